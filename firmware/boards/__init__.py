@@ -1,0 +1,1 @@
+"""One package for each chip, behind the interface in base.py."""

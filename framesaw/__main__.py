@@ -1,0 +1,3 @@
+from framesaw.host.cli.main import main
+
+main()

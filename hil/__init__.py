@@ -1,0 +1,1 @@
+"""The bench: plant model, simulated board, emulated chip and rig."""

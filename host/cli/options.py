@@ -1,0 +1,29 @@
+"""Flags and output that every command shares."""
+
+import json
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Port = Annotated[
+    str | None,
+    typer.Option("--port", envvar="FRAMESAW_PORT", help="Serial device or pyserial URL. Found by itself if omitted."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+MachineFile = Annotated[Path | None, typer.Option("--machine", help="Machine file. Default: the example machine.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override one key of the machine file.")
+]
+
+
+def emit(as_json: bool, result: Mapping[str, object], text: str) -> None:
+    """Print a command's result, for a program or for a person."""
+    print(json.dumps(result, allow_nan=False) if as_json else text)
+
+
+def note(text: str) -> None:
+    """Print a warning or progress, away from the result."""
+    print(text, file=sys.stderr)

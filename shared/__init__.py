@@ -1,0 +1,1 @@
+"""What both sides agree on: the float reference, the memory layout and the frames."""

@@ -1,0 +1,1 @@
+"""The six published methods, in floating point. No I/O."""

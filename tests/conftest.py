@@ -1,0 +1,41 @@
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from framesaw.host.cli.main import main
+
+RECORDINGS = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    """Other people's recordings, kept beside the checkout because of their licences."""
+    if not RECORDINGS.is_dir():
+        pytest.skip("the recordings are not in ../shared/data")
+    return RECORDINGS
+
+
+@dataclass
+class Result:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line as a user would: cli("calc", "feed", "--json")."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Result(stop.value.code or 0, *capsys.readouterr())
+
+    return run
