@@ -1,0 +1,1 @@
+"""The commands under `framesaw calc`: each module has a `register(calc_app)`."""
