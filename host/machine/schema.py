@@ -42,8 +42,12 @@ class Feed(Section):
     link_ratio: float = key(0.5, 0, 0.95, "Ratio of the slotted link (law = link)", alias="lambda")
     max_accel_m_s2: float = key(11.1, 0.1, 100, "Peak acceleration of the law at running speed (law = optimal)")
     harmonics: int = key(4, 1, 12, "Harmonics in the law (law = optimal)")
-    max_scrape_mm: float | None = key(None, 0, 20, "Deepest scrape (law = optimal). Default: 1/4 of constant feed's")
-    overhang_mm: float | None = key(None, 0, 120, "Overhang the saws are hung with. Default: what the law needs")
+    max_scrape_mm: float | None = key(
+        None, 0, 20, "Deepest scrape (law = optimal). Default: 1/4 of constant feed's", examples=[0.7]
+    )
+    overhang_mm: float | None = key(
+        None, 0, 120, "Overhang the saws are hung with. Default: what the law needs", examples=[25.4]
+    )
     ramp_s: float = key(0.25, 0.05, 5, "Time from no feed to full feed, and back")
     jog_mm_s: float = key(20.0, 1, 100, "Jog speed")
     slowest_percent: float = key(20.0, 5, 90, "A limit never slows the feed below this rate")
@@ -161,8 +165,12 @@ class Board(Section):
     """The controller."""
 
     chip: Literal["rp2040", "esp32", "esp32s3"] = choice("rp2040", "Microcontroller")
-    tick_hz: int | None = key(None, 500, 8000, "Control rate. Default: 4000 on the RP2040, 1000 on an ESP32")
-    max_tick_gap_ms: float | None = key(None, 1, 20, "A later tick trips. Default: 2 on the RP2040, 12 on an ESP32")
+    tick_hz: int | None = key(
+        None, 500, 8000, "Control rate. Default: 4000 on the RP2040, 1000 on an ESP32", examples=[4000]
+    )
+    max_tick_gap_ms: float | None = key(
+        None, 1, 20, "A later tick trips. Default: 2 on the RP2040, 12 on an ESP32", examples=[2.0]
+    )
     host_timeout_s: float = key(1.0, 0.3, 10, "A run that the laptop started stops after this long without it")
     pins: dict[str, Gpio] = choice({}, "GPIO numbers that differ from the chip's standard wiring; -1: not wired")
 

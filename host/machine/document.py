@@ -1,0 +1,89 @@
+"""A machine file as TOML text: where each key stands, and edits that keep the comments."""
+
+import re
+from collections.abc import MutableMapping
+from typing import Any
+
+import tomlkit
+from tomlkit.exceptions import ParseError, TOMLKitError
+
+from framesaw.host.errors import UserError
+from framesaw.host.machine.keys import KEYS, canonical
+
+_NAME = r"""[\w\s."'-]+"""
+_HEADER = re.compile(rf"\s*\[+({_NAME})\]")
+_SETTING = re.compile(rf"({_NAME})=([^#]*)")
+DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+")
+
+
+def _settings(text: str) -> list[tuple[int, str, str | None]]:
+    """Line, dotted key and raw value of each setting; a section's header has no value."""
+    found: list[tuple[int, str, str | None]] = []
+    prefix = ""
+    for number, line in enumerate(text.split("\n"), 1):
+        if header := _HEADER.match(line):
+            prefix = re.sub("[\"']", "", header[1]) + "."
+            found.append((number, canonical(prefix[:-1]), None))
+        elif setting := _SETTING.match(line):
+            found.append((number, canonical(prefix + re.sub("[\"']", "", setting[1])), setting[2].strip()))
+    return found
+
+
+def key_lines(text: str) -> dict[str, int]:
+    return {dotted: number for number, dotted, _ in _settings(text)}
+
+
+def comma_advice(value: str) -> str:
+    return f"{value} has a comma; write {value.replace(',', '.')} with a decimal point, and no thousands separator"
+
+
+def _explain(value: str, dotted: str) -> str | None:
+    key = KEYS.get(dotted)
+    if not value:
+        return "the value is missing"
+    if DECIMAL_COMMA.fullmatch(value):
+        return comma_advice(value)
+    if key and key.kind is str:
+        return f'{value} is not valid text; put it in straight quotes, "like this", without backslashes'
+    if key and key.kind is bool:
+        return f"{value} must be true or false, in lower case"
+    if key and key.kind in (int, float):
+        return f"{value} is not a number; write digits and a decimal point only, from {key.allowed}"
+    return None
+
+
+def parse_document(text: str, name: str) -> tomlkit.TOMLDocument:
+    settings = _settings(text)
+    first_lines: dict[str, int] = {}
+    for number, dotted, _ in settings:
+        if first_lines.setdefault(dotted, number) != number and dotted in KEYS:
+            raise UserError(f"{name}, line {number}: {dotted}: already given on line {first_lines[dotted]}; keep one")
+    try:
+        return tomlkit.parse(text)
+    except ParseError as error:
+        cause = "not valid TOML: " + re.sub(r" at line \d+ col \d+$", "", str(error))
+        for number, dotted, value in settings:
+            if number == error.line and value is not None:
+                cause = f"{dotted}: {_explain(value, dotted) or cause}"
+        raise UserError(f"{name}, line {error.line}: {cause}") from None
+    except TOMLKitError as error:
+        raise UserError(f"{name}: not valid TOML: {error}") from None
+
+
+def set_key(document: tomlkit.TOMLDocument, dotted: str, value: object) -> None:
+    """Set a key under whatever case the file spells it in, adding its section if need be. None removes it."""
+    table: Any = document
+    parts = dotted.split(".")
+    for depth, part in enumerate(parts):
+        if not isinstance(table, MutableMapping):
+            raise UserError(f"cannot set {dotted}: {'.'.join(parts[:depth])} is a value, not a section")
+        wanted = ".".join(parts[: depth + 1])
+        spelt = next((have for have in table if canonical(".".join([*parts[:depth], have])) == wanted), part)
+        if value is None and spelt not in table:
+            return
+        if wanted != dotted:
+            table = table.setdefault(spelt, {})
+        elif value is None:
+            del table[spelt]
+        else:
+            table[spelt] = value
