@@ -1,22 +1,33 @@
-"""The controller's limits, worked out from the machine."""
+"""All six methods on one machine. The set-up sheet shows the result, and the controller takes its limits from it."""
 
 from dataclasses import dataclass
 from functools import lru_cache
 
-from framesaw.host.machine.checks import Check
+from framesaw.host.errors import UserError
+from framesaw.host.machine.checks import Check, Topic, failing
 from framesaw.host.machine.file import MachineFile
-from framesaw.shared.errors import MethodError
+from framesaw.host.machine.schema import Machine
+from framesaw.host.machine.topics.bearing import plan_speed
+from framesaw.host.machine.topics.blade import plan_blade
+from framesaw.host.machine.topics.controller import plan_controller
+from framesaw.host.machine.topics.coupling import CouplingPlan, plan_coupling
+from framesaw.host.machine.topics.feed import RESERVE_M_S2, STEP_RATE_SHARE, Drive, FeedPlan, plan_feed
+from framesaw.host.machine.topics.rollers import clamp_of, plan_rollers
+from framesaw.host.machine.topics.spacers import plan_spacers
+from framesaw.host.machine.units import unit_checks
 from framesaw.shared.methods.coupling import LeafCoupling
-from framesaw.shared.methods.feed import FeedLaw, SawGeometry, constant_law, evaluate, link_law
-from framesaw.shared.methods.optimal import LawLimits, optimal_law
+from framesaw.shared.methods.feed import FeedLaw, SawGeometry
+from framesaw.shared.methods.spacer import Pattern
 
-RESERVE_M_S2 = 1.5  # for speed ripple and encoder noise
-STEP_RATE_SHARE = 0.9
+__all__ = ["RESERVE_M_S2", "STEP_RATE_SHARE", "Assessment", "Design", "assess", "derive", "drive_of"]
 
 
 @dataclass(frozen=True)
 class Design:
-    """Forces are those that the one cell measures: all the feed force, one roller's clamp, one saw's tension."""
+    """Forces are those that the one cell measures: all the feed force, one roller's clamp, one saw's tension.
+
+    A limit is None unless both its section and its cell are in the file. A nominal force needs only its section.
+    """
 
     law: FeedLaw
     geometry: SawGeometry
@@ -39,58 +50,89 @@ class Design:
     warnings: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class Assessment:
+    file: MachineFile
+    topics: tuple[Topic, ...]
+    feed: FeedPlan
+    coupling: CouplingPlan
+    pattern: Pattern | None
+    design: Design | None  # None: the controller refuses this machine
+
+    @property
+    def checks(self) -> list[Check]:
+        return [check for topic in self.topics for check in topic.checks]
+
+    def refusal(self) -> UserError:
+        """Each key at fault, once. A likely wrong unit is added, since it is often the cause."""
+        failed = failing(self.checks)
+        refused = [check for check in failed if check.severity == "refuse"]
+        first_of_key = {check.key: check for check in reversed(refused)}
+        shown = [*reversed(first_of_key.values()), *(check for check in failed if check.name == "unit")]
+        return UserError("\n".join(complaint(self.file, check) for check in shown))
+
+
+def complaint(file: MachineFile, check: Check) -> str:
+    return file.source.locate(check.key, check.complaint)
+
+
+def drive_of(machine: Machine) -> Drive:
+    clamp = clamp_of(machine)
+    overspeed_ratio = max(1.0, plan_speed(machine).overspeed_rpm / machine.frame.rpm)
+    return Drive(machine.servo, overspeed_ratio, clamp.max_accel_m_s2 if clamp else None)
+
+
 @lru_cache(maxsize=64)
+def assess(file: MachineFile) -> Assessment:
+    """Work every method, whether or not the machine passes."""
+    machine, loads = file.machine, file.machine.loads
+    speed, drive = plan_speed(machine), drive_of(machine)
+    feed = plan_feed(machine, drive)
+    coupling, blade = plan_coupling(machine, feed), plan_blade(machine)
+    rollers = plan_rollers(machine, feed.needed_accel_m_s2)
+    spacers, pattern = plan_spacers(machine)
+    tension_n = machine.blade.tension_n if machine.blade else None
+    levels = {
+        "torque": coupling.coupling.release_torque_nm if coupling.coupling else None,
+        "feed_force": blade.feed_force_limit_n,
+        "clamp": rollers.clamp_nominal_n,
+        "tension": tension_n,
+    }
+    controller = plan_controller(machine, levels, feed.peak_speed_mm_s)
+    topics = [spacers, feed.topic, blade.topic, rollers.topic, speed.topic, coupling.topic, controller.topic]
+    if doubts := unit_checks(machine):
+        topics.insert(0, Topic("units", "Units", checks=doubts))
+    failed = failing(check for topic in topics for check in topic.checks)
+    design = None
+    if feed.geometry and coupling.coupling and all(check.severity != "refuse" for check in failed):
+        percent_nm = coupling.coupling.release_torque_nm / 100
+        design = Design(
+            law=feed.law,
+            geometry=feed.geometry,
+            overhang_mm=feed.overhang_mm,
+            coupling=coupling.coupling,
+            tick_hz=controller.tick_hz,
+            max_tick_gap_ms=controller.max_tick_gap_ms,
+            min_rpm=speed.min_rpm,
+            overspeed_rpm=speed.overspeed_rpm,
+            accel_limit_m_s2=drive.accel_m_s2,
+            warn_torque_nm=machine.coupling.warn_percent * percent_nm,
+            slow_torque_nm=machine.coupling.slow_percent * percent_nm,
+            trip_torque_nm=machine.coupling.trip_percent * percent_nm,
+            feed_force_limit_n=blade.feed_force_limit_n if loads.feed_force else None,
+            clamp_needed_n=rollers.clamp_needed_n if loads.clamp else None,
+            clamp_nominal_n=rollers.clamp_nominal_n,
+            tension_slow_n=blade.tension_slow_n if loads.tension else None,
+            tension_least_n=blade.tension_least_n if loads.tension else None,
+            tension_nominal_n=tension_n,
+            warnings=tuple(complaint(file, check) for check in failed),
+        )
+    return Assessment(file, tuple(topics), feed, coupling, pattern, design)
+
+
 def derive(file: MachineFile) -> Design:
-    machine = file.machine
-    frame, feed, servo, board = machine.frame, machine.feed, machine.servo, machine.board
-    over = frame.max_speed_percent / 100
-    step_limit_hz = STEP_RATE_SHARE * min(servo.max_step_rate_hz, 5e5 / servo.pulse_us)
-    section = "frame"
-    try:
-        geometry = SawGeometry(frame.stroke_mm, frame.rod_mm, frame.pitch_mm)
-        section = "coupling"
-        coupling = LeafCoupling(**machine.coupling.model_dump(include=set(LeafCoupling.__dataclass_fields__)))
-        section = "feed"
-        if feed.law == "optimal":
-            limits = LawLimits(
-                feed.max_accel_m_s2,
-                feed.harmonics,
-                feed.max_scrape_mm,
-                min(servo.max_speed_mm_s, step_limit_hz / servo.steps_per_mm) / over,
-                feed.overhang_mm,
-                feed.ramp_s * over,
-                (servo.max_accel_m_s2 - RESERVE_M_S2) / over**2,
-            )
-            law = optimal_law(geometry, feed.per_rev_mm, frame.rpm, limits).law
-        else:
-            law = link_law(feed.per_rev_mm, feed.link_ratio) if feed.law == "link" else constant_law(feed.per_rev_mm)
-    except MethodError as error:
-        raise file.error(section, str(error)) from None
-    figures = evaluate(law, geometry, frame.rpm * over, feed.overhang_mm)
-    speed = figures.peak_speed_mm_s
-    accel = figures.peak_accel_m_s2 + speed / 1000 / feed.ramp_s + RESERVE_M_S2
-    cure = "Feed less, or choose a gentler law."
-    for check in (
-        Check("accel", "Acceleration", accel, "at most", servo.max_accel_m_s2, "m/s²", "servo.max_accel_m_s2", cure),
-        Check("speed", "Feed speed", speed, "at most", servo.max_speed_mm_s, "mm/s", "servo.max_speed_mm_s", cure),
-        Check(
-            "rate", "Step rate", speed * servo.steps_per_mm, "at most", step_limit_hz, "Hz", "servo.steps_per_mm", cure
-        ),
-    ):
-        if not check.holds:
-            raise file.error(check.key, check.complaint)
-    percent_nm = coupling.release_torque_nm / 100
-    return Design(
-        law=law,
-        geometry=geometry,
-        overhang_mm=figures.overhang_mm,
-        coupling=coupling,
-        tick_hz=board.tick_hz or (4000 if board.chip == "rp2040" else 1000),
-        max_tick_gap_ms=board.max_tick_gap_ms or (2.0 if board.chip == "rp2040" else 12.0),
-        min_rpm=frame.rpm * frame.min_speed_percent / 100,
-        overspeed_rpm=frame.rpm * frame.max_speed_percent / 100,
-        accel_limit_m_s2=servo.max_accel_m_s2,
-        warn_torque_nm=machine.coupling.warn_percent * percent_nm,
-        slow_torque_nm=machine.coupling.slow_percent * percent_nm,
-        trip_torque_nm=machine.coupling.trip_percent * percent_nm,
-    )
+    """The controller's limits. Raises UserError, naming the key, its bound and its line, for a machine it refuses."""
+    assessment = assess(file)
+    if assessment.design is None:
+        raise assessment.refusal()
+    return assessment.design

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from framesaw.shared.errors import MethodError
 from framesaw.shared.methods.feed import Floats, rad_per_s, require_positive
 
+DAMPING_RATIO = 0.05  # assumed, for the friction between the leaves
+
 
 @dataclass(frozen=True)
 class Isolation:
@@ -76,6 +78,15 @@ class LeafCoupling:
     @property
     def stiffness_nm_per_rad(self) -> float:
         return 1 / math.radians(float(self.twist_deg(1.0)))
+
+    def transmitted_nm(self, load_nm: Floats, drive_kg_m2: float, crank_kg_m2: float, rpm: float) -> Floats:
+        """The steady torque in the coupling, for a load on the crank given at even steps over one revolution."""
+        isolation = self.isolation(drive_kg_m2, crank_kg_m2, rpm)
+        spectrum = np.fft.rfft(load_nm)
+        ratio = np.arange(1, len(spectrum)) * isolation.forcing_hz / isolation.natural_hz
+        spring = 1 + 2j * DAMPING_RATIO * ratio
+        spectrum[1:] *= drive_kg_m2 / (drive_kg_m2 + crank_kg_m2) * spring / (spring - ratio**2)
+        return np.fft.irfft(spectrum, len(load_nm))
 
     def isolation(self, drive_kg_m2: float, crank_kg_m2: float, rpm: float, harmonic: int = 1) -> Isolation:
         require_positive(drive_inertia_kg_m2=drive_kg_m2, crank_inertia_kg_m2=crank_kg_m2, rpm=rpm, harmonic=harmonic)

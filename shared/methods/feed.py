@@ -21,9 +21,11 @@ _HALF_TURN_POINTS = 3601  # every 0.05°: the peaks of 12 harmonics are then exa
 
 
 def require_positive(**values: float) -> None:
+    """The bounds are far past any machine; inside them no formula overflows."""
     for name, value in values.items():
-        if not 0 < value < math.inf:
-            raise MethodError(f"{name} is {value:g}; it must be a finite number above 0")
+        if not 1e-9 <= value <= 1e9:
+            bound = "at most 1e9" if value > 1 else "at least 1e-9" if value > 0 else "above 0"
+            raise MethodError(f"{name} is {value:g}; it must be {bound}")
 
 
 def rad_per_s(rpm: float) -> float:
@@ -232,8 +234,8 @@ class FeedFigures:
 def evaluate(law: FeedLaw, geometry: SawGeometry, rpm: float, overhang_mm: float | None = None) -> FeedFigures:
     """A law's figures at a speed, with the saws hung at `overhang_mm` (default: what the law needs)."""
     require_positive(rpm=rpm)
-    if overhang_mm is not None and not 0 <= overhang_mm < math.inf:
-        raise MethodError(f"overhang_mm is {overhang_mm:g}; it must be a finite number, at least 0")
+    if overhang_mm is not None and not 0 <= overhang_mm <= geometry.stroke_mm:
+        raise MethodError(f"overhang_mm is {overhang_mm:g}; it must be from 0 to the stroke, {geometry.stroke_mm:g} mm")
     omega = rad_per_s(rpm)
     angle = np.linspace(0, math.tau, 2 * _HALF_TURN_POINTS - 1)
     accel = np.abs(law.curvature_mm_per_rad2(angle)) * omega**2 / 1000

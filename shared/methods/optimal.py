@@ -51,8 +51,8 @@ class LawLimits:
             raise MethodError(f"harmonics is {self.harmonics}; it must be from 1 to {MAX_HARMONICS}")
         for name in ("max_scrape_mm", "overhang_mm"):
             value = getattr(self, name)
-            if value is not None and not 0 <= value < math.inf:
-                raise MethodError(f"{name} is {value:g}; it must be a finite number, at least 0")
+            if value is not None and not 0 <= value <= 1e9:
+                raise MethodError(f"{name} is {value:g}; it must be from 0 to 1e9")
         for name in ("max_speed_mm_s", "ramp_s"):
             if not getattr(self, name) > 0:
                 raise MethodError(f"{name} is {getattr(self, name):g}; it must be above 0")

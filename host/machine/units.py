@@ -1,0 +1,42 @@
+"""Values that are possible, but more likely given in the wrong unit."""
+
+from framesaw.host.machine.checks import Check
+from framesaw.host.machine.keys import value_of
+from framesaw.host.machine.schema import Machine
+
+# Key: the least and greatest likely value, its unit, and the mistakes that would give less and more.
+_USUAL = {
+    "frame.stroke_mm": (150, 1200, "mm", "cm, inches or metres", "tenths of a millimetre"),
+    "frame.rod_mm": (400, float("inf"), "mm", "cm, inches or metres", ""),
+    "frame.pitch_mm": (6, 100, "mm", "cm or inches", "thousandths of an inch"),
+    "frame.rpm": (60, 600, "rpm", "rad/s or turns a second", "strokes, counted both ways"),
+    "frame.feed_force_n": (200, 100000, "N", "kN or kgf", ""),
+    "feed.per_rev_mm": (2, 120, "mm", "metres, inches or feed for each tooth", "mm/s"),
+    "feed.max_accel_m_s2": (0, 100, "m/s²", "", "mm/s²"),
+    "servo.max_accel_m_s2": (3, 200, "m/s²", "g", ""),
+    "coupling.diameter_mm": (80, 2000, "mm", "cm, inches or metres", "tenths of a millimetre"),
+    "coupling.cam_angle_deg": (2, 90, "°", "radians", ""),
+    "coupling.friction_angle_deg": (1, 90, "°", "radians, or as a coefficient of friction", ""),
+    "coupling.leaf_length_mm": (30, 1000, "mm", "cm, inches or metres", "tenths of a millimetre"),
+    "coupling.leaf_width_mm": (8, 300, "mm", "cm, inches or metres", "tenths of a millimetre"),
+    "coupling.leaf_thickness_mm": (0.5, 30, "mm", "cm, inches or metres", "thousandths of an inch"),
+    "coupling.modulus_gpa": (50, 400, "GPa", "millions of psi", "MPa or Pa"),
+    "blade.free_length_mm": (200, 3000, "mm", "cm or inches", ""),
+    "blade.width_mm": (40, 400, "mm", "cm or inches", ""),
+    "blade.tension_n": (6000, 200000, "N", "kgf or daN", ""),
+}
+
+
+def unit_checks(machine: Machine) -> list[Check]:
+    checks = []
+    for key, (low, high, unit, under, over) in _USUAL.items():
+        value = value_of(machine, key)
+        if value and not low <= value <= high:
+            cure = f"Is it in {under if value < low else over}?"
+            limit = low if value < low else high
+            checks.append(
+                Check(
+                    "unit", "The value", value, "at least" if value < low else "at most", limit, unit, key, cure, "warn"
+                )
+            )
+    return checks
