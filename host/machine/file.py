@@ -22,7 +22,7 @@ __all__ = ["MachineFile", "example_text", "load_machine", "parse_machine", "upda
 
 MAX_CHARACTERS = 100_000
 _MAX_ERRORS_SHOWN = 10
-_WANTED = {float: "a number", int: "a whole number", bool: "true or false", str: "text in quotes", list: "a [list]"}
+_WANTED = {float: "a number", int: "a whole number", bool: "true or false", str: "text in quotes"}
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,9 @@ def _explain(error: Mapping[str, Any]) -> tuple[str, str]:
     if key and key.kind in (int, float):
         unquote = ", without quotes" if isinstance(value, str) else ""
         return dotted, f"is {shown}; it must be {_WANTED[key.kind]} from {key.allowed}{unquote}"
-    if key and error["type"].endswith("_type") and not isinstance(error["loc"][-1], int):
+    if key and key.kind is list:
+        return dotted, f"has {shown}; it must be a list such as [25, 50, 25]: {key.description.lower()}"
+    if key and error["type"].endswith("_type"):
         return dotted, f"is {shown}; it must be {_WANTED[key.kind]}"
     return dotted, f"has {shown}; {error['msg'][0].lower()}{error['msg'][1:]}"
 

@@ -135,6 +135,7 @@ class Bearing(Section):
     arm_mm: float = key(32.0, 1, 200, "Lever from the roller's contact to the root")
     endurance_mpa: float = key(140.0, 10, 1500, "Endurance limit of the cage's metal, in reversed bending")
     notch_factor: float = key(1.5, 1, 20, "Stress concentration at the root")
+    top_notch_factor: float | None = key(None, 1, 20, "The same on its shorter side, if it differs", examples=[2.0])
     mean_stress_factor: float = key(0.1, 0, 1, "The metal's sensitivity to mean stress")
     safety_factor: float = key(1.3, 1, 10, "Wanted safety factor against fatigue")
 
@@ -149,7 +150,7 @@ class Spacers(Section):
         (25.0, 25.0, 50.0, 50.0, 50.0, 25.0, 25.0),
         min_length=1,
         max_length=39,
-        description="Nominal dry thickness of each board across the sash, 3 to 500",
+        description="Dry thickness, 3 to 500, of each of 1 to 39 boards across the sash",
     )
     lower_tolerance_mm: float = key(-2.0, -20, 0, "A board may be this much off at its thinnest")
     upper_tolerance_mm: float = key(2.0, 0, 20, "A board may be this much off at its thickest")

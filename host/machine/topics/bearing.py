@@ -1,7 +1,9 @@
 """The top speed that the crank-pin bearing's cage allows, and the speed window that follows."""
 
 from dataclasses import dataclass, fields
+from typing import Any
 
+from framesaw.host.machine import schema
 from framesaw.host.machine.checks import Check, Figure, Topic
 from framesaw.host.machine.schema import Machine
 from framesaw.shared.errors import MethodError
@@ -17,6 +19,13 @@ class SpeedPlan:
     overspeed_rpm: float
 
 
+def cage_of(section: schema.Bearing, frame: schema.Frame) -> tuple[Bearing, Tooth]:
+    def values(kind: type[Bearing | Tooth]) -> dict[str, Any]:
+        return section.model_dump(include={field.name for field in fields(kind)})
+
+    return Bearing(frame.stroke_mm, frame.rod_mm, **values(Bearing)), Tooth(**values(Tooth))
+
+
 def _cage(machine: Machine, topic: Topic) -> float | None:
     """Adds the cage's figures and check, and returns its top speed."""
     section, frame = machine.bearing, machine.frame
@@ -25,10 +34,8 @@ def _cage(machine: Machine, topic: Topic) -> float | None:
         return None
     if frame.rod_mm <= frame.stroke_mm / 2:
         return None  # the feed law reports it
-    given = frame.model_dump() | section.model_dump()
     try:
-        bearing = Bearing(**{field.name: given[field.name] for field in fields(Bearing)})
-        tooth = Tooth(**{field.name: given[field.name] for field in fields(Tooth)})
+        bearing, tooth = cage_of(section, frame)
         top_rpm = top_speed_rpm(bearing, tooth, section.safety_factor)
     except MethodError as error:
         topic.checks.append(Check.from_error("Geometry", "bearing", error))

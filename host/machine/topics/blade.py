@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from framesaw.host.machine import schema
 from framesaw.host.machine.checks import Check, Figure, Topic, failing
 from framesaw.host.machine.schema import Machine
 from framesaw.shared.errors import MethodError
@@ -19,6 +20,10 @@ class BladePlan:
     tension_least_n: float | None = None
 
 
+def blade_of(section: schema.Blade) -> Blade:
+    return Blade(section.tension_n, section.free_length_mm, section.width_mm, section.thickness_mm)
+
+
 def plan_blade(machine: Machine) -> BladePlan:
     section, frame, topic = machine.blade, machine.frame, Topic("blade", "Saws")
     if section is None:
@@ -27,7 +32,7 @@ def plan_blade(machine: Machine) -> BladePlan:
     side_share = section.side_force_percent / 100 / frame.saws
     slow_n = section.tension_n * section.slack_percent / 100
     try:
-        blade = Blade(section.tension_n, section.free_length_mm, section.width_mm, section.thickness_mm)
+        blade = blade_of(section)
         needed_n = blade.tension_for_n(frame.feed_force_n * side_share / section.max_wander_mm, section.ends)
     except MethodError as error:
         topic.checks.append(Check.from_error("Geometry", "blade", error))

@@ -80,7 +80,7 @@ def plan_rollers(machine: Machine, needed_accel_m_s2: float) -> RollerPlan:
             MAX_PRELOAD_SHARE * clamp.full_travel_mm,
             "mm",
             "rollers.preload_mm",
-            f"That is {MAX_PRELOAD_SHARE:.0%} of the stack's full travel, {show(clamp.full_travel_mm, 'mm')}. {stronger}",
+            f"That is {100 * MAX_PRELOAD_SHARE:g} % of the stack's full travel. {stronger}",
             "refuse" if section.preload_mm >= clamp.full_travel_mm else "fail",
         ),
         Check(

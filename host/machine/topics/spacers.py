@@ -5,9 +5,14 @@ from dataclasses import fields
 from statistics import NormalDist
 
 from framesaw.host.machine.checks import Check, Figure, Topic, failing
-from framesaw.host.machine.schema import Machine
+from framesaw.host.machine.schema import Machine, Spacers
 from framesaw.shared.errors import MethodError
 from framesaw.shared.methods.spacer import Pattern, Sawing, cutting_pattern
+
+
+def sawing_of(section: Spacers, nominal_mm: float) -> Sawing:
+    given = section.model_dump(include={field.name for field in fields(Sawing)})
+    return Sawing(nominal_mm, quantile=NormalDist().inv_cdf(1 - section.max_reject_percent / 100), **given)
 
 
 def plan_spacers(machine: Machine) -> tuple[Topic, Pattern | None]:
@@ -20,10 +25,8 @@ def plan_spacers(machine: Machine) -> tuple[Topic, Pattern | None]:
         message = f"is {section.tooth_set_mm:g}; it must be well under half of frame.kerf_mm, {frame.kerf_mm:g}"
         topic.checks.append(Check.problem("geometry", "Tooth set", "spacers.tooth_set_mm", message, "fail"))
         return topic, None
-    given = section.model_dump(include={field.name for field in fields(Sawing)})
-    quantile = NormalDist().inv_cdf(1 - section.max_reject_percent / 100)
     try:
-        boards = {mm: Sawing(nominal_mm=mm, quantile=quantile, **given) for mm in section.boards_mm}
+        boards = {mm: sawing_of(section, mm) for mm in section.boards_mm}
         pattern = cutting_pattern(boards[section.boards_mm[0]], section.boards_mm, blade_mm, section.step_mm)
     except MethodError as error:
         topic.checks.append(Check.from_error("Pattern", "spacers", error, "fail"))
