@@ -5,7 +5,7 @@ import itertools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -47,11 +47,11 @@ class Table:
         return column_key(name) in map(column_key, self.columns)
 
     def texts(self, column: str | int) -> list[str]:
-        return list(self._cells[self._index(column)])
+        return list(self._cells[self.index(column)])
 
     def numbers(self, column: str | int, allow_blank: bool = False) -> NDArray[np.float64]:
         """The column's finite values. With `allow_blank`, a cell that is empty or says "n/a" gives NaN."""
-        index = self._index(column)
+        index = self.index(column)
         cells = self._cells[index]
         decimal = self._decimal or self._find_decimal(index)
         if (values := _convert_plain(cells, decimal)) is not None:
@@ -66,10 +66,16 @@ class Table:
 
     def error(self, row: int, column: str | int, problem: str) -> UserError:
         """An error that points at one cell; `row` counts from 0, as the arrays do."""
-        return UserError(f"{self.source}, line {self.lines[row]}, {self.columns[self._index(column)]}: {problem}")
+        return UserError(f"{self.source}, line {self.lines[row]}, {self.columns[self.index(column)]}: {problem}")
 
-    def _index(self, column: str | int) -> int:
-        if isinstance(column, int):
+    def without(self, rows: Collection[int]) -> "Table":
+        """The same table less these rows."""
+        pairs = enumerate(zip(self.lines, zip(*self._cells, strict=True), strict=True))
+        kept = [(line, list(cells)) for row, (line, cells) in pairs if row not in rows]
+        return Table(self.source, self.columns, kept, self._delimiter, self._decimal)
+
+    def index(self, column: str | int) -> int:
+        if not isinstance(column, str):
             return column
         found = [index for index, name in enumerate(self.columns) if column_key(name) == column_key(column)]
         if not found:

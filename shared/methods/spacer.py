@@ -143,6 +143,12 @@ def round_up(size_mm: float, step_mm: float) -> float:
     return round(math.ceil(size_mm / step_mm - 1e-9) * step_mm, 9)
 
 
+def quantile_for(too_thin_percent: float) -> float:
+    """The t that leaves this share of boards too thin."""
+    require("too_thin_percent", too_thin_percent, 1e-4, 50)
+    return abs(NormalDist().inv_cdf(too_thin_percent / 100))
+
+
 def share_below(limit: float, mean: float, sd: float) -> float:
     """Of a normal distribution, which may have no spread. A value on the limit is not below it."""
     return NormalDist(mean, sd).cdf(limit) if sd > 1e-9 else float(mean < limit - 1e-9)

@@ -14,6 +14,10 @@ MAX_SERIES = 30
 _TABLE_STEP = 0.2  # spring tables list the force at fifths of the full travel
 
 
+class NoStackError(MethodError):
+    """The input is possible, but no spring in the catalogue will do."""
+
+
 @dataclass(frozen=True)
 class Rolls(Checked):
     """The defaults are the paper's narrow rolls, on oak. `contact_mm` is along the feed."""
@@ -116,7 +120,7 @@ def choose_stacks(
 ) -> list[Stack]:
     """Each spring's smallest stack that holds `force_n` and can still give by `working_travel_mm`.
 
-    The best is first: fewest discs, then the smallest diameter. Raises if no spring will do.
+    The best is first: fewest discs, then the smallest diameter. Raises NoStackError if no spring will do.
     """
     require("the force on the stack in N", force_n, 1e-15, 1e21)
     require("working_travel_mm", working_travel_mm, 0, 1e4)
@@ -127,14 +131,14 @@ def choose_stacks(
         catalogue = [spring for spring in catalogue if spring.outer_mm <= max_outer_mm]
     strongest_n = MAX_PARALLEL * MAX_PRELOAD_SHARE * max(spring.force_n for spring in catalogue)
     if force_n > strongest_n:
-        raise MethodError(
+        raise NoStackError(
             f"The force on each stack is {force_n:.0f} N; it must be at most {strongest_n:.0f} N, which "
             f"{MAX_PARALLEL} of the strongest spring give in parallel. Use a catalogue with stronger springs."
         )
     stacks = [stack for spring in catalogue if (stack := _smallest_stack(spring, force_n, working_travel_mm))]
     if not stacks:
         longest_mm = MAX_SERIES * max(_spare_mm(spring, MAX_PARALLEL, force_n) for spring in catalogue)
-        raise MethodError(
+        raise NoStackError(
             f"working_travel_mm is {working_travel_mm:g}; it must be at most {longest_mm:.3g}, "
             f"which {MAX_SERIES} groups in series give at this force."
         )

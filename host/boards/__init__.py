@@ -1,0 +1,1 @@
+"""`framesaw boards`: from a table of measured boards to the spacer to use."""

@@ -1,0 +1,1 @@
+"""What `calc saw`, `bearing`, `spacer` and `springs` work out and plot."""
