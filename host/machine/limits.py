@@ -79,7 +79,19 @@ def complaint(file: MachineFile, check: Check) -> str:
 def drive_of(machine: Machine) -> Drive:
     clamp = clamp_of(machine)
     overspeed_ratio = max(1.0, plan_speed(machine).overspeed_rpm / machine.frame.rpm)
-    return Drive(machine.servo, overspeed_ratio, clamp.max_accel_m_s2 if clamp else None)
+    if clamp is None:
+        return Drive(machine.servo, overspeed_ratio)
+    return Drive(machine.servo, overspeed_ratio, clamp.max_accel_m_s2, clamp.settled_accel_m_s2)
+
+
+def _assumed_sections(machine: Machine) -> list[Check]:
+    """The controller cannot work without these, so leaving one out cannot turn it off."""
+    message = "this section is missing, so the example machine's assumed figures stand in for it"
+    return [
+        Check.problem("assumed", f"Section [{section}]", section, message, "warn")
+        for section in ("frame", "feed", "servo", "coupling")
+        if section not in machine.model_fields_set
+    ]
 
 
 @lru_cache(maxsize=64)
@@ -100,8 +112,8 @@ def assess(file: MachineFile) -> Assessment:
     }
     controller = plan_controller(machine, levels, feed.peak_speed_mm_s)
     topics = [spacers, feed.topic, blade.topic, rollers.topic, speed.topic, coupling.topic, controller.topic]
-    if doubts := unit_checks(machine):
-        topics.insert(0, Topic("units", "Units", checks=doubts))
+    if doubts := unit_checks(machine) + _assumed_sections(machine):
+        topics.insert(0, Topic("file", "The file", checks=doubts))
     failed = failing(check for topic in topics for check in topic.checks)
     design = None
     if feed.geometry and coupling.coupling and all(check.severity != "refuse" for check in failed):

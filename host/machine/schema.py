@@ -128,7 +128,7 @@ class Bearing(Section):
     cage_inner_radius_mm: float = key(121.0, 10, 500, "Inner radius of the cage")
     cage_outer_radius_mm: float = key(145.0, 10, 500, "Outer radius of the cage")
     roller_radius_mm: float = key(16.0, 1, 100, "Radius of a roller")
-    tangent_angle_deg: float = key(7.6, 0, 45, "Angle β at which a roller touches a tooth of the cage")
+    tangent_angle_deg: float = key(7.6, 0, 45, "Angle at which a roller touches a tooth of the cage")
     base_mm: float = key(14.0, 1, 100, "Root of a cage tooth, a trapezoid: its longer side")
     top_mm: float = key(11.5, 1, 100, "Its shorter side")
     height_mm: float = key(14.5, 1, 100, "Its height")

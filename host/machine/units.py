@@ -23,7 +23,11 @@ _USUAL = {
     "coupling.modulus_gpa": (50, 400, "GPa", "millions of psi", "MPa or Pa"),
     "blade.free_length_mm": (200, 3000, "mm", "cm or inches", ""),
     "blade.width_mm": (40, 400, "mm", "cm or inches", ""),
-    "blade.tension_n": (6000, 200000, "N", "kgf or daN", ""),
+    "bearing.endurance_mpa": (30, 1500, "MPa", "kgf/mm² or ksi", ""),
+    "bearing.tangent_angle_deg": (1, 45, "°", "radians", ""),
+    "spacers.shrinkage_percent": (0.5, 20, "%", "parts of 1 instead of percent", ""),
+    "rollers.disc_force_n": (1500, 500000, "N", "kgf or daN", ""),
+    "blade.tension_n": (10000, 200000, "N", "kgf or daN", ""),
 }
 
 

@@ -48,7 +48,7 @@ class _Calculation:
         page = Page(title, subtitle)
         for warning in self.warnings:
             page.notice(warning, "warn")
-        return page.table(("", ""), [(figure.title, figure.text) for figure in self.figures])
+        return page.table(("", ""), [(figure.title.replace("  ", "\u2003", 1), figure.text) for figure in self.figures])
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,15 @@
 """The set-up sheet as one HTML page, to print and hang by the saw."""
 
 from framesaw.host.html.page import Badge, Page
-from framesaw.host.machine.checks import Topic, failing, show
+from framesaw.host.machine.checks import Check, Topic, failing, show
 from framesaw.host.machine.limits import Assessment
 from framesaw.host.setup.plots import add_feed_plots, add_running_torque_plot, compared_laws
 from framesaw.host.setup.sheet import Sheet, off_text
+
+
+def _check_row(check: Check) -> tuple[object, ...]:
+    value = show(check.value, check.unit) or "see the top of the sheet"
+    return check.title, value, check.limit_text.replace(" ", "\u00a0"), Badge(check.verdict, check.verdict)
 
 
 def _add_plot(page: Page, topic: Topic, assessment: Assessment) -> None:
@@ -29,10 +34,7 @@ def sheet_page(sheet: Sheet) -> Page:
         rows: list[tuple[object, ...]] = [
             (figure.title.replace("  ", "\u2003", 1), figure.text, None, None) for figure in topic.figures
         ]
-        rows += [
-            (check.title, show(check.value, check.unit), check.limit_text, Badge(check.verdict, check.verdict))
-            for check in topic.checks
-        ]
+        rows += map(_check_row, topic.checks)
         if rows:
             page.table(("", "Value", "Limit", ""), rows)
         for section, lost in topic.switched_off.items():

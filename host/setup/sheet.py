@@ -1,5 +1,6 @@
 """The set-up sheet's content, and its forms for a terminal and for a program."""
 
+import math
 import textwrap
 from dataclasses import dataclass, fields
 from typing import Any
@@ -14,7 +15,7 @@ _SETTINGS = {  # what a sawyer sets by hand, and so looks for first
     "tension_nominal_n": "Saw tension",
     "preload_mm": "Spring preload",
     "law": "Feed law",
-    "overspeed_rpm": "Top speed",
+    "overspeed_rpm": "Top speed (trip)",
 }
 _PARTS = {
     "servo_speed": "the servo's speed",
@@ -53,7 +54,7 @@ class Sheet:
     @property
     def limiting(self) -> Check | None:
         """The check with the least room for more output. None if there is no law to judge."""
-        if any(check.name == "no_law" for check in self.assessment.checks):
+        if self.assessment.feed.geometry is None or any(check.name == "no_law" for check in self.assessment.checks):
             return None
         return min((c for c in self.assessment.checks if c.headroom is not None), key=_headroom, default=None)
 
@@ -130,7 +131,8 @@ def _headroom(check: Check) -> float:
 def _room_text(check: Check) -> str:
     percent = 100 * (_headroom(check) - 1)
     what = "speed" if check.name == "cage_speed" else "feed"
-    room = f"allows about {percent:.0f} % more" if percent >= 0 else f"needs about {-percent:.0f} % less"
+    room = f"allows about {percent:.0f} % more" if percent >= 0 else f"needs about {math.ceil(-percent)} % less"
+    room = "allows no more" if check.holds and percent < 0.5 else room
     return f"{_PARTS[check.name]}, which {room} {what}"
 
 

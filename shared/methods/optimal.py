@@ -24,6 +24,7 @@ from framesaw.shared.methods.feed import (
 )
 
 Limit = Literal["acceleration", "speed", "ramp", "scrape", "harmonics", "overhang"]
+Goal = Literal["chip", "scrape", "overhang"]
 
 MAX_HARMONICS = 12
 DEFAULT_SCRAPE_SHARE = 0.25
@@ -83,6 +84,7 @@ class _Programme:
         half_turn_steps = max(180, 30 * limits.harmonics)
         self.angle = np.linspace(0, math.tau, 2 * half_turn_steps + 1)
         self.sag = (math.pi / half_turn_steps) ** 2 / 8  # a curve leaves its chord by at most this × its curvature
+        self.return_feed = np.diff(self._law(np.array([math.pi, math.tau])), axis=0)[0]
         # Each row is [constant, harmonics…, four bounds], and must come to 0 or less.
         self.rows = np.vstack([self._chip_rows(), self._scrape_rows(), self._motion_rows()])
 
@@ -93,7 +95,7 @@ class _Programme:
         return np.column_stack([steady, gain * np.cos(phase), gain * np.sin(phase), np.zeros((len(angle), 4))])
 
     def _path(self, angle: Floats) -> Floats:
-        overhang = np.diff(self._law(np.array([math.pi, math.tau])), axis=0)[0]
+        overhang = self.return_feed.copy()
         if self.limits.overhang_mm is not None:
             overhang[:] = 0
             overhang[0] = self.limits.overhang_mm / self.per_rev_mm
@@ -126,7 +128,7 @@ class _Programme:
         accel[:, _CURVATURE] = self.sag * self.limits.harmonics**2 - 1
         return np.vstack([forwards, speed, accel])
 
-    def minimise(self, column: int, max_scrape_mm: float) -> tuple[Floats, tuple[Limit, ...]] | None:
+    def minimise(self, goal: Goal, max_scrape_mm: float = math.inf) -> tuple[Floats, tuple[Limit, ...]] | None:
         """The unknowns, and the limits that bind; None if nothing fits."""
         from scipy.optimize import linprog  # half a second, which the other laws need not pay
 
@@ -138,33 +140,38 @@ class _Programme:
             "ramp": (ramp, limits.max_ramp_accel_m_s2),
             "scrape": ({_SCRAPE: self.per_rev_mm}, max_scrape_mm),
         }
+        if limits.overhang_mm is not None and goal != "overhang":
+            # Or the law would thin its chip by ending the return stroke with the teeth pressed into the wood.
+            harmonics_mm = dict(enumerate(self.return_feed[1:] * self.per_rev_mm, 1))
+            given["overhang"] = (harmonics_mm, limits.overhang_mm - self.per_rev_mm / 2)
         given = {name: cap for name, cap in given.items() if math.isfinite(cap[1])}
         caps = np.zeros((len(given), self.rows.shape[1]))
         for row, (weights, bound) in zip(caps, given.values(), strict=True):
             row[list(weights)] = list(weights.values())
             row[0] = -bound * (1 - _SOLVER_SLACK)
         rows = np.vstack([caps, self.rows])
-        cost = np.zeros(rows.shape[1] - 1)
-        cost[column] = 1
+        bounds = np.eye(rows.shape[1] - 1)
+        cost = {"chip": bounds[_CHIP], "scrape": bounds[_SCRAPE], "overhang": self.return_feed[1:]}[goal]
         result: Any = linprog(cost, rows[:, 1:], -rows[:, 0], bounds=(None, None), options={"presolve": False})
         if not result.success:
             return None
         # What the objective would gain from easing each limit by the same share of itself.
-        prices = dict(zip(given, result.ineqlin.marginals[: len(given)] * caps[:, 0], strict=True))
+        sizes = [limits.overhang_mm if name == "overhang" else bound for name, (_, bound) in given.items()]
+        prices = dict(zip(given, -result.ineqlin.marginals[: len(given)] * sizes, strict=True))
         return result.x, tuple(name for name in sorted(prices, key=lambda n: -prices[n]) if prices[name] > 1e-9)
 
     def least_scrape(self) -> tuple[float, Limit]:
         """The least scrape in mm that the other limits allow, and the one that keeps it from being less."""
-        solved = self.minimise(_SCRAPE, math.inf)
-        if solved is None:
-            raise NoLawError("speed", "the limits on speed and acceleration leave no room even for constant feed")
-        unknowns, binding = solved
-        least_mm = float(unknowns[_SCRAPE]) * self.per_rev_mm
-        if self.limits.overhang_mm is not None:
-            needed_mm = self.law(unknowns).overhang_mm
-            if needed_mm - self.limits.overhang_mm > least_mm / 2:
-                return least_mm, "overhang"
-        return least_mm, binding[0] if binding else "harmonics"
+        if solved := self.minimise("scrape"):
+            return float(solved[0][_SCRAPE]) * self.per_rev_mm, solved[1][0] if solved[1] else "harmonics"
+        if solved := self.minimise("overhang"):
+            least_mm = math.ceil(self.law(solved[0]).overhang_mm * 10) / 10
+            raise NoLawError(
+                "overhang",
+                f"{name_limit('overhang', self.limits)} is too little for {self.per_rev_mm:g} mm a revolution; "
+                f"within the other limits it must be at least {least_mm:g} mm",
+            )
+        raise NoLawError("speed", "the limits on speed and acceleration leave no room even for constant feed")
 
     def law(self, unknowns: Floats) -> FeedLaw:
         cos_mm, sin_mm = np.split(unknowns[:_CHIP] * self.per_rev_mm, 2)
@@ -190,7 +197,7 @@ def name_limit(limit: Limit, limits: LawLimits) -> str:
     return {
         "acceleration": f"the acceleration limit of {limits.max_accel_m_s2:.4g} m/s²",
         "speed": f"the speed limit of {limits.max_speed_mm_s:.0f} mm/s",
-        "ramp": f"the {limits.max_ramp_accel_m_s2:.3g} m/s² of acceleration that the law and its ramp share",
+        "ramp": f"the acceleration limit of {limits.max_ramp_accel_m_s2:.3g} m/s² with the ramp",
         "scrape": "the scrape limit",
         "harmonics": f"the limit of {limits.harmonics} harmonic{'s' * (limits.harmonics > 1)}",
         "overhang": f"the overhang of {limits.overhang_mm or 0:g} mm",
@@ -205,13 +212,13 @@ def optimal_law(geometry: SawGeometry, per_rev_mm: float, rpm: float, limits: La
     constant_mm = float(scrape_curve(constant_law(per_rev_mm), geometry)[1].max())
     scrape_mm = DEFAULT_SCRAPE_SHARE * constant_mm if limits.max_scrape_mm is None else limits.max_scrape_mm
     eased_by = None
-    solved = programme.minimise(_CHIP, scrape_mm)
+    solved = programme.minimise("chip", scrape_mm)
     if solved is None:
         least_mm, eased_by = programme.least_scrape()
         # Nobody asked for the default, so it gives way, as long as the law still beats constant feed.
         if limits.max_scrape_mm is None and least_mm < constant_mm:
             scrape_mm = least_mm + DEFAULT_SCRAPE_SHARE * (constant_mm - least_mm)
-            solved = programme.minimise(_CHIP, scrape_mm)
+            solved = programme.minimise("chip", scrape_mm)
         if solved is None:
             raise NoLawError(
                 eased_by,

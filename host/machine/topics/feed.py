@@ -1,5 +1,6 @@
 """The feed law, and whether the drive and the rollers' grip can follow it."""
 
+import math
 from dataclasses import dataclass, replace
 
 from framesaw.host.machine.checks import Check, Figure, Topic, show
@@ -18,19 +19,21 @@ class Drive:
 
     servo: Servo
     overspeed_ratio: float
-    grip_m_s2: float | None
-
-    @property
-    def grip_binds(self) -> bool:
-        return self.grip_m_s2 is not None and self.grip_m_s2 < self.servo.max_accel_m_s2
+    grip_m_s2: float = math.inf
+    settled_grip_m_s2: float = math.inf  # once the clamp force that is kept in hand has gone
 
     @property
     def accel_m_s2(self) -> float:
-        return self.servo.max_accel_m_s2 if self.grip_m_s2 is None else min(self.grip_m_s2, self.servo.max_accel_m_s2)
+        return min(self.grip_m_s2, self.servo.max_accel_m_s2)
+
+    @property
+    def planned_accel_m_s2(self) -> float:
+        """An optimal law that used all the grip would be slowed by the least fall in clamp force."""
+        return min(self.settled_grip_m_s2, self.servo.max_accel_m_s2)
 
     @property
     def accel_key(self) -> str:
-        return "rollers.preload_mm" if self.grip_binds else "servo.max_accel_m_s2"
+        return "rollers.preload_mm" if self.settled_grip_m_s2 < self.servo.max_accel_m_s2 else "servo.max_accel_m_s2"
 
     @property
     def step_rate_hz(self) -> float:
@@ -74,7 +77,7 @@ def law_limits(feed: Feed, drive: Drive | None) -> LawLimits:
         limits,
         max_speed_mm_s=drive.speed_mm_s / drive.overspeed_ratio,
         ramp_s=feed.ramp_s * drive.overspeed_ratio,
-        max_ramp_accel_m_s2=(drive.accel_m_s2 - RESERVE_M_S2) / drive.overspeed_ratio**2,
+        max_ramp_accel_m_s2=(drive.planned_accel_m_s2 - RESERVE_M_S2) / drive.overspeed_ratio**2,
     )
 
 
@@ -121,7 +124,7 @@ def _key_of(limit: Limit, drive: Drive) -> str:
 def _drive_checks(feed: Feed, drive: Drive, speed_mm_s: float, accel_m_s2: float) -> list[Check]:
     servo = drive.servo
     step_rate_hz = speed_mm_s * servo.steps_per_mm
-    gentler = "Lower feed.per_rev_mm, or choose a gentler law"
+    gentler = "Lower feed.per_rev_mm" + " or feed.lambda" * (feed.law == "link")
     checks = [
         Check(
             "servo_speed",
@@ -151,9 +154,10 @@ def _drive_checks(feed: Feed, drive: Drive, speed_mm_s: float, accel_m_s2: float
         ),
     ]
     limits = [("servo_accel", "the servo", servo.max_accel_m_s2, "servo.max_accel_m_s2", "lengthen feed.ramp_s")]
-    if drive.grip_m_s2 is not None:
+    if math.isfinite(drive.grip_m_s2):
         limits.append(("grip", "the rollers' grip", drive.grip_m_s2, "rollers.preload_mm", "clamp the log harder"))
     for name, part, limit_m_s2, key, cure in limits:
+        usable_m_s2 = drive.settled_grip_m_s2 if name == "grip" and feed.law == "optimal" else limit_m_s2
         checks.append(
             Check(
                 name,
@@ -164,7 +168,7 @@ def _drive_checks(feed: Feed, drive: Drive, speed_mm_s: float, accel_m_s2: float
                 "m/s²",
                 key,
                 f"That is the law at overspeed, its ramp and {RESERVE_M_S2:g} m/s² in reserve. {gentler}, or {cure}.",
-                headroom=max(limit_m_s2 - RESERVE_M_S2, 0) / (accel_m_s2 - RESERVE_M_S2),
+                headroom=max(usable_m_s2 - RESERVE_M_S2, 0) / (accel_m_s2 - RESERVE_M_S2),
             )
         )
     return checks
@@ -180,6 +184,10 @@ def _solve(machine: Machine, geometry: SawGeometry, drive: Drive, topic: Topic) 
         topic.figures[0] = Figure("law", "Feed law", "none fits; constant feed stands in below")
         return constant_law(feed.per_rev_mm)
     topic.figures.append(binding_figure(solved, limits))
+    for limit in solved.binding:
+        if limit in ("speed", "ramp"):
+            held = f"{name_limit(limit, limits)} holds the optimal law back, so its chip is larger than it could be"
+            topic.checks.append(Check.problem("law_held_back", "Optimal law", _key_of(limit, drive), held, "warn"))
     if solved.scrape_eased_by:
         eased = eased_scrape_note(solved, limits)
         topic.checks.append(Check.problem("scrape", "Scrape", _key_of(solved.scrape_eased_by, drive), eased, "warn"))
@@ -214,7 +222,10 @@ def plan_feed(machine: Machine, drive: Drive) -> FeedPlan:
     topic.checks[:0] = _drive_checks(feed, drive, speed_mm_s, accel_m_s2)
     if feed.law == "optimal":
         cure = "That is constant feed's. Allow the law more harmonics, acceleration or scrape."
-        chip_mm, limit_mm = figures.peak_chip_mm, constant.peak_chip_mm
+        chip_mm, limit_mm = (
+            figures.peak_chip_mm,
+            evaluate(constant_law(feed.per_rev_mm), geometry, frame.rpm, feed.overhang_mm).peak_chip_mm,
+        )
         topic.checks.append(Check("chip", "Peak chip", chip_mm, "at most", limit_mm, "mm", "feed.law", cure, "warn"))
     elif feed.overhang_mm is not None:
         suited_mm = feed.per_rev_mm * feed.overhang_mm / law.overhang_mm

@@ -33,6 +33,10 @@ class Clamp:
     def max_accel_m_s2(self) -> float:
         return self.grip.max_accel_m_s2(self.force_n)
 
+    @property
+    def settled_accel_m_s2(self) -> float:
+        return self.grip.max_accel_m_s2(self.force_n / CLAMP_IN_HAND)
+
 
 @dataclass(frozen=True)
 class RollerPlan:

@@ -32,7 +32,7 @@ def plan_spacers(machine: Machine) -> tuple[Topic, Pattern | None]:
         topic.checks.append(Check.from_error("Pattern", "spacers", error, "fail"))
         return topic, None
     topic.figures.append(
-        Figure("order", "Spacers across the sash, mm", "  ".join(f"{g.fitted_mm:g}" for g in pattern.gaps))
+        Figure("order", "Spacers across the sash, mm", " | ".join(f"{g.fitted_mm:g}" for g in pattern.gaps))
     )
     for gap, count in Counter(pattern.gaps).items():
         title = f"  for {count} board{'s' * (count > 1)} of {gap.nominal_mm:g} mm"
