@@ -148,6 +148,7 @@ def _edit(text: str, name: str, changes: Mapping[str, object]) -> MachineFile:
     if len(text) > MAX_CHARACTERS:
         raise UserError(f"{name}: too large for a machine file, which holds at most {MAX_CHARACTERS} characters")
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\u00a0", " ")  # text pasted from a web page has no-break spaces, which TOML refuses
     source = Source(name, key_lines(text), frozenset(changes))
     document = parse_document(text, name)
     for dotted, value in changes.items():

@@ -97,7 +97,8 @@ class Sheet:
     def as_text(self) -> str:
         file = self.assessment.file
         topics = self.assessment.topics
-        width = max(len(item.title) for topic in topics for item in (*topic.figures, *topic.checks))
+        titles = [figure.title for topic in topics for figure in topic.figures]
+        width = max(map(len, titles + [check.title for check in self.assessment.checks]))
         name = "".join(letter if letter.isprintable() else " " for letter in file.machine.name)
         lines = [f"Set-up sheet: {name} ({file.name})"]
         for topic in topics:

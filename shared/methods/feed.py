@@ -56,7 +56,8 @@ class SawGeometry:
         sideways = crank * np.sin(angle)
         tilt = sideways / self.rod_mm
         # L − √(L² − s²), in a form that does not cancel for a long rod.
-        return crank * (1 - np.cos(angle)) + sideways * tilt / (1 + np.sqrt(1 - tilt**2))
+        travel: Floats = crank * (1 - np.cos(angle)) + sideways * tilt / (1 + np.sqrt(1 - tilt**2))
+        return travel
 
     def angle_rad(self, travel_mm: ArrayLike) -> Floats:
         """The crank angle at which the down stroke reaches a travel."""
@@ -137,7 +138,7 @@ class _HarmonicLaw(FeedLaw):
             total = (
                 total + complex(self.cos_mm[order - 1], -self.sin_mm[order - 1]) * (1j * order) ** derivative
             ) * turn
-        return np.real(total)
+        return np.asarray(total.real, dtype=np.float64)
 
     def position_mm(self, angle_rad: ArrayLike) -> Floats:
         angle = np.asarray(angle_rad, dtype=np.float64)

@@ -99,7 +99,8 @@ class _Programme:
         if self.limits.overhang_mm is not None:
             overhang[:] = 0
             overhang[0] = self.limits.overhang_mm / self.per_rev_mm
-        return self._law(angle) + np.outer(self.geometry.travel_mm(angle) / self.geometry.stroke_mm, overhang)
+        lean: Floats = np.outer(self.geometry.travel_mm(angle) / self.geometry.stroke_mm, overhang)
+        return self._law(angle) + lean
 
     def _chip_rows(self) -> Floats:
         saw = self.geometry

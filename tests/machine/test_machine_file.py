@@ -92,6 +92,10 @@ def test_the_example_survives_an_editor_that_saves_in_a_code_page(tmp_path, enco
     assert load_machine(path).machine == load_machine().machine
 
 
+def test_text_pasted_from_a_web_page():
+    assert parse_machine("[frame]\nrpm\u00a0=\u00a0300").machine.frame.rpm == 300
+
+
 def test_an_empty_file_is_not_the_example_machine(tmp_path):
     (path := tmp_path / "saw.toml").write_text("")
     with pytest.raises(UserError, match="holds no settings"):
