@@ -8,22 +8,13 @@ from statistics import median
 
 from framesaw.host.errors import UserError
 from framesaw.host.files.numbers import parse_number
-from framesaw.host.files.table import BLANKS, Table, column_key
+from framesaw.host.files.table import BLANKS, SUMS, Table, column_key, vocabulary
 
-
-def _vocabulary(words: str) -> frozenset[str]:
-    return frozenset(words.split())
-
-
-SUMS = _vocabulary(
-    "mean average avg median min minimum max maximum range sd std stdev stddev deviation sigma sum total count "
-    "mittel mittelwert summe gesamt moyenne среднее средняя мин макс минимум максимум размах ско сумма итого всего"
-)
-_OTHER_QUANTITIES = _vocabulary(
+_OTHER_QUANTITIES = vocabulary(
     "date time datetime timestamp nominal target spacer tolerance width length moisture weight speed rpm "
     "temperature datum zeit soll breite länge дата время номинал прокладка ширина длина влажность"
 )
-_LABELS = _vocabulary(
+_LABELS = vocabulary(
     "board no nr num number id index shift saw batch lot log sample piece line grade operator brett schicht доска "
     "доски номер смена пила партия бревно сорт"
 )

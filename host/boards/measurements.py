@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from framesaw.host.boards.columns import SUMS, sort_columns
+from framesaw.host.boards.columns import sort_columns
 from framesaw.host.errors import UserError
-from framesaw.host.files.table import Table, column_key, read_table
+from framesaw.host.files.table import read_table
 from framesaw.shared.methods.thickness import MAX_THICKNESS_MM, Batch
 
 MM_PER_UNIT = {"mm": 1.0, "mil": 0.0254, "in": 25.4, "cm": 10.0}
@@ -47,10 +47,14 @@ def read_boards(
     if unit not in MM_PER_UNIT:
         raise UserError(f"The unit is {unit!r}; it must be one of {', '.join(MM_PER_UNIT)}.")
     table = read_table(path, encoding=encoding, decimal=decimal, sheet=sheet)
-    table, warnings = _without_sums(table)
+    table, sums = table.without_sums()
+    warnings = [f"Left out as sums, not boards: line {', '.join(map(str, sums))}."] if sums else []
     columns = sort_columns(table, points)
     warnings += columns.notes
-    readings = np.column_stack([table.numbers(index, allow_blank=True) for index in columns.points])
+    thousands = unit == "mil"  # no board is 1.761 mil or 1761 mm thick
+    readings = np.column_stack(
+        [table.numbers(index, allow_blank=True, thousands=thousands) for index in columns.points]
+    )
     most = MAX_THICKNESS_MM / MM_PER_UNIT[unit]
     for row, point in np.argwhere((readings <= 0) | (readings > most))[:1]:
         problem = f"{readings[row, point]:g} is no thickness; it must be above 0 and at most {most:g}."
@@ -72,22 +76,6 @@ def read_boards(
         [" ".join(filter(None, (column[row] for column in names)))[:80] for row in kept.tolist()],
         warnings + _size_warnings(batch, unit),
     )
-
-
-def _without_sums(table: Table) -> tuple[Table, list[str]]:
-    """A spreadsheet often ends in rows such as "Average", which are not boards."""
-    columns = [table.texts(index) for index in range(min(3, len(table.columns)))]
-    last_rows = range(max(len(table) - 10, 0), len(table))
-    sums = [row for row in last_rows if any(_names_a_sum(cells[row]) for cells in columns)]
-    if not sums:
-        return table, []
-    lines = ", ".join(str(table.lines[row]) for row in sums)
-    return table.without(sums), [f"Left out as sums, not boards: line {lines}."]
-
-
-def _names_a_sum(cell: str) -> bool:
-    words = set(column_key(cell).split("_"))
-    return bool(words & SUMS) and words <= SUMS | {"standard", "dev", "mm", "all", "thickness"}
 
 
 def _size_warnings(batch: Batch, unit: str) -> list[str]:

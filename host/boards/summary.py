@@ -92,7 +92,10 @@ def _add_advice(answer: Answer, batch: Batch, advice: Advice) -> None:
         ("method_3", "Predicted by method 3, after drying", advice.method_3_share),
     )
     answer.values |= {f"too_thin_{name}_percent": 100 * share for name, _, share in shares}
-    caption = f"Too thin for {sawing.nominal_mm:g} mm dry: a green section under {limit_mm:.2f} mm"
+    caption = (
+        f"Too thin, with a green section under {limit_mm:.2f} mm ({sawing.nominal_mm:g} dry, "
+        f"{sawing.lower_tolerance_mm:+g} tolerance, {sawing.drying_mm:.2f} shrinkage)"
+    )
     answer.listings.append(Listing(("", ""), [(title, f"{100 * share:.1f} %") for _, title, share in shares], caption))
     spacers = (
         ("present_spacer_mm", "The one that cuts such boards", advice.present_mm),
@@ -102,7 +105,7 @@ def _add_advice(answer: Answer, batch: Batch, advice: Advice) -> None:
     )
     change_mm = advice.spacer_mm - advice.present_mm
     rows = [*((title, f"{mm:.2f} mm") for _, title, mm in spacers), ("Change", f"{change_mm:+.2f} mm")]
-    answer.listings.append(Listing(("", ""), rows, "Spacer"))
+    answer.listings.append(Listing(("", ""), rows, f"Spacer, for a tooth set of {sawing.tooth_set_mm:g} mm"))
     answer.values |= {key: mm for key, _, mm in spacers} | {
         "spacer_change_mm": change_mm,
         "nominal_mm": sawing.nominal_mm,

@@ -18,6 +18,7 @@ def read_catalogue(
     table = read_table(
         path, ("name", *_SIZES), encoding=encoding, decimal=decimal, sheet=sheet, max_bytes=MAX_CATALOGUE_BYTES
     )
+    table, _ = table.without_sums()
     columns = [table.numbers(size).tolist() for size in _SIZES]
     springs: dict[str, Spring] = {}
     for row, (name, *sizes) in enumerate(zip(table.texts("name"), *columns, strict=True)):

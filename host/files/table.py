@@ -5,7 +5,7 @@ import itertools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -17,9 +17,20 @@ from framesaw.host.files.numbers import decimal_mark, is_ambiguous, is_number, p
 from framesaw.host.files.sheets import SAMPLE_ROWS, Row, csv_rows, find_delimiter, workbook_sheets
 from framesaw.host.files.text import decode, read_bytes
 
+
+def vocabulary(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
 MAX_TABLE_BYTES = 50_000_000
 BLANKS = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"})
 
+SUMS = vocabulary(
+    "mean average avg median min minimum max maximum range sd std stdev stddev deviation sigma sum total totals count "
+    "mittel mittelwert summe gesamt moyenne среднее средняя мин макс минимум максимум размах ско сумма итого всего"
+)
+
+_UNITS = vocabulary("s ms deg rad nm knm n kn mm cm in inch mil mils мм")
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
@@ -49,11 +60,16 @@ class Table:
     def texts(self, column: str | int) -> list[str]:
         return list(self._cells[self.index(column)])
 
-    def numbers(self, column: str | int, allow_blank: bool = False) -> NDArray[np.float64]:
-        """The column's finite values. With `allow_blank`, a cell that is empty or says "n/a" gives NaN."""
+    def numbers(
+        self, column: str | int, allow_blank: bool = False, thousands: bool | None = None
+    ) -> NDArray[np.float64]:
+        """The column's finite values. With `allow_blank`, a cell that is empty or says "n/a" gives NaN.
+
+        `thousands` is for a caller that knows the size of the values: whether 1,761 is 1761, if no cell settles it.
+        """
         index = self.index(column)
         cells = self._cells[index]
-        decimal = self._decimal or self._find_decimal(index)
+        decimal = self._decimal or self._find_decimal(index, thousands)
         if (values := _convert_plain(cells, decimal)) is not None:
             return values
         values = np.full(len(cells), np.nan)
@@ -68,11 +84,20 @@ class Table:
         """An error that points at one cell; `row` counts from 0, as the arrays do."""
         return UserError(f"{self.source}, line {self.lines[row]}, {self.columns[self.index(column)]}: {problem}")
 
-    def without(self, rows: Collection[int]) -> "Table":
-        """The same table less these rows."""
+    def without_sums(self) -> tuple["Table", list[int]]:
+        """The table less the rows such as "Total" that end a spreadsheet, and their lines."""
+        sums = {
+            row
+            for cells in self._cells[:3]
+            for row in range(max(len(self) - 10, 1), len(self))
+            if _names_a_sum(cells[row]) and cells.count(cells[row]) == 1  # Max may be the sawyer
+        }
+        if not sums:
+            return self, []
         pairs = enumerate(zip(self.lines, zip(*self._cells, strict=True), strict=True))
-        kept = [(line, list(cells)) for row, (line, cells) in pairs if row not in rows]
-        return Table(self.source, self.columns, kept, self._delimiter, self._decimal)
+        kept = [(line, list(cells)) for row, (line, cells) in pairs if row not in sums]
+        table = Table(self.source, self.columns, kept, self._delimiter, self._decimal)
+        return table, [self.lines[row] for row in sorted(sums)]
 
     def index(self, column: str | int) -> int:
         if not isinstance(column, str):
@@ -84,7 +109,7 @@ class Table:
             raise UserError(f"{self.source}: columns {found[0] + 1} and {found[1] + 1} are both called {column}.")
         return found[0]
 
-    def _find_decimal(self, index: int) -> str:
+    def _find_decimal(self, index: int, thousands: bool | None) -> str:
         """The decimal mark for cells such as 1,761: by the column, else by the table, else by the delimiter."""
         cells = self._cells[index]
         whole = "".join(cells)
@@ -98,6 +123,8 @@ class Table:
         marks = _proven_marks(cells) or self._marks_of_table
         if len(marks) == 1:
             return next(iter(marks))
+        if not marks and thousands is not None and ("." in whole) != ("," in whole):
+            return "." if ("." in whole) != thousands else ","
         if not marks and "," not in whole:
             return "."
         if not marks and "." not in whole and self._delimiter == ";":
@@ -113,6 +140,26 @@ class Table:
     @cached_property
     def _marks_of_table(self) -> set[str]:
         return _proven_marks([cell for cells in self._cells for cell in cells])
+
+
+def _names_a_sum(cell: str) -> bool:
+    words = set(column_key(cell).split("_"))
+    return bool(words & SUMS) and words <= SUMS | {"standard", "dev", "grand", "mm", "all", "thickness"}
+
+
+def _units_in(cells: Sequence[str]) -> dict[int, str]:
+    """By column, if the row holds nothing but units."""
+    keys = {index: column_key(cell.replace("°", "deg").replace("·", "")) for index, cell in enumerate(cells)}
+    units = {index: key for index, key in keys.items() if cells[index].casefold() not in BLANKS}
+    return units if set(units.values()) <= _UNITS else {}
+
+
+def _check_units(header: Sequence[str], row: Row, name: str) -> None:
+    line, cells = row
+    for index, unit in _units_in(cells[: len(header)]).items():
+        named = column_key(header[index]).rpartition("_")[2]
+        if named in _UNITS and named != unit:
+            raise UserError(f"{name}, line {line}: {header[index]} is given in {cells[index]}; convert it to {named}.")
 
 
 def _proven_marks(cells: Sequence[str]) -> set[str]:
@@ -161,6 +208,9 @@ def read_table(
         delimiter = find_delimiter(text, name)
         rows = list(csv_rows(text, delimiter, name))
     header, first = _find_header(rows, name, required)
+    if first < len(rows) and _units_in(rows[first][1]):
+        _check_units(header, rows[first], name)
+        first += 1
     body = [row for row in rows[first:] if row[1] != header]  # joined exports repeat their header
     if not body:
         raise UserError(f"{name} has a header but no rows.")
@@ -219,6 +269,8 @@ def _header_above_numbers(sample: Sequence[list[str]], name: str) -> tuple[list[
     usual = max(shapes, key=lambda columns: shapes[columns] * len(columns))
 
     def is_header(index: int) -> bool:
+        if index and _units_in(sample[index]) and is_header(index - 1):
+            return False
         cells = [cell for column, cell in enumerate(sample[index]) if column in usual and cell.casefold() not in BLANKS]
         figures = [cell for cell in cells if is_number(cell)]
         counts_up = len(figures) > 1 and figures == [str(n + 1) for n in range(len(figures))]  # points 1, 2, 3…

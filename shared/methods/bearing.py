@@ -99,7 +99,7 @@ class Bearing(Checked):
 class Tooth(Checked):
     """The trapezoidal root of a cage tooth, and its metal. Corners A, B lie on `base_mm`; C, D on `top_mm`.
 
-    The paper prints no sizes: the defaults are fitted to its stresses and second moments. The metal is assumed.
+    The paper prints no sizes: the defaults come near its second moments and mean stresses. The metal is assumed.
     """
 
     base_mm: float = quantity(10.6, 1e-4, 1e5, usual=(2, 60))
