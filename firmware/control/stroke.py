@@ -1,0 +1,70 @@
+"""Stroke: closes the sums at the dead centres."""
+
+from framesaw.firmware.compat import const, micropython, ptr32
+
+# From shared/layout, by `make layout`.
+_CELL_WORDS = const(10)
+_COUNTER_MASK = const(1073741823)
+_C_HIGHEST = const(8)
+_C_LOWEST = const(9)
+_C_SAMPLES = const(7)
+_C_SUM = const(6)
+_C_VALUE = const(4)
+_IN_OTHERS = const(2)
+_IN_TIME_US = const(0)
+_P_LOG_SIGN = const(220)
+_S_BOTTOM_LOG_COUNT = const(94)
+_S_BOTTOM_POSITION = const(93)
+_S_CELLS = const(123)
+_S_FED_STEPS = const(95)
+_S_HALF = const(82)
+_S_MOVED_COUNTS = const(96)
+_S_POSITION = const(26)
+_S_REVOLUTIONS = const(39)
+_S_SPEED_CHANGE = const(92)
+_S_SPEED_SAMPLES = const(91)
+_S_SPEED_SUM = const(90)
+_S_STROKE_HIGHEST = const(62)
+_S_STROKE_LOWEST = const(66)
+_S_STROKE_MEAN = const(58)
+_S_STROKE_PERIOD_US = const(48)
+_S_STROKE_SPEED = const(54)
+_S_STROKE_TIME_US = const(47)
+# End of the layout.
+
+
+@micropython.viper
+def stroke(m: ptr32) -> object:
+    if m[_S_HALF]:
+        # A down stroke cuts what was fed between two bottom dead centres.
+        log_count = m[_IN_OTHERS] >> 16
+        m[_S_FED_STEPS] = (m[_S_POSITION] - m[_S_BOTTOM_POSITION]) & _COUNTER_MASK
+        m[_S_MOVED_COUNTS] = (((log_count - m[_S_BOTTOM_LOG_COUNT] + 0x8000) & 0xFFFF) - 0x8000) * m[_P_LOG_SIGN]
+        m[_S_BOTTOM_POSITION] = m[_S_POSITION]
+        m[_S_BOTTOM_LOG_COUNT] = log_count
+        m[_S_SPEED_SUM] = 0
+        m[_S_SPEED_SAMPLES] = 0
+        return None
+
+    cell = _S_CELLS
+    channel = 0
+    while channel < 4:
+        if m[cell + _C_SAMPLES]:
+            m[_S_STROKE_MEAN + channel] = m[cell + _C_SUM] // m[cell + _C_SAMPLES]
+            m[_S_STROKE_HIGHEST + channel] = m[cell + _C_HIGHEST]
+            m[_S_STROKE_LOWEST + channel] = m[cell + _C_LOWEST]
+            m[cell + _C_SUM] = 0
+            m[cell + _C_SAMPLES] = 0
+            m[cell + _C_HIGHEST] = m[cell + _C_VALUE]
+            m[cell + _C_LOWEST] = m[cell + _C_VALUE]
+        cell += _CELL_WORDS
+        channel += 1
+
+    if m[_S_SPEED_SAMPLES]:
+        speed = m[_S_SPEED_SUM] // m[_S_SPEED_SAMPLES]
+        m[_S_SPEED_CHANGE] = speed - m[_S_STROKE_SPEED]
+        m[_S_STROKE_SPEED] = speed
+    m[_S_STROKE_PERIOD_US] = (m[_IN_TIME_US] - m[_S_STROKE_TIME_US]) & _COUNTER_MASK
+    m[_S_STROKE_TIME_US] = m[_IN_TIME_US]
+    m[_S_REVOLUTIONS] = (m[_S_REVOLUTIONS] + 1) & _COUNTER_MASK
+    return None

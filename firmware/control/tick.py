@@ -1,0 +1,75 @@
+"""One tick: a pure function of the parameters, the state and the inputs.
+
+A board fills the input words, calls `tick`, drives its outputs, and only then calls `record`.
+"""
+
+from framesaw.firmware.compat import const, micropython, ptr32
+from framesaw.firmware.control.adaptive import adaptive
+from framesaw.firmware.control.coupling import coupling
+from framesaw.firmware.control.crank import crank
+from framesaw.firmware.control.feed import feed
+from framesaw.firmware.control.governor import governor
+from framesaw.firmware.control.guard import guard
+from framesaw.firmware.control.loads import loads
+from framesaw.firmware.control.stroke import stroke
+
+# From shared/layout, by `make layout`.
+_COUNTER_MASK = const(1073741823)
+_IN_CLAMP = const(5)
+_IN_TENSION = const(6)
+_IN_TIME_US = const(0)
+_JOB_ADAPTIVE = const(5)
+_JOB_GOVERNOR = const(0)
+_JOB_STROKE = const(4)
+_MAILBOX = const(7)
+_NO_ALARM = const(127)
+_ONE = const(16384)
+_P_ADAPTIVE = const(231)
+_P_ENTRY_RATE = const(237)
+_STATE_BOOTING = const(1)
+_STATE_END = const(163)
+_S_ALARM = const(16)
+_S_CAP = const(100)
+_S_JOB = const(72)
+_S_LAST_TIME_US = const(70)
+_S_RATE = const(27)
+_S_STATE = const(10)
+_S_STEP_CARRY = const(122)
+_S_STROKE_ADAPTIVE = const(56)
+_S_TICK = const(8)
+# End of the layout.
+
+
+def restart(m: ptr32, now_us: int) -> None:
+    """The state before the first tick. The parameters must be in place."""
+    for word in range(_STATE_END):
+        m[word] = 0
+    m[_IN_TIME_US] = m[_S_LAST_TIME_US] = now_us
+    m[_S_STATE] = _STATE_BOOTING
+    m[_S_ALARM] = _NO_ALARM
+    m[_S_RATE] = m[_S_CAP] = _ONE
+    m[_S_STROKE_ADAPTIVE] = m[_P_ENTRY_RATE] if m[_P_ADAPTIVE] else _ONE
+    m[_S_STEP_CARRY] = 128
+
+
+@micropython.viper
+def tick(m: ptr32) -> object:
+    mail = m[_MAILBOX]
+    if mail:  # a command joins the inputs, so that it is logged and replayed with them
+        m[_IN_CLAMP] |= mail & 0xFF
+        m[_IN_TENSION] |= mail >> 8
+        m[_MAILBOX] = 0
+    m[_S_TICK] = (m[_S_TICK] + 1) & _COUNTER_MASK
+    crank(m)
+    loads(m)
+    coupling(m)
+    job = m[_S_JOB]
+    if job == _JOB_GOVERNOR:
+        governor(m)
+    elif job == _JOB_STROKE:
+        stroke(m)
+    elif job == _JOB_ADAPTIVE:
+        adaptive(m)
+    guard(m)
+    feed(m)
+    return None
