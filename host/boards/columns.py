@@ -52,7 +52,7 @@ def sort_columns(table: Table, named: Sequence[str] = ()) -> Columns:
     if len(points) < 2:
         raise UserError(
             f"{table.source} has {len(points)} column(s) of thickness, and needs at least 2: a row for each board and "
-            f"a column for each measuring point. Name them with --points. It has {', '.join(table.columns[:20])}."
+            f"a column of bare numbers for each point. Name them with --points. It has {', '.join(table.columns[:20])}."
         )
     labels = [
         index

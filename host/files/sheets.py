@@ -45,7 +45,8 @@ def find_delimiter(text: str, name: str) -> str:
         clean = sum(not any(_joins_numbers(cell) for cell in cells) for cells in split)
         return clean, sum(len(cells) > 1 for cells in rows)
 
-    return max(_DELIMITERS, key=score)
+    best = max(_DELIMITERS, key=score)
+    return " " if score(best)[0] == 0 < score(" ")[0] else best
 
 
 def _joins_numbers(cell: str) -> bool:
@@ -66,7 +67,7 @@ def workbook_sheets(data: bytes, name: str) -> dict[str, list[Row]]:
             sheets = {}
             for sheet in book.worksheets:
                 if sheet.sheet_state == "visible":
-                    sheet.reset_dimensions()  # type: ignore[attr-defined]  # some programs store a wrong size
+                    sheet.reset_dimensions()  # some programs store a wrong size
                     sheets[sheet.title] = [
                         (line, cells)
                         for line, values in enumerate(sheet.iter_rows(values_only=True), 1)

@@ -261,6 +261,15 @@ def _find_header(rows: Sequence[Row], name: str, required: Sequence[str]) -> tup
     return sample[best], best + 1
 
 
+def _numbers_the_points(rows: Sequence[list[str]]) -> bool:
+    """Whether the first row is a header such as 1, 2, 3 or 0.5, 2, 3.5: rising, and mostly unlike the next row."""
+    values = [[parse_number(cell, "," if "," in cell else ".") for cell in cells] for cells in rows]
+    pairs = [(a, b) for a, b in zip(values[0], values[-1], strict=False) if a is not None and b is not None]
+    rising = all(left < right for (left, _), (right, _) in itertools.pairwise(pairs))
+    unlike = sum(abs(above - below) > 0.2 * abs(below) for above, below in pairs)
+    return len(pairs) > 1 and rising and 2 * unlike > len(pairs)
+
+
 def _header_above_numbers(sample: Sequence[list[str]], name: str) -> tuple[list[str], int]:
     numeric = [{index for index, cell in enumerate(cells) if is_number(cell)} for cells in sample]
     shapes = Counter(frozenset(columns) for columns in numeric if columns)
@@ -272,9 +281,9 @@ def _header_above_numbers(sample: Sequence[list[str]], name: str) -> tuple[list[
         if index and _units_in(sample[index]) and is_header(index - 1):
             return False
         cells = [cell for column, cell in enumerate(sample[index]) if column in usual and cell.casefold() not in BLANKS]
-        figures = [cell for cell in cells if is_number(cell)]
-        counts_up = len(figures) > 1 and figures == [str(n + 1) for n in range(len(figures))]  # points 1, 2, 3…
-        return len(cells) >= max(len(usual) - 1, min(len(usual), 2)) and (counts_up or not figures)
+        if len(cells) < max(len(usual) - 1, min(len(usual), 2)):
+            return False
+        return not any(map(is_number, cells)) or _numbers_the_points(sample[index : index + 2])
 
     data = next(
         (index for index, columns in enumerate(numeric) if 2 * len(columns & usual) > len(usual)),

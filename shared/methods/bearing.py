@@ -92,7 +92,7 @@ class Bearing(Checked):
 
     def _unloaded(self, angle: NDArray[np.float64]) -> NDArray[np.float64]:
         """The paper gives the count at the dead centres only; between them a half cosine is assumed."""
-        return self.unloaded_top + (self.unloaded_bottom - self.unloaded_top) * (1 - np.cos(angle)) / 2
+        return np.asarray(self.unloaded_top + (self.unloaded_bottom - self.unloaded_top) * (1 - np.cos(angle)) / 2)
 
 
 @dataclass(frozen=True)

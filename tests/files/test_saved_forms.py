@@ -50,6 +50,7 @@ FORMS = {
     "semicolons": lambda text: text.replace(",", ";").encode(),
     "decimal commas": lambda text: european(text).encode(),
     "quoted decimal commas": lambda text: quoted(text).encode(),
+    "spaces": lambda text: text.replace(",", "  ").encode(),
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "cr": lambda text: text.replace("\n", "\r").encode(),
     "blank rows": lambda text: ("\n" + text.replace("\n", "\n,,\n\n")).encode(),
