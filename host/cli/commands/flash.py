@@ -1,0 +1,32 @@
+"""`framesaw flash`: install the firmware."""
+
+from typing import Annotated
+
+import typer
+
+from framesaw.host.cli.options import Json, Port, emit
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(flash)
+
+
+def flash(
+    port: Port = None,
+    rig: Annotated[bool, typer.Option("--rig", help="Install the test rig's firmware, on a second Pico.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="With --rig: even on a configured controller.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Install the firmware on a board that has MicroPython.
+
+    The configuration, calibration and fault history stay. It refuses while the feed moves. The main-drive permit
+    opens, so a running saw stops.
+    """
+    from dataclasses import asdict
+
+    from framesaw.host.flash.console import describe, open_board, progress_display
+    from framesaw.host.flash.install import flash_board
+
+    with open_board(port) as serial_port, progress_display() as progress:
+        flashed = flash_board(serial_port, rig=rig, force=force, progress=progress)
+    emit(as_json, {"ok": True, **asdict(flashed)}, describe(flashed))
