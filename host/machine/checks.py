@@ -39,7 +39,7 @@ class Check:
     bound: Literal["at most", "at least"]
     limit: float | None
     unit: str
-    key: str  # the machine file's key to look at first
+    key: str  # the machine file's key to look at first; empty if `cure` names it
     cure: str
     severity: Severity = "refuse"
     headroom: float | None = None  # the factor by which output could grow before this check fails

@@ -73,7 +73,7 @@ class Assessment:
 
 
 def complaint(file: MachineFile, check: Check) -> str:
-    return file.source.locate(check.key, check.complaint)
+    return file.source.locate(check.key, check.complaint) if check.key else check.complaint
 
 
 def drive_of(machine: Machine) -> Drive:

@@ -2,11 +2,14 @@
 
 import math
 import textwrap
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from framesaw.host.errors import UserError
 from framesaw.host.machine.checks import Check, Topic, failing, show
-from framesaw.host.machine.limits import Assessment, complaint
+from framesaw.host.machine.compile import compile_machine
+from framesaw.host.machine.file import MachineFile
+from framesaw.host.machine.limits import Assessment, assess, complaint
 
 SHEET_VERSION = 1
 _WIDTH = 100
@@ -112,6 +115,20 @@ class Sheet:
                     lines.append(_wrap(self.complaint(check), " " * 10))
             lines += [_wrap(off_text(*item), "  off   ") for item in topic.switched_off.items()]
         return "\n".join([*lines, "", _wrap(self.output_text, ""), self.verdict])
+
+
+def make_sheet(file: MachineFile) -> Sheet:
+    """Also compiles the file, so that the sheet never passes one that `config push` would refuse."""
+    assessment = assess(file)
+    if any(check.name == "geometry" and check.severity == "refuse" for check in assessment.checks):
+        raise assessment.refusal()
+    try:
+        if assessment.design:
+            compile_machine(file)
+    except UserError as error:
+        refused = Topic("firmware", "Firmware", checks=[Check.problem("firmware", "Configuration", "", str(error))])
+        assessment = replace(assessment, topics=(*assessment.topics, refused), design=None)
+    return Sheet(assessment)
 
 
 def off_text(section: str, lost: str) -> str:

@@ -62,6 +62,12 @@ def test_a_failed_check_names_its_key(cli, setting):
     assert f"--set {setting.partition('=')[0]}:" in " ".join(result.out.split())
 
 
+def test_the_sheet_fails_a_file_that_the_firmware_cannot_hold(cli):
+    result = cli("setup", "--set", "loads.torque.min_swing_nm=10000", "--json")
+    assert (result.status, result.json["limits"]) == (1, None)
+    assert "loads.torque.min_swing_nm" in result.json["failures"][0]
+
+
 def test_impossible_geometry_is_bad_input_and_gets_no_sheet(cli):
     result = cli("setup", "--set", "frame.rod_mm=200")
     assert (result.status, result.out) == (2, "")

@@ -26,18 +26,14 @@ def setup(
     """
     from framesaw.host.errors import UserError
     from framesaw.host.machine.file import load_machine
-    from framesaw.host.machine.limits import assess
     from framesaw.host.setup.printable import sheet_page
-    from framesaw.host.setup.sheet import Sheet
+    from framesaw.host.setup.sheet import make_sheet
 
     if file and machine and file != machine:
         raise UserError(f"Two machine files are named, {file} and {machine}; give one.")
     if html and html.suffix.lower() not in (".html", ".htm"):
         raise UserError(f"{html}: the sheet is a web page, so its name must end in .html. Print it from a browser.")
-    assessment = assess(load_machine(file or machine, settings or ()))
-    if any(check.name == "geometry" and check.severity == "refuse" for check in assessment.checks):
-        raise assessment.refusal()
-    sheet = Sheet(assessment)
+    sheet = make_sheet(load_machine(file or machine, settings or ()))
     if html:
         sheet_page(sheet).write(html, force)
     emit(as_json, sheet.as_json(), sheet.as_text())

@@ -48,7 +48,7 @@ def plan_blade(machine: Machine) -> BladePlan:
         Figure("tension_needed_n", "  full feed in clear wood needs", needed_n, "N"),
         Figure("stiffness_n_per_mm", f"Sideways stiffness, {section.ends} ends", stiffness, "N/mm"),
         Figure("wander_mm", "Wander in clear wood", frame.feed_force_n * side_share / stiffness, "mm"),
-        Figure("feed_force_limit_n", "The feed slows above a feed force of", limit_n, "N"),
+        Figure("feed_force_limit_n", "Feed-force limit", limit_n, "N"),
     ]
     topic.checks += [
         Check(
