@@ -166,6 +166,7 @@ def test_refusals_name_the_key_the_bound_and_the_line(text, message):
         ("frame.rpm=280", "amplifies"),
         ("coupling.allowed_stress_mpa=600", "653.3 MPa; it must be at most 600"),
         ("loads.torque.source=hx711 loads.torque.allow_slow_trip=true", "60 ms to trip"),
+        ("loads.torque.min_swing_nm=2000", "take the cell for dead"),
         ("board.chip=esp32s3", "not guaranteed"),
         ("board.tick_hz=500", "longer than 1.5 ms"),
         ("feed.law=link feed.overhang_mm=12", "suits 34.05 mm for each revolution"),

@@ -63,9 +63,10 @@ def test_a_failed_check_names_its_key(cli, setting):
 
 
 def test_the_sheet_fails_a_file_that_the_firmware_cannot_hold(cli):
-    result = cli("setup", "--set", "loads.torque.min_swing_nm=10000", "--json")
+    under_one_step_a_tick = ("feed.per_rev_mm=2", "servo.steps_per_mm=20", "servo.max_step_rate_hz=1000")
+    result = cli("setup", *(f"--set={setting}" for setting in under_one_step_a_tick), "--json")
     assert (result.status, result.json["limits"]) == (1, None)
-    assert "loads.torque.min_swing_nm" in result.json["failures"][0]
+    assert "servo.max_step_rate_hz" in result.json["failures"][0]
 
 
 def test_impossible_geometry_is_bad_input_and_gets_no_sheet(cli):

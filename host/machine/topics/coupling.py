@@ -153,4 +153,8 @@ def plan_coupling(machine: Machine, feed: FeedPlan) -> CouplingPlan:
             headroom=max(0.0, float(np.min((slow_nm - idling[cutting > 0]) / cutting[cutting > 0]))),
         ),
     )
+    least_nm, key = machine.loads.torque.min_swing_nm, "loads.torque.min_swing_nm"
+    cure = "That is the estimated swing while the saws cut air; the controller would take the cell for dead."
+    swing = Check("swing", "Least torque swing", least_nm, "at most", float(np.ptp(idling)), "N·m", key, cure, "warn")
+    topic.checks += failing([swing])
     return CouplingPlan(topic, coupling, running)
