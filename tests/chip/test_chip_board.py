@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from itertools import pairwise
 
 import pytest
 from serial import SerialException
@@ -42,7 +43,7 @@ def test_a_flash_erase_holds_interrupts_off(pico, repl):
     pico.log_interrupts()
     repl.run("rp2.Flash().ioctl(6, 100); time.sleep_ms(5)")
     times_s = [entry.time_s for entry in pico.interrupts]
-    assert max(b - a for a, b in zip(times_s, times_s[1:], strict=False)) == pytest.approx(0.045, abs=0.002)
+    assert max(b - a for a, b in pairwise(times_s)) == pytest.approx(0.045, abs=0.002)
 
 
 def test_the_watchdog_reboots_on_time_and_lets_the_pins_go(pico, repl):

@@ -104,7 +104,7 @@ machine_ = rp2.StateMachine(0, levels, freq=1_000_000, out_base=Pin(2))
 machine_.active(1)
 dma = rp2.DMA()
 data = bytes([1, 0] * 50)
-dma.config(data, machine_, len(data), dma.pack_ctrl(size=0, inc_write=False, treq_sel=0), True)
+dma.config(read=data, write=machine_, count=100, ctrl=dma.pack_ctrl(size=0, inc_write=False, treq_sel=0), trigger=True)
 time.sleep_ms(1)
 """)
     assert list(np.diff(cycles_of(pico, 2))) == [125] * 99
@@ -116,7 +116,7 @@ dma = rp2.DMA()
 mem32[0x50000434] = 2 << 5 | dma.channel << 1 | 1
 mem32[0x50000438] = 0xFFFF
 copy = bytearray(9)
-dma.config(b"123456789", copy, 9, dma.pack_ctrl(size=0, sniff_en=True), True)
+dma.config(read=b"123456789", write=copy, count=9, ctrl=dma.pack_ctrl(size=0, sniff_en=True), trigger=True)
 print(copy.decode(), mem32[0x50000438])
 """)
     assert printed.split() == ["123456789", str(binascii.crc_hqx(b"123456789", 0xFFFF))]
@@ -137,9 +137,8 @@ print(time.ticks_us() - before, spi)
 
 def test_spi_edges_carry_the_same_frame_as_whole_words(pico, repl):
     Ads131m04(pico, sclk=18, din=19, dout=16).feed(0, [0.1, -0.2, 0.3, 0])
-    repl.run(
-        "spi = SPI(0, 8_000_000, phase=1, sck=Pin(18), mosi=Pin(19), miso=Pin(16)); time.sleep_ms(5); spi.read(18)"
-    )
+    repl.run("spi = SPI(0, 8_000_000, phase=1, sck=Pin(18), mosi=Pin(19), miso=Pin(16))")
+    repl.run("time.sleep_ms(5); spi.read(18)")
     read = "time.sleep_ms(1); print(spi.read(18).hex())"
     whole = repl.run(read)
     pico.watch(18)
