@@ -10,7 +10,7 @@ from rich.progress import Progress as Bar
 from framesaw.host.errors import UserError
 from framesaw.host.flash.install import Flashed, Progress
 from framesaw.host.flash.runtime import any_image_advice
-from framesaw.host.link import open_port
+from framesaw.host.link.ports import open_port
 
 
 def open_board(url: str | None) -> Any:

@@ -68,12 +68,12 @@ def _refuse_unless_still(line: Line) -> None:
         line.reopen(line.clock() + _RETURN_S)
         return
     if report is None:
-        if probe.heard_firmware:
+        if probe.heard_firmware and not probe.heard_repl:
             raise UserError(
                 "The controller is running, but does not say whether it is feeding. "
                 "Stop the saw, switch the controller off and on, and flash again."
             )
-    elif "sim" in report.board.lower():
+    elif report.board == "simulator":
         raise UserError("This is the simulator, which needs no flashing: it always runs the installed firmware.")
     elif report.moving:
         raise UserError("The saw is feeding or jogging, so nothing was changed. Stop the feed, and flash again.")
