@@ -9,10 +9,10 @@ from framesaw.shared.frames import sealed, unsealed
 
 # From shared/layout, by `make layout`.
 _COUNTER_MASK = const(1073741823)
-_S_FAULT = const(11)
-_S_FAULT_CHANNEL = const(14)
-_S_RATCHETS = const(40)
-_S_REVOLUTIONS = const(39)
+_S_FAULT = const(10)
+_S_FAULT_CHANNEL = const(13)
+_S_RATCHETS = const(39)
+_S_REVOLUTIONS = const(38)
 # End of the layout.
 
 FILE = "framesaw.hst"

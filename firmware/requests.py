@@ -48,7 +48,7 @@ _RESULT_UNCONFIGURED = const(16)
 _RESULT_UNKNOWN_REQUEST = const(20)
 _STREAM_OFF = const(0)
 _STREAM_TICKS = const(2)
-_S_RESULT = const(19)
+_S_RESULT = const(18)
 # End of the layout.
 
 _READ_BYTES = const(1024)

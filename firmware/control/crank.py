@@ -37,24 +37,23 @@ _P_MAX_SPEED = const(209)
 _P_TURNING_SPEED = const(206)
 _SENSE_INDEX = const(64)
 _SPEED_MAX = const(200000)
-_S_ALARM = const(16)
-_S_ALARM_LIMIT = const(75)
-_S_ALARM_VALUE = const(74)
-_S_ANGLE = const(24)
-_S_COUNT = const(78)
-_S_DT_US = const(71)
-_S_EPOCH = const(9)
-_S_HALF = const(82)
-_S_HOME = const(23)
-_S_JOB = const(72)
-_S_LAST_TIME_US = const(70)
-_S_LOCK_US = const(80)
-_S_MOTION = const(115)
-_S_RAW_COUNT = const(77)
-_S_ROTA = const(73)
-_S_SINCE_INDEX = const(79)
-_S_SPEED = const(25)
-_S_WILD_READINGS = const(81)
+_S_ALARM = const(15)
+_S_ALARM_LIMIT = const(74)
+_S_ALARM_VALUE = const(73)
+_S_ANGLE = const(23)
+_S_COUNT = const(77)
+_S_DT_US = const(70)
+_S_HALF = const(81)
+_S_HOME = const(22)
+_S_JOB = const(71)
+_S_LAST_TIME_US = const(69)
+_S_LOCK_US = const(79)
+_S_MOTION = const(114)
+_S_RAW_COUNT = const(76)
+_S_ROTA = const(72)
+_S_SINCE_INDEX = const(78)
+_S_SPEED = const(24)
+_S_WILD_READINGS = const(80)
 _TURN_MASK = const(16777215)
 # End of the layout.
 
@@ -65,8 +64,6 @@ _ERROR_MAX = const(524_287)  # 11°
 @micropython.viper
 def crank(m: ptr32) -> object:
     now = m[_IN_TIME_US]
-    if now < m[_S_LAST_TIME_US]:
-        m[_S_EPOCH] = (m[_S_EPOCH] + 1) & _COUNTER_MASK
     dt = (now - m[_S_LAST_TIME_US]) & _COUNTER_MASK
     m[_S_LAST_TIME_US] = now
     alarm = _NO_ALARM

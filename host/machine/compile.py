@@ -54,7 +54,7 @@ def _channels(machine: Machine, design: Design) -> dict[Channel, _Channel]:
             continue
         sizes: tuple[float, ...] = (_ADC_FULL_SCALE / abs(cell.counts_per_n) / 2,)
         if channel == Channel.FEED_FORCE and (limit := design.feed_force_limit_n):
-            sizes = (limit, 0.9 * limit, 1.4 * limit, 1.8 * limit)
+            sizes = (limit, limit, 1.5 * limit, 1.8 * limit)
         elif channel == Channel.CLAMP and design.clamp_needed_n and design.clamp_nominal_n:
             sizes = (design.clamp_nominal_n, design.clamp_needed_n, 0.0)  # the grip needed is in proportion to the rate
         elif channel == Channel.TENSION and design.tension_nominal_n and design.tension_slow_n:

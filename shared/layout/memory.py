@@ -64,7 +64,6 @@ class S(IntEnum):
     """State. TICK to the last STROKE_ word go on the wire, and keep their places for good."""
 
     TICK = MAILBOX + 1
-    EPOCH = auto()  # wraps of In.TIME_US
     STATE = auto()
     FAULT = auto()
     FAULT_VALUE = auto()

@@ -1,0 +1,1 @@
+"""A model of the saw and its sensors, shared by every target of the bench."""

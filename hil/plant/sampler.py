@@ -1,0 +1,107 @@
+"""Turns signals into a tick's input words, as a board's counters and ADC would."""
+
+import math
+import random
+from collections import deque
+
+from framesaw.hil.plant.sensors import AdcFault, Signals
+from framesaw.host.machine.configuration import Configuration
+from framesaw.shared.layout.codes import Channel, Sense, Source
+from framesaw.shared.layout.memory import COUNTER_MASK, CellParam
+
+_FASTEST_SAMPLE_S = 16 * 2048 / 125e6  # the ADS131M04 on a sixteenth of the Pico's clock
+_NOISE_COUNTS = 1074  # 1.2 µV rms at gain 128
+_NOISE_LENGTH = 65_521
+_HX711_SAMPLE_S = 1 / 80
+_SET_UP_AGAIN_S = 0.02
+_FULL_SCALE = (1 << 23) - 1
+_INDEX, _BAD_CRC, _ADC_RESET = int(Sense.INDEX), int(Sense.BAD_CRC), int(Sense.ADC_RESET)
+
+
+def sinc3_step(samples: float) -> float:
+    """How much of a step a third-order sinc filter has passed, this many sample periods after it."""
+    if samples <= 1:
+        return samples**3 / 6 if samples > 0 else 0.0
+    if samples >= 2:
+        return 1 - (3 - samples) ** 3 / 6 if samples < 3 else 1.0
+    return (samples**3 - 3 * (samples - 1) ** 3) / 6
+
+
+class Sampler:
+    def __init__(self, configuration: Configuration, seed: int = 0, noise: float = 1.0) -> None:
+        self.wild_counts = 0  # added to the next crank reading alone
+        self.spike_counts = 0  # added to the next torque sample alone
+        dice = random.Random(seed)
+        self._noise = [dice.gauss(0, _NOISE_COUNTS * noise) for _ in range(_NOISE_LENGTH + 4)]
+        self._noise_at = 0
+        self._sample_s = _FASTEST_SAMPLE_S
+        while self._sample_s < configuration.scales.tick_s:
+            self._sample_s *= 2
+        sources = [configuration.cell_param(channel, CellParam.SOURCE) for channel in Channel]
+        self._slow = next((channel for channel, source in enumerate(sources) if source == Source.HX711), None)
+        self._fast = [channel for channel in range(4) if channel != self._slow]
+        self._fast_bits = sum(1 << channel for channel in self._fast)
+        self._time_s = self._due_s = self._slow_due_s = self._reset_until_s = 0.0
+        self._torques: deque[tuple[float, float]] = deque(maxlen=8)  # (start of the step, input), newest first
+        self._readings = [0, 0, 0, 0]
+        self._index = 0
+        self._index_seen = False
+
+    def hear(self, dt_s: float, signals: Signals) -> None:
+        """Call it for every step, whether or not a tick follows: the hardware goes on through a stall."""
+        self._torques.appendleft((self._time_s, signals.analog[0]))
+        self._time_s += dt_s
+        if signals.index_count is not None:
+            self._index, self._index_seen = signals.index_count, True
+        if signals.adc_fault is AdcFault.RESET:
+            self._reset_until_s = self._time_s + _SET_UP_AGAIN_S
+
+    def words(self, now_us: int, signals: Signals) -> tuple[int, ...]:
+        sense = _INDEX if self._index_seen else 0
+        self._index_seen = False
+        readings = self._readings
+        if self._time_s >= self._due_s:
+            sampled_s = self._due_s + (self._time_s - self._due_s) // self._sample_s * self._sample_s
+            self._due_s = sampled_s + self._sample_s
+            sense |= self._convert(sampled_s, signals)
+        if self._slow is not None and self._time_s >= self._slow_due_s:
+            self._slow_due_s = self._time_s + _HX711_SAMPLE_S
+            value = int(signals.analog[self._slow] + self._noise[int(self._time_s * 80) % _NOISE_LENGTH] / 10)
+            readings[self._slow] = max(-_FULL_SCALE - 1, min(_FULL_SCALE, value))
+            sense |= 1 << self._slow
+        crank = math.floor(signals.crank) + self.wild_counts
+        self.wild_counts = 0
+        return (
+            now_us & COUNTER_MASK,
+            ((self._index + 0x8000 & 0xFFFF) - 0x8000) << 16 | crank & 0xFFFF,
+            ((math.floor(signals.log) + 0x8000 & 0xFFFF) - 0x8000) << 16 | math.floor(signals.drive) & 0xFFFF,
+            readings[0] << 8 | signals.panel,
+            readings[1] << 8 | sense,
+            readings[2] << 8,
+            readings[3] << 8,
+        )
+
+    def _convert(self, sampled_s: float, signals: Signals) -> int:
+        """Take the sample that became ready at this time, and return its Sense bits."""
+        fault = signals.adc_fault
+        if fault is not AdcFault.NONE and fault is not AdcFault.RESET:
+            return {AdcFault.BAD_CRC: _BAD_CRC, AdcFault.FROZEN: self._fast_bits}.get(fault, 0)
+        if self._time_s < self._reset_until_s:
+            return _ADC_RESET
+        # Only the torque's delay is worth modelling exactly: the trip time rests on it.
+        torque = passed = value = 0.0
+        for start_s, value in self._torques:
+            share = sinc3_step((sampled_s - start_s) / self._sample_s)
+            torque += value * (share - passed)
+            passed = share
+            if share == 1.0:
+                break
+        torque += value * (1 - passed) + self.spike_counts
+        self.spike_counts = 0
+        at = self._noise_at = (self._noise_at + 4) % _NOISE_LENGTH
+        for channel in self._fast:
+            reading = int((signals.analog[channel] if channel else torque) + self._noise[at + channel])
+            self._readings[channel] = (
+                reading if -_FULL_SCALE <= reading <= _FULL_SCALE else _FULL_SCALE if reading > 0 else -_FULL_SCALE - 1
+            )
+        return self._fast_bits

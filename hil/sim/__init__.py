@@ -1,0 +1,1 @@
+"""The simulated board, which runs the firmware's own files under CPython."""

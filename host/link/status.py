@@ -1,0 +1,168 @@
+"""The board's status and stroke messages, in engineering units."""
+
+import struct
+from dataclasses import dataclass
+from typing import Any
+
+from framesaw.host.faults import LIMIT_ADVICE, Diagnosis, diagnose
+from framesaw.host.link.ports import LinkError
+from framesaw.host.machine.configuration import Configuration
+from framesaw.host.machine.scales import DEGREES_PER_ANGLE_UNIT, RPM_PER_SPEED_UNIT
+from framesaw.shared.layout.codes import NO_ALARM, Channel, Fault, Home, Limit, Output, Panel, State, StopReason
+from framesaw.shared.layout.memory import COUNTER_MASK, ONE, STATUS_END, STROKE_END, In, Param, S
+from framesaw.shared.layout.wire import EXTRA_WORDS, Extra, Flag
+
+LOAD_KEYS = ("torque_nm", "feed_force_n", "clamp_n", "tension_n")
+
+
+def signed_counter(difference: int) -> int:
+    """The difference of two 30-bit counters."""
+    return ((difference + (1 << 29)) & COUNTER_MASK) - (1 << 29)
+
+
+def _words(payload: bytes, count: int) -> tuple[int, ...]:
+    if len(payload) < 4 * count:
+        raise LinkError(f"The board sent {len(payload)} bytes where {4 * count} belong. Run `framesaw flash`.")
+    return struct.unpack_from(f"<{count}i", payload)
+
+
+@dataclass(frozen=True)
+class Status:
+    words: tuple[int, ...]  # by In and S, then Extra
+    configuration: Configuration | None
+
+    @staticmethod
+    def unpack(payload: bytes) -> tuple[int, ...]:
+        return _words(payload, STATUS_END + EXTRA_WORDS)
+
+    def extra(self, word: Extra) -> int:
+        return self.words[STATUS_END + word]
+
+    @property
+    def state(self) -> State:
+        return State(self.words[S.STATE])
+
+    @property
+    def fault(self) -> Fault:
+        return Fault(self.words[S.FAULT])
+
+    @property
+    def limit(self) -> Limit:
+        return Limit(self.words[S.LIMIT])
+
+    @property
+    def stop_reason(self) -> StopReason:
+        return StopReason(self.words[S.STOP_REASON])
+
+    @property
+    def outputs(self) -> Output:
+        return Output(self.words[S.OUTPUTS])
+
+    @property
+    def panel(self) -> Panel:
+        return Panel(self.words[S.PANEL])
+
+    @property
+    def flags(self) -> Flag:
+        return Flag(self.extra(Extra.FLAGS))
+
+    @property
+    def moving(self) -> bool:
+        return self.state in (State.FEEDING, State.STOPPING, State.JOGGING) or self.words[S.SCALE] > 0
+
+    @property
+    def homed(self) -> bool:
+        return self.words[S.HOME] == Home.FOUND
+
+    @property
+    def rpm(self) -> float:
+        return self.words[S.SPEED] * RPM_PER_SPEED_UNIT
+
+    @property
+    def crank_deg(self) -> float:
+        return self.words[S.ANGLE] * DEGREES_PER_ANGLE_UNIT
+
+    @property
+    def feed_percent(self) -> float:
+        """The rate in force."""
+        return 100 * self.words[S.SCALE] / ONE
+
+    @property
+    def position_steps(self) -> int:
+        return signed_counter(self.words[S.POSITION])
+
+    def load(self, channel: Channel) -> float | None:
+        """Filtered, in N·m or N. None if the cell is not fitted."""
+        unit = self.configuration.scales.load_units[channel] if self.configuration else 0.0
+        return self.words[S.FILTERED + channel] * unit if unit else None
+
+    def raw_load(self, channel: Channel) -> int:
+        """The converter's last reading."""
+        return self.words[In.TORQUE + channel] >> 8
+
+    @property
+    def diagnosis(self) -> Diagnosis | None:
+        if not self.fault:
+            return None
+        value, limit, channel = self.words[S.FAULT_VALUE : S.FAULT_CHANNEL + 1]
+        return diagnose(self.fault, value, limit, channel, self.configuration)
+
+    def as_dict(self) -> dict[str, Any]:
+        words, diagnosis, alarm = self.words, self.diagnosis, self.words[S.ALARM]
+        result: dict[str, Any] = {
+            "state": self.state.name.lower(),
+            "fault": self.fault.name.lower() if self.fault else None,
+            "diagnosis": diagnosis.as_dict() if diagnosis else None,
+            "cause_present": Fault(alarm).name.lower() if alarm not in (0, NO_ALARM) else None,
+            "limit": self.limit.name.lower() if self.limit else None,
+            "limit_advice": LIMIT_ADVICE.get(self.limit),
+            "stop_reason": self.stop_reason.name.lower() if self.stop_reason else None,
+            "homed": self.homed,
+            "rpm": round(self.rpm, 2),
+            "rate_percent": round(100 * words[S.RATE] / ONE, 1),
+            "feed_percent": round(self.feed_percent, 1),
+            "outputs": {str(bit.name).lower(): bit in self.outputs for bit in Output},
+            "inputs": {str(bit.name).lower(): bit in self.panel for bit in Panel},
+            "hil_mode": Flag.HIL_MODE in self.flags,
+            "black_box_full": Flag.BOX_FROZEN in self.flags,
+            "overruns": self.extra(Extra.OVERRUNS),
+            "worst_tick_us": self.extra(Extra.WORST_TICK_US),
+            "bad_requests": self.extra(Extra.BAD_REQUESTS),
+            "stream_breaks": self.extra(Extra.STREAM_BREAKS),
+        }
+        if self.configuration:
+            scales, twist = self.configuration.scales, self.configuration.param(Param.DRIVE_SIGN)
+            loads = {key: self.load(channel) for key, channel in zip(LOAD_KEYS, Channel, strict=True)}
+            result |= {key: None if load is None else round(load, 1) for key, load in loads.items()}
+            result |= {
+                "feed_mm": round(self.position_steps * scales.mm_per_step, 3),
+                "margin_percent": round(100 * words[S.MARGIN] / ONE, 1),
+                "stress_mpa": round(words[S.STRESS] * scales.stress_mpa, 1),
+                "twist_deg": round(words[S.TWIST] * scales.degrees_per_count, 2) if twist else None,
+            }
+        return result
+
+
+def decode_stroke(payload: bytes, configuration: Configuration) -> tuple[int, dict[str, Any]]:
+    """The board's clock at the stroke's end, and its summary."""
+    words = (0,) * STATUS_END + _words(payload, STROKE_END - STATUS_END)
+    scales, period_s = configuration.scales, max(1, words[S.STROKE_PERIOD_US]) / 1e6
+    full_mm = configuration.law.per_rev_mm
+    stroke: dict[str, Any] = {
+        "number": words[S.STROKE_NUMBER],
+        "period_s": period_s,
+        "rpm": round(60 / period_s, 2),
+        "state": State(words[S.STROKE_STATE]).name.lower(),
+        "limit": Limit(words[S.STROKE_LIMIT]).name.lower() if words[S.STROKE_LIMIT] else None,
+        "in_wood": bool(words[S.STROKE_IN_WOOD]),
+        "fed_mm": round(words[S.STROKE_FED] / ONE * full_mm, 3),
+        "load_nm": round(words[S.STROKE_LOAD] * scales.load_units[Channel.TORQUE], 1),
+        "adaptive_percent": round(100 * words[S.STROKE_ADAPTIVE] / ONE, 1),
+    }
+    if configuration.param(Param.LOG_SIGN):
+        stroke["moved_mm"] = round(words[S.STROKE_MOVED] / ONE * full_mm, 2)
+    for channel, (key, unit) in enumerate(zip(LOAD_KEYS, scales.load_units, strict=True)):
+        if unit:
+            for prefix, start in (("mean", S.STROKE_MEAN), ("peak", S.STROKE_HIGHEST), ("least", S.STROKE_LOWEST)):
+                stroke[f"{prefix}_{key}"] = round(words[start + channel] * unit, 1)
+    return words[S.STROKE_TIME_US], stroke
