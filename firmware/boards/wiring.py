@@ -43,17 +43,17 @@ OUTPUTS = (
     _PIN_ADC_SCK, _PIN_ADC_MOSI, _PIN_ADC_CS, _PIN_ADC_CLOCK, _PIN_HX711_CLOCK,
 )  # fmt: skip
 
-# By chip. Reserved pins serve the flash, the serial link or the module itself.
+# By chip. Reserved pins serve the flash, PSRAM, the serial link or the module itself.
 _EXISTING = (
     tuple(range(30)),
     tuple(gpio for gpio in range(40) if gpio not in (20, 24, 28, 29, 30, 31)),
     tuple(range(22)) + tuple(range(26, 49)),
 )
-_RESERVED = ((23, 24, 25, 29), (1, 3, 6, 7, 8, 9, 10, 11), (19, 20, 26, 27, 28, 29, 30, 31, 32, 43, 44))
+_RESERVED = ((23, 24, 25, 29), (1, 3, 6, 7, 8, 9, 10, 11, 16, 17), (19, 20, 43, 44) + tuple(range(26, 38)))
 _INPUT_ONLY = ((), (34, 35, 36, 37, 38, 39), ())
 # A strapping pin is read at reset, and may be pulled up or toggled then. It may carry only a signal that moves
 # nothing and that nothing outside drives.
-_STRAPPING = ((), (0, 2, 5, 12, 14, 15), (0, 3, 45, 46))
+_STRAPPING = ((), (0, 2, 5, 12, 15), (0, 3, 45, 46))
 _HARMLESS = (_PIN_LAMP, _PIN_ADC_SCK, _PIN_ADC_MOSI, _PIN_ADC_CS, _PIN_ADC_CLOCK, _PIN_HX711_CLOCK)
 
 _ALWAYS = (_PIN_CRANK_A, _PIN_CRANK_B, _PIN_CRANK_INDEX, _PIN_STEP, _PIN_DIR, _PIN_ENABLE, _PIN_PERMIT)
@@ -84,7 +84,7 @@ def _required(m: Buffer) -> "list[int]":
     return words
 
 
-def _pin_problem(chip: int, word: int, gpio: int) -> int:
+def pin_problem(chip: int, word: int, gpio: int) -> int:
     if gpio not in _EXISTING[chip]:
         return NO_SUCH_PIN
     if gpio in _RESERVED[chip]:
@@ -106,7 +106,7 @@ def problems(m: Buffer) -> "list[tuple[int, int, int]]":
         if gpio < 0:
             rule = MISSING if word in required else 0
         else:
-            rule = _pin_problem(chip, word, gpio) or (TAKEN if gpio in owners else 0)
+            rule = pin_problem(chip, word, gpio) or (TAKEN if gpio in owners else 0)
         if rule:
             found.append((word, rule, owners.get(gpio, 0)))
         elif gpio >= 0:

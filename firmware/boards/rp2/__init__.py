@@ -1,0 +1,1 @@
+"""The Raspberry Pi Pico, and other RP2040 boards."""
