@@ -187,12 +187,13 @@ class Controller:
     def copy_words(self, start: int, end: int) -> bytes:
         """All from one tick: if another came during the copy, it is made again."""
         m = self.memory
-        view = memoryview(m)[start:end]
+        source = memoryview(m)[start:end]
+        copy = memoryview(m[start:end])  # outside the loop, since finding room can take longer than a tick
         while True:
             before = m[_S_TICK]
-            words = bytes(view)
+            copy[:] = source
             if m[_S_TICK] == before:
-                return words
+                return bytes(copy)
 
     def extra_words(self) -> Buffer:
         extra = _zeros(_EXTRA_WORDS)
