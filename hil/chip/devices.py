@@ -10,9 +10,12 @@ from framesaw.hil.chip.pico import Pico
 
 
 def _points(times_s: ArrayLike, values: ArrayLike, width: int) -> list[float]:
-    times_ns = np.round(np.atleast_1d(times_s) * 1e9)
-    points: list[float] = np.column_stack([times_ns, np.reshape(values, (len(times_ns), width))]).ravel().tolist()
-    return points
+    times = np.asarray(times_s, float)
+    points = np.empty((times.size, 1 + width))
+    points[:, 0] = (times * 1e9).round()
+    points[:, 1:] = np.asarray(values).reshape(times.size, width)
+    flat: list[float] = points.ravel().tolist()
+    return flat
 
 
 class _Device:
@@ -52,6 +55,10 @@ class Encoder(_Device):
     def move(self, times_s: ArrayLike, counts: ArrayLike) -> None:
         """Add points to its path. It goes from each to the next at a steady speed, and rests at the last."""
         self._tell("move", _points(times_s, counts, 1))
+
+    def pulse_index(self, count: int, from_s: float, by_s: float) -> None:
+        """One index pulse, from reaching this count until the next edge. If it is not reached in time, at `by_s`."""
+        self._tell("pulseIndex", count, round(from_s * 1e9), round(by_s * 1e9))
 
     def stick(self, line: Literal["a", "b", "index"], level: int | None) -> None:
         """Hold a line at a level, as a broken wire does. None mends it."""
@@ -116,17 +123,22 @@ class Ads131m04(_Device):
         sync: int | None = None,
         clkin: int | None = None,
         clock_hz: float = 8.192e6,
+        noise_seed: int | None = None,
     ) -> None:
         wiring = {"sclk": sclk, "din": din, "dout": dout, "cs": cs, "drdy": drdy, "sync": sync, "clkin": clkin}
-        super().__init__(pico, wiring=wiring, clockHz=clock_hz)
+        super().__init__(pico, wiring=wiring, clockHz=clock_hz, noiseSeed=noise_seed)
 
-    def feed(self, times_s: ArrayLike, volts: ArrayLike) -> None:
-        """Add points to the inputs, four voltages to each. Straight lines join them, and the last one holds."""
-        self._tell("feed", _points(times_s, volts, 4))
+    def feed(self, times_s: ArrayLike, volts: ArrayLike, *, stepped: bool = False) -> None:
+        """Add points to the inputs, four voltages to each. Straight lines join them, unless `stepped`."""
+        self._tell("feed", _points(times_s, volts, 4), stepped)
 
     def reset(self) -> None:
         """As after a dip in its supply: gain 1, with valid CRCs."""
         self._tell("reset")
+
+    def spike(self, volts: float) -> None:
+        """Add this to channel 0 in the next conversion alone."""
+        self._tell("spike", volts)
 
     def corrupt(self, frames: int | None = None) -> None:
         """Flip a data bit in this many frames, or in all of them. 0 mends it."""
@@ -154,12 +166,14 @@ class Hx711Status(NamedTuple):
 
 
 class Hx711(_Device):
-    def __init__(self, pico: Pico, *, dout: int, sck: int, rate_hz: float = 80.0) -> None:
-        super().__init__(pico, wiring={"dout": dout, "sck": sck}, rateHz=rate_hz)
+    def __init__(
+        self, pico: Pico, *, dout: int, sck: int, rate_hz: float = 80.0, noise_seed: int | None = None
+    ) -> None:
+        super().__init__(pico, wiring={"dout": dout, "sck": sck}, rateHz=rate_hz, noiseSeed=noise_seed)
 
-    def feed(self, times_s: ArrayLike, counts: ArrayLike) -> None:
-        """Add points to channel A, in counts at gain 128. Straight lines join them, and the last one holds."""
-        self._tell("feed", _points(times_s, counts, 1))
+    def feed(self, times_s: ArrayLike, counts: ArrayLike, *, stepped: bool = False) -> None:
+        """Add points to channel A, in counts at gain 128. Straight lines join them, unless `stepped`."""
+        self._tell("feed", _points(times_s, counts, 1), stepped)
 
     def stick_dout(self, level: int | None) -> None:
         self._tell("set", {"stuck": level})

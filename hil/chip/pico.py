@@ -108,6 +108,9 @@ class Pico:
         """Let time pass; with `until_data`, only until the next USB packet has arrived."""
         self.call("run", self.state.time_ns + max(1, round(seconds * 1e9)), until_data)
 
+    def run_until(self, time_s: float) -> None:
+        self.call("run", round(time_s * 1e9), False)
+
     def drive(self, changes: Iterable[tuple[float, int, int | None]]) -> None:
         """Drive pins from outside: (time_s, pin, level), in any order. A level of None lets the pin go."""
         flat: list[int] = []
@@ -141,6 +144,10 @@ class Pico:
         self.run(seconds)
         return dict(self.call("profile", False))
 
+    def registers(self) -> list[int]:
+        """R0 to R15."""
+        return list(self.call("registers"))
+
     def write_words(self, address: int, *words: int) -> None:
         self.queue("write", address, words)
 
@@ -161,6 +168,10 @@ class Pico:
     def stall(self, seconds: float) -> None:
         """Hold the processor with its interrupts masked. PIO, DMA and the watchdog go on."""
         self.queue("stall", round(seconds * 1e9))
+
+    def misread_fifo(self, machine: int, by: int, seconds: float) -> None:
+        """For this long, the low 16 bits of each word read from a state machine (0 to 7) are off by this much."""
+        self.queue("misreadFifo", machine, by, round(seconds * 1e9))
 
     def set_cable(self, plugged: bool) -> None:
         """The board has its own supply, and runs on without the cable."""

@@ -32,6 +32,11 @@ class ChipPort(SerialBase):
         """Emulated seconds."""
         return self._pico.time_s
 
+    def sleep(self, seconds: float) -> None:
+        end_s = self.clock() + seconds
+        while self.clock() < end_s:
+            self._advance(end_s - self.clock())
+
     def open(self) -> None:
         """Waits for the board to appear on USB."""
         deadline_s = self.clock() + _ENUMERATION_S

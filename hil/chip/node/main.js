@@ -55,6 +55,10 @@ class Board {
     this.pico.stall(ns);
   }
 
+  misreadFifo(machine, by, ns) {
+    this.pico.chip.pio[machine >> 2].machines[machine & 3].misread = { by, untilNs: timeline.nowNs + ns };
+  }
+
   failPowerAtWrite(number) {
     this.pico.fatalWrite = number;
   }
@@ -124,6 +128,10 @@ class Board {
 
   clockHz(pin) {
     return this.pico.chip?.bank.clockHz(pin) ?? 0;
+  }
+
+  registers() {
+    return [...this.pico.chip.core.registers];
   }
 
   read(address, words) {

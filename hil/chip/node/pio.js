@@ -124,7 +124,9 @@ export class Pio extends BasePeripheral {
       return 0;
     }
     machine.wake();
-    const word = machine.rx.pull();
+    let word = machine.rx.pull();
+    const { misread } = machine;
+    if (misread && this.pins.timeline.nowNs < misread.untilNs) word = (word & ~0xffff) | ((word + misread.by) & 0xffff);
     this.publish(machine);
     this.pins.keepUp();
     return word;

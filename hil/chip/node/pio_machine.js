@@ -49,6 +49,8 @@ export class Machine {
   pinControl = 5 << 26;
   tx = new Fifo();
   rx = new Fifo();
+  /** An injected fault: until `untilNs`, the low half of each word read from RX is off `by` this much. */
+  misread = null;
   pc = 0;
   x = 0;
   y = 0;

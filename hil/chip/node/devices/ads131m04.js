@@ -23,14 +23,14 @@ export class Ads131m04 {
   lastBit = 0;
   syncFellNs = null;
 
-  constructor(pico, { wiring, clockHz }) {
+  constructor(pico, { wiring, clockHz, noiseSeed }) {
     const { pins } = pico;
     this.pico = pico;
     this.pins = pins;
     this.timeline = pins.timeline;
     this.wiring = wiring;
     this.ownClockHz = clockHz;
-    this.converter = new Converter(this.timeline.nowNs);
+    this.converter = new Converter(this.timeline.nowNs, noiseSeed);
     const onEdge = (pin, action) => pin !== null && pins.listen(1 << pin, (changed, levels) => action((changed & levels) !== 0));
     onEdge(wiring.cs, (rose) => rose && this.deselect());
     onEdge(wiring.sclk, (rose) => this.clockEdge(rose));
@@ -255,8 +255,12 @@ export class Ads131m04 {
     return answer;
   }
 
-  feed(points) {
-    this.converter.feed(points, this.timeline.nowNs);
+  feed(points, stepped) {
+    this.converter.feed(points, stepped, this.timeline.nowNs);
+  }
+
+  spike(volts) {
+    this.converter.spikeV = volts;
   }
 
   set(faults) {

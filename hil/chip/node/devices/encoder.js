@@ -10,6 +10,9 @@ export class Encoder {
   path = [];
   at = 0;
   moving = false;
+  /** A single index pulse: the count that it waits for, and whether it is on. */
+  pulseCount = null;
+  pulsing = false;
 
   constructor(pico, { wiring, countsPerRev, indexCounts, position }) {
     this.pins = pico.pins;
@@ -25,7 +28,7 @@ export class Encoder {
   show() {
     const { count, countsPerRev, stuck, bits } = this;
     const [a, b] = [(A_OF_PHASE >> (count & 3)) & 1, (B_OF_PHASE >> (count & 3)) & 1];
-    const index = countsPerRev && count - countsPerRev * Math.floor(count / countsPerRev) < this.indexCounts ? 1 : 0;
+    const index = this.pulsing || (countsPerRev && count - countsPerRev * Math.floor(count / countsPerRev) < this.indexCounts) ? 1 : 0;
     const levels = (-(stuck.a ?? (this.swapped ? b : a)) & bits[0]) | (-(stuck.b ?? (this.swapped ? a : b)) & bits[1]) | (-(stuck.index ?? index) & bits[2]);
     this.pins.drive(bits[0] | bits[1] | bits[2], levels);
   }
@@ -43,6 +46,20 @@ export class Encoder {
     if (!this.moving) this.planEdge();
   }
 
+  pulseIndex(count, fromNs, byNs) {
+    this.timeline.at(fromNs, () => {
+      this.pulseCount = count;
+      this.pulsing = false;
+      this.show();
+    });
+    this.timeline.at(byNs, () => {
+      if (this.pulseCount !== count) return;
+      this.pulseCount = null;
+      this.pulsing = true;
+      this.show();
+    });
+  }
+
   planEdge() {
     const { path, count } = this;
     for (this.moving = true; this.at + 2 < path.length; this.at += 2) {
@@ -58,6 +75,8 @@ export class Encoder {
 
   edge = (direction) => {
     this.count += direction;
+    this.pulsing = this.count === this.pulseCount;
+    if (this.pulsing) this.pulseCount = null;
     this.show();
     this.planEdge();
   };

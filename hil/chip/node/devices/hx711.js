@@ -1,4 +1,5 @@
 // An HX711 at its two pins. Its input is in counts at channel A, gain 128.
+import { noise } from './noise.js';
 import { Signal } from './signal.js';
 
 const [DATA_DELAY_NS, POWER_DOWN_NS, SHORTEST_PULSE_NS] = [100, 60e3, 200];
@@ -6,6 +7,7 @@ const SETTLING_SAMPLES = 4;
 /** The next conversion's scale, by the number of pulses. Channel B is not connected. */
 const SCALES = { 25: 1, 26: 0, 27: 0.5 };
 const FILTER_POINTS = 16;
+const NOISE_COUNTS = 40; // 90 nV rms
 
 export class Hx711 {
   /** The level at which a broken DOUT is stuck, or null. */
@@ -15,7 +17,8 @@ export class Hx711 {
   /** Counts resets, so that a conversion begun before one is dropped. */
   epoch = 0;
 
-  constructor(pico, { wiring, rateHz }) {
+  constructor(pico, { wiring, rateHz, noiseSeed }) {
+    this.noise = noiseSeed === null ? () => 0 : noise(noiseSeed);
     this.pins = pico.pins;
     this.timeline = pico.pins.timeline;
     this.wiring = wiring;
@@ -45,7 +48,7 @@ export class Hx711 {
     if (this.pulses) this.scale = SCALES[this.pulses] ?? 1;
     let sum = 0;
     for (let i = 0; i < FILTER_POINTS; i++) sum += this.input.at(nowNs - ((i + 0.5) * SETTLING_SAMPLES * this.periodNs) / FILTER_POINTS, 0);
-    this.code = Math.max(-0x800000, Math.min(0x7fffff, Math.round((this.scale * sum) / FILTER_POINTS)));
+    this.code = Math.max(-0x800000, Math.min(0x7fffff, Math.round((this.scale * sum) / FILTER_POINTS + NOISE_COUNTS * this.noise())));
     this.counters.conversions++;
     this.pulses = 0;
     this.ready = true;
@@ -71,8 +74,8 @@ export class Hx711 {
     this.show(1);
   };
 
-  feed(points) {
-    this.input.extend(points, this.timeline.nowNs, SETTLING_SAMPLES * this.periodNs);
+  feed(points, stepped) {
+    this.input.extend(points, stepped, this.timeline.nowNs, SETTLING_SAMPLES * this.periodNs);
   }
 
   set({ stuck }) {

@@ -1,5 +1,7 @@
-/** Values at points in time, joined by straight lines. The last point holds until another is added. */
+/** Values at points in time, joined by straight lines unless `stepped`. The last point holds until another is added. */
 export class Signal {
+  stepped = false;
+
   constructor(width, startNs) {
     this.stride = 1 + width;
     this.points = [startNs, ...Array(width).fill(0)];
@@ -7,14 +9,15 @@ export class Signal {
   }
 
   /** `points` is flat: a time and its values, again and again. They replace any that are not earlier. */
-  extend(points, nowNs, keepNs) {
+  extend(points, stepped, nowNs, keepNs) {
+    this.stepped = stepped;
     const { stride } = this;
     let [from, to] = [0, this.points.length];
     while (to > 0 && this.points[to - stride] >= points[0]) to -= stride;
     while (from + stride < to && this.points[from + stride] < nowNs - keepNs) from += stride;
     const kept = this.points.slice(from, to);
     // A value that has been held until now must not turn into a ramp that began in the past.
-    if (kept.length && kept.at(-stride) < nowNs && nowNs <= points[0]) {
+    if (!this.stepped && kept.length && kept.at(-stride) < nowNs && nowNs <= points[0]) {
       const held = Array.from({ length: stride - 1 }, (_, i) => this.at(nowNs, i));
       kept.push(nowNs, ...held);
     }
@@ -35,7 +38,7 @@ export class Signal {
     const { points, stride } = this;
     const i = this.seek(ns);
     const value = points[i + 1 + channel];
-    if (i + stride >= points.length || ns <= points[i]) return value;
+    if (this.stepped || i + stride >= points.length || ns <= points[i]) return value;
     return value + ((points[i + stride + 1 + channel] - value) * (ns - points[i])) / (points[i + stride] - points[i]);
   }
 }
