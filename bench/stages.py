@@ -1,0 +1,40 @@
+"""Cycles of each stage's ARM code on a bare Cortex-M0 emulator, over a logged run from boot to an overload trip."""
+
+import sys
+from collections import defaultdict
+from statistics import mean
+
+from framesaw.hil.runtimes.compare import Twins
+from framesaw.hil.runtimes.logged import log_a_run, replay
+
+# The whole tick may take 12,500 cycles. The board's own work and MicroPython's calls need the other half.
+OWN_CYCLES_MAX = 6250
+
+
+def main() -> int:
+    twins, run = Twins(), log_a_run(feed_s=2.0, from_boot=True)
+    counts: dict[str, list[int]] = defaultdict(list)
+    totals = []
+    cycles = twins.arm.cycles
+    for _ in replay(run, twins):
+        totals.append(sum(cycles.values()))
+        for name, count in cycles.items():
+            counts[name].append(count)
+        cycles.clear()
+    print(f"The stages as ARM code (Cortex-M0 emulator): {len(totals)} ticks, equal to CPython and the log bit for bit")
+    print(f"  {'cycles':<12}{'calls':>8}{'mean':>8}{'worst':>8}{'bytes':>8}")
+    for name, cycles_of in sorted(counts.items()):
+        print(
+            f"  {name:<12}{len(cycles_of):>8}{mean(cycles_of):>8.0f}{max(cycles_of):>8}{twins.arm.code_bytes[name]:>8}"
+        )
+    met = max(totals) <= OWN_CYCLES_MAX
+    print(
+        f"  {'whole tick':<12}{len(totals):>8}{mean(totals):>8.0f}{max(totals):>8}{sum(twins.arm.code_bytes.values()):>8}"
+        f"   worst at most {OWN_CYCLES_MAX}   {'ok' if met else 'MISSED'}"
+    )
+    print("  MicroPython's helpers for calls and division are left out; the emulated Pico's figure includes them.")
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,61 @@
+"""A run of the simulated bench as the host logs it, to play again on another runtime."""
+
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from framesaw.hil.runtimes.compare import Difference, Twins, python_stages, streaming_tape
+from framesaw.hil.sim.simulator import SimBench
+from framesaw.host.link.controller import connect
+from framesaw.host.link.parser import Frame
+from framesaw.host.machine.configuration import Configuration
+from framesaw.host.machine.file import MachineFile
+from framesaw.shared.layout.codes import State
+from framesaw.shared.layout.memory import INPUT_WORDS, MAILBOX
+from framesaw.shared.layout.wire import RECORD_WORDS, RING_TICKS, TAPE_RING, Message, Record, Stream, Tape
+
+
+@dataclass(frozen=True)
+class LoggedRun:
+    memory: "array[int]"  # before the first tick
+    records: "list[array[int]]"
+
+
+def log_a_run(file: MachineFile | None = None, *, feed_s: float, from_boot: bool) -> LoggedRun:
+    """The feed is started, cuts for a while, and is tripped by a shock on the coupling."""
+    with SimBench(file) as bench, connect(bench.open_port()) as controller:
+        if from_boot:
+            controller.subscribe(Stream.TICKS)
+        controller.wait_until(lambda status: status.state == State.READY, 3.0)
+        if not from_boot:
+            controller.subscribe(Stream.TICKS)
+        controller.start()
+        controller.wait(feed_s)
+        bench.plant.cells[0].added = bench.configuration.limits.trip_torque_nm
+        frames = list(controller.frames(0.05))
+    return logged_run(bench.configuration, frames)
+
+
+def logged_run(configuration: Configuration, frames: list[Frame]) -> LoggedRun:
+    """Of a stream with no gap."""
+    snapshot = array("i", next(frame.payload for frame in frames if frame.kind == Message.SNAPSHOT))
+    memory = configuration.memory()
+    memory[: len(snapshot)] = snapshot
+    memory[MAILBOX] = 0  # a waiting command is in the inputs of the tick that took it
+    words = array("i", b"".join(frame.payload for frame in frames if frame.kind == Message.TICKS))
+    return LoggedRun(memory, [words[at : at + RECORD_WORDS] for at in range(0, len(words), RECORD_WORDS)])
+
+
+def replay(run: LoggedRun, twins: Twins | None = None) -> "Iterator[array[int]]":
+    """The memory after each tick, once its record has matched the log: under CPython, and with `twins` as ARM code."""
+    m, tape, stages = run.memory[:], streaming_tape(), python_stages()
+    call = twins.call if twins else lambda name, *arrays: stages[name](*arrays)
+    for logged in run.records:
+        m[:INPUT_WORDS] = logged[:INPUT_WORDS]
+        at = TAPE_RING + tape[Tape.HEAD] % RING_TICKS * RECORD_WORDS
+        call("tick", m)
+        call("record", m, tape)
+        tape[Tape.TAIL] = tape[Tape.HEAD]
+        if tape[at : at + RECORD_WORDS] != logged:
+            raise Difference(f"tick {logged[Record.TICK]} differs from the log")
+        yield m
