@@ -138,11 +138,9 @@ class Pico:
     def log_interrupts(self, on: bool = True) -> None:
         self.queue("logInterrupts", on)
 
-    def profile_interrupts(self, seconds: float) -> dict[int, int]:
-        """Run, and count the cycles spent in interrupts by the address of each block of up to 32 instructions."""
-        self.queue("profile", True)
-        self.run(seconds)
-        return dict(self.call("profile", False))
+    def profile(self, on: bool) -> dict[tuple[int, bool], int]:
+        """Begin or end counting cycles. Gives the counts so far, by (address of a run of code, in an interrupt)."""
+        return {(key & ~1, bool(key & 1)): cycles for key, cycles in self.call("profile", on)}
 
     def registers(self) -> list[int]:
         """R0 to R15."""

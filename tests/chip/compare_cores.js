@@ -17,7 +17,7 @@ const memory = new Memory();
 const clock = new Clock();
 const cpu = new Cpu(clock, memory);
 const ours = new RP2040(clock);
-cpu.attach(ours.core, new Bus(ours, cpu, ours.sio, null));
+cpu.attach(ours, new Bus(ours, cpu, ours.sio, null));
 const theirs = new RP2040();
 theirs.logger = silentLogger;
 const data = [memory.bytes.subarray(DATA, DATA + DATA_BYTES), theirs.sram.subarray(0, DATA_BYTES)];

@@ -12,20 +12,22 @@ const HOT_VISITS = 60;
 // Each module has a fixed cost, so hot blocks wait for company, but not for more than this many slow visits.
 const BATCH_PATIENCE = 300;
 
-/** Make the library's core keep its registers and flags where translated code has them. */
-function shareState(core, { wasm, words }) {
-  core.registers = new Uint32Array(wasm.buffer, m.REGISTERS, 16);
-  const shared = (address, decode, set, clear) => ({
-    get: () => decode(words[address >> 2]),
-    set: (value) => { words[address >> 2] = value ? set : clear; },
-  });
-  Object.defineProperties(core, {
-    N: shared(m.FLAG_N, (word) => word < 0, -1, 0),
-    Z: shared(m.FLAG_Z, (word) => word === 0, 0, 1),
-    C: shared(m.FLAG_C, (word) => word !== 0, 1, 0),
-    V: shared(m.FLAG_V, (word) => word < 0, -1, 0),
-    PM: shared(m.PRIMASK, (word) => word !== 0, 1, 0),
-  });
+/** The library's core, keeping its registers and flags where translated code has them. */
+function sharingCore(Core, { wasm, words }) {
+  const [N, Z, C, V, PM] = [m.FLAG_N, m.FLAG_Z, m.FLAG_C, m.FLAG_V, m.PRIMASK].map((address) => address >> 2);
+  return class extends Core {
+    registers = new Uint32Array(wasm.buffer, m.REGISTERS, 16);
+    get N() { return words[N] < 0; }
+    set N(on) { words[N] = on ? -1 : 0; }
+    get Z() { return words[Z] === 0; }
+    set Z(on) { words[Z] = on ? 0 : 1; }
+    get C() { return words[C] !== 0; }
+    set C(on) { words[C] = on ? 1 : 0; }
+    get V() { return words[V] < 0; }
+    set V(on) { words[V] = on ? -1 : 0; }
+    get PM() { return words[PM] !== 0; }
+    set PM(on) { words[PM] = on ? 1 : 0; }
+  };
 }
 
 export class Cpu {
@@ -35,7 +37,7 @@ export class Cpu {
   /** Until then the processor executes nothing and takes no interrupt. */
   stalledUntilNs = 0;
   busyCycles = 0;
-  /** While not null: the cycles spent in interrupts, by the address of the block that spent them. */
+  /** While not null: cycles, by the address of the block that spent them, plus 1 if it was in an interrupt. */
   profile = null;
 
   constructor(clock, memory, { translating = true } = {}) {
@@ -68,14 +70,14 @@ export class Cpu {
     clock.onEarlierAlarm = (ns) => this.endSliceBy(ns);
   }
 
-  /** Take over the core of a chip that has just been reset. `bus` has read(address, size), write(address, value, size). */
-  attach(core, bus) {
-    this.core = core;
+  /** Replace the core of a chip that has just been reset. `bus` has read(address, size), write(address, value, size). */
+  attach(chip, bus) {
     this.bus = bus;
     this.sleeping = false;
     this.stalledUntilNs = 0;
     this.words.fill(0, m.REGISTERS >> 2, HELD_BACK + 1);
-    shareState(core, this.memory);
+    this.Core ??= sharingCore(chip.core.constructor, this.memory);
+    this.core = chip.core = new this.Core(chip);
   }
 
   forgetAll() {
@@ -217,7 +219,7 @@ export class Cpu {
     this.takeInterrupts();
     if (this.sleeping) return clock.advanceTo(endNs);
     this.words[BUDGET] = Math.min(MAX_SLICE_CYCLES, Math.ceil((endNs - clock.nanos) / this.cycleNs));
-    const profiledPc = this.profile && core.IPSR ? this.words[PC] : null;
+    const profiledPc = this.profile ? this.words[PC] + (core.IPSR ? 1 : 0) : null;
     if (profiledPc !== null) this.words[BUDGET] = 1;
     while (this.words[CYCLES] < this.words[BUDGET]) {
       const pc = (this.words[PC] = this.dispatch());

@@ -166,12 +166,10 @@ function* lines() {
   const buffer = Buffer.alloc(1 << 16);
   let text = '';
   for (let count; (count = readSync(0, buffer)); ) {
-    text += buffer.latin1Slice(0, count);
-    // The other side waits for each answer, so a line ends where a read does.
-    if (buffer[count - 1] === 10) {
-      yield text;
-      text = '';
-    }
+    const pieces = buffer.latin1Slice(0, count).split('\n');
+    pieces[0] = text + pieces[0];
+    text = pieces.pop();
+    yield* pieces;
   }
 }
 

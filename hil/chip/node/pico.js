@@ -100,7 +100,7 @@ export class Pico {
       cpu.endSlice();
     };
     chip.onBreak = (code) => this.breakpoint(code);
-    cpu.attach(chip.core, new Bus(chip, cpu, new Sio(chip, bank), this.usb));
+    cpu.attach(chip, new Bus(chip, cpu, new Sio(chip, bank), this.usb));
     this.timeInterrupts(chip.core);
     // The boot ROM would copy the second stage to SRAM; it runs as well where it lies.
     chip.core.SP = SRAM + SRAM_BYTES;
