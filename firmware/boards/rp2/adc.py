@@ -1,16 +1,24 @@
-"""The ADS131M04's clock, bus and upkeep. The handler reads it; the main loop takes the bus only to set it up."""
+"""The ADS131M04's clock, bus and upkeep.
+
+A frame costs the processor no waiting: PIO sees DRDY fall and starts a DMA channel, which starts another that sends
+the frame, while a third receives it. The handler takes it and arms the three again. The main loop has the bus only
+to set the chip up.
+"""
 
 import time
 
 import machine
+import rp2
 from machine import PWM, SPI, Pin
+from uctypes import addressof
 
 from framesaw.firmware.boards import ads131m04, wiring
-from framesaw.firmware.boards.rp2 import handler
+from framesaw.firmware.boards.rp2 import handler, pio
 from framesaw.firmware.boards.rp2.handler import shared
 from framesaw.firmware.compat import Buffer, const
 
 # From shared/layout, by `make layout`.
+_COUNTER_MASK = const(1073741823)
 _PIN_ADC_CLOCK = const(360)
 _PIN_ADC_CS = const(358)
 _PIN_ADC_DRDY = const(359)
@@ -21,9 +29,18 @@ _P_TICK_US = const(193)
 _SENSE_BAD_CRC = const(16)
 # End of the layout.
 
-_SPI_BLOCKS = (0x4003C000, 0x40040000)
 _SPI_HZ = const(12_000_000)  # the next rate up, 24 MHz, leaves no time for the chip's output delay
+_FRAME_US = const(50)  # at most
 _RETRY_US = const(250_000)
+
+_SPI_DATA = (0x4003C008, 0x40040008)
+_DMA, _DMA_CHANNEL_BYTES, _SNIFF_CONTROL, _SNIFF_DATA = 0x50000000, 0x40, 0x50000434, 0x50000438
+_SNIFF_CRC16 = const(2 << 5 | 1)
+_READY_TX, _READY_RX = pio.PULSE_BLOCK + 0x10 + 4 * pio.READY_MACHINE, pio.PULSE_BLOCK + 0x20 + 4 * pio.READY_MACHINE
+_REQUEST_PIO1_RX, _REQUEST_SPI0_TX = 12, 16
+
+_registers: Buffer = machine.mem32
+_clock: Buffer = time
 
 
 class Adc:
@@ -34,40 +51,69 @@ class Adc:
         divider, self._osr_code = ads131m04.clock_plan(clocks.freq(), self._tick_us)
         self._clock = PWM(Pin(m[_PIN_ADC_CLOCK]), freq=clocks.freq() // divider, duty_u16=32768)
         self._select = Pin(m[_PIN_ADC_CS], Pin.OUT, value=1)
-        Pin(m[_PIN_ADC_DRDY], Pin.IN, Pin.PULL_UP)  # a cut wire never says ready
-        block = wiring.spi_block(m[_PIN_ADC_SCK])
+        self._ready_gpio = m[_PIN_ADC_DRDY]
+        Pin(self._ready_gpio, Pin.IN, Pin.PULL_UP)  # a cut wire never says ready
+        self._block = wiring.spi_block(m[_PIN_ADC_SCK])
         sck, mosi, miso = Pin(m[_PIN_ADC_SCK]), Pin(m[_PIN_ADC_MOSI]), Pin(m[_PIN_ADC_MISO])
-        self._spi: Buffer = SPI(block, _SPI_HZ, polarity=0, phase=1, sck=sck, mosi=mosi, miso=miso)
+        self._spi = SPI(self._block, _SPI_HZ, polarity=0, phase=1, sck=sck, mosi=mosi, miso=miso)
         self._chip = ads131m04.Ads131m04(self._transfer, time.sleep_us)
-        shared[handler.SPI] = _SPI_BLOCKS[block]
+        self._frame = bytearray(ads131m04.FRAME_BYTES)
+        self._zero = bytearray(4)
+        self._dmas: list[Buffer] = []
+        self._answered = True
         shared[handler.ADC_SELECT] = 1 << m[_PIN_ADC_CS]
-        shared[handler.ADC_READY] = 1 << m[_PIN_ADC_DRDY]
-        time.sleep_ms(1)  # its power-on reset waits for the clock
-        self._set_up()
+        shared[handler.ADC_FRAME] = addressof(self._frame)
+        shared[handler.SNIFFER] = _SNIFF_DATA
 
     def _transfer(self, sent: Buffer, received: Buffer) -> None:
         self._select.value(0)
         self._spi.write_readinto(sent, received)
         self._select.value(1)
 
-    def _set_up(self) -> None:
+    def _take_bus(self) -> None:
         shared[handler.ADC_CHANNELS] = 0
-        self._spi.init(bits=8)
-        answered = self._chip.set_up(self._osr_code, self._tick_us)
-        self._spi.init(bits=16)  # so that the handler's frame all but fits the FIFO
-        self._failed = not answered
-        shared[handler.ADC_QUIET_TICKS] = 0
-        if answered:
-            shared[handler.ADC_TROUBLE] = 0
-            shared[handler.ADC_CHANNELS] = self._channels
+        pio.stop_data_ready(_registers)
+        time.sleep_us(_FRAME_US)
+        while self._dmas:
+            self._dmas.pop().close()
+        self._select.value(1)
+
+    def _hand_bus_over(self) -> None:
+        sender, receiver, starter = self._dmas = [rp2.DMA() for _ in range(3)]
+        data, request, size = _SPI_DATA[self._block], _REQUEST_SPI0_TX + 2 * self._block, len(self._frame)
+        pio.start_data_ready(_registers, self._ready_gpio)
+        control = sender.pack_ctrl(size=0, inc_read=False, inc_write=False, treq_sel=request)
+        sender.config(read=self._zero, write=data, count=size, ctrl=control)
+        _registers[_SNIFF_CONTROL] = _SNIFF_CRC16 | receiver.channel << 1
+        _registers[_SNIFF_DATA] = ads131m04.CRC_SEED
+        control = receiver.pack_ctrl(size=0, inc_read=False, treq_sel=request + 1, sniff_en=True)
+        receiver.config(read=data, write=self._frame, count=size, ctrl=control, trigger=True)
+        request = _REQUEST_PIO1_RX + pio.READY_MACHINE
+        control = starter.pack_ctrl(inc_read=False, inc_write=False, treq_sel=request, chain_to=sender.channel)
+        starter.config(read=_READY_RX, write=self._zero, count=1, ctrl=control, trigger=True)  # PIO's word is 0
+        shared[handler.ADC_RECEIVER] = _DMA + receiver.channel * _DMA_CHANNEL_BYTES
+        shared[handler.ADC_STARTER] = _DMA + starter.channel * _DMA_CHANNEL_BYTES
+        self._select.value(0)
+        _registers[_READY_TX] = 0
+        shared[handler.ADC_TROUBLE] = 0
+        shared[handler.ADC_CHANNELS] = self._channels
+
+    def set_up(self) -> None:
+        self._take_bus()
+        self._answered = self._chip.set_up(self._osr_code, self._tick_us)
+        shared[handler.ADC_SAMPLE_US] = _clock.ticks_us()
+        if self._answered:
+            self._hand_bus_over()
         elif not shared[handler.ADC_TROUBLE]:
             shared[handler.ADC_TROUBLE] = _SENSE_BAD_CRC
 
     def service(self) -> None:
         """Set the chip up at once after a reset, and now and then for as long as it gives no good sample."""
-        newly_reset = shared[handler.ADC_TROUBLE] and not self._failed
-        if newly_reset or shared[handler.ADC_QUIET_TICKS] > _RETRY_US // self._tick_us:
-            self._set_up()
+        sample_us = shared[handler.ADC_SAMPLE_US]
+        quiet_us = (_clock.ticks_us() - sample_us) & _COUNTER_MASK
+        if quiet_us > _RETRY_US or (self._answered and shared[handler.ADC_TROUBLE]):
+            self.set_up()
 
     def stop(self) -> None:
+        self._take_bus()
         self._clock.deinit()

@@ -8,7 +8,7 @@ import rp2
 from machine import WDT, Pin, Timer
 from uctypes import addressof
 
-from framesaw.firmware.boards import ads131m04, wiring
+from framesaw.firmware.boards import wiring
 from framesaw.firmware.boards.micro import MicroPythonBoard
 from framesaw.firmware.boards.rp2 import handler, pio
 from framesaw.firmware.boards.rp2.adc import Adc
@@ -57,10 +57,6 @@ _chip: Buffer = machine
 _registers: Buffer = machine.mem32
 
 
-def _mask(gpio: int) -> int:
-    return 1 << gpio if gpio >= 0 else 0
-
-
 def _cycles(nanoseconds: int) -> int:
     return (nanoseconds * int(_chip.freq() // 1_000_000) + 999) // 1000
 
@@ -101,14 +97,13 @@ class Rp2Board(MicroPythonBoard):
             (handler.MEMORY, addressof(m)),
             (handler.TAPE, addressof(tape)),
             (handler.HEALTH, addressof(self.health)),
-            (handler.CRC_TABLE, addressof(ads131m04.CRC_TABLE)),
             (handler.SIO, _SIO - (1 << 32)),
             (handler.TIMER, _TIMER),
             (handler.ENCODERS, pio.ENCODER_BLOCK),
             (handler.PULSES, pio.PULSE_BLOCK),
         ):
             shared[word] = address
-        for machine_id in (0, 1, 2, 4 + pio.STEP_MACHINE, 4 + pio.HX711_MACHINE):
+        for machine_id in (0, 1, 2, 4 + pio.STEP_MACHINE, 4 + pio.HX711_MACHINE, 4 + pio.READY_MACHINE):
             rp2.StateMachine(machine_id)  # claimed, so that a soft reset stops it
         self._start_panel(m)
         self._start_steps(m)
@@ -121,13 +116,14 @@ class Rp2Board(MicroPythonBoard):
 
     def _start_panel(self, m: Buffer) -> None:
         for bit in range(7):
-            shared[handler.PANEL_MASKS + bit] = _mask(m[_PIN_INTERLOCK + bit])
+            shared[handler.PANEL_GPIOS + bit] = m[_PIN_INTERLOCK + bit] & 31  # there is no GPIO 31, so it reads 0
         for output, word in ((_OUT_ENABLE, _PIN_ENABLE), (_OUT_PERMIT, _PIN_PERMIT), (_OUT_LAMP, _PIN_LAMP)):
-            if m[word] >= 0:
-                Pin(m[word], Pin.OUT, Pin.PULL_DOWN, value=0)
+            if m[word] < 0:
+                continue
+            Pin(m[word], Pin.OUT, Pin.PULL_DOWN, value=0)
             for outputs in range(8):
                 if outputs & output:
-                    shared[handler.OUTPUT_MASKS + outputs] |= _mask(m[word])
+                    shared[handler.OUTPUT_MASKS + outputs] |= 1 << m[word]
 
     def _hand_to_pio(self, gpio: int) -> None:
         self._pulse_gpios.append(gpio)
@@ -155,6 +151,8 @@ class Rp2Board(MicroPythonBoard):
         fast = wiring.channels_on(m, _SOURCE_ADS131M04)
         if fast:
             self._adc = Adc(m, fast)
+            time.sleep_ms(1)  # its power-on reset waits for the clock
+            self._adc.set_up()
 
     def _start_encoders(self, m: Buffer) -> None:
         pio.start_encoder(_registers, 0, m[_PIN_CRANK_A], m[_PIN_CRANK_INDEX], _registers[_GPIO_IN])

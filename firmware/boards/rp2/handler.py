@@ -13,6 +13,7 @@ from framesaw.firmware.control.tick import tick
 if TYPE_CHECKING:
 
     def ptr32(address: object) -> Buffer: ...
+    def ptr8(address: object) -> Buffer: ...
 
 
 # From shared/layout, by `make layout`.
@@ -37,40 +38,40 @@ _S_STEPS = const(20)
 STEP_DELAY_US = const(85)  # a tick's steps end this long, plus a tick, after its encoders were read
 BATCH_STEPS_MAX = const(1023)
 
-# The words of `shared`, through which the board sets the handler up. First addresses:
-MEMORY = const(0)
+# The words of `shared`, through which the board sets the handler up. The first 32 are the quickest to reach.
+MEMORY = const(0)  # addresses
 TAPE = const(1)
 HEALTH = const(2)
-CRC_TABLE = const(3)
-SIO = const(4)
-TIMER = const(5)
-ENCODERS = const(6)
-PULSES = const(7)
-SPI = const(8)
-LIVE = const(9)
-EARLIEST_US = const(10)  # for the next tick
-STALL_EXPECTED = const(11)  # the flash is being written, so missed ticks are no overruns
-OTHERS_FITTED = const(12)  # a mask for In.OTHERS
-ADC_CHANNELS = const(13)  # 0 while the main loop has the bus
-ADC_TROUBLE = const(14)  # Sense bits to report meanwhile
-ADC_QUIET_TICKS = const(15)
-ADC_SELECT = const(16)  # GPIO masks
-ADC_READY = const(17)
-HX711_CHANNEL = const(18)
-PENDING = const(19)  # Sense bits for the next tick
-CYCLES_PER_US = const(20)
-LEAST_HALF_STEP = const(21)  # cycles
-BUSY_UNTIL_US = const(22)  # when the queued steps end
-DIRECTION = const(23)
-HOLD_BATCH = const(24)
-SETUP_BATCH = const(25)
-REVERSAL_US = const(26)
-READINGS = const(27)  # the last good one of each channel, << 8
-FRAME = const(31)  # nine 16-bit words
-PANEL_MASKS = const(40)  # a GPIO mask for each Panel bit
-OUTPUT_MASKS = const(47)  # a GPIO mask for each value of Output
-ALL_OUTPUTS = const(54)
-WORDS = const(55)
+SIO = const(3)
+TIMER = const(4)
+ENCODERS = const(5)
+PULSES = const(6)
+SNIFFER = const(7)
+ADC_RECEIVER = const(8)  # DMA channels
+ADC_STARTER = const(9)
+ADC_FRAME = const(10)
+ADC_SELECT = const(11)  # a GPIO mask
+ADC_CHANNELS = const(12)  # 0 while the main loop has the bus
+ADC_TROUBLE = const(13)  # Sense bits to report meanwhile
+ADC_SAMPLE_US = const(14)  # of the last good one
+LIVE = const(15)
+EARLIEST_US = const(16)  # for the next tick
+OTHERS_FITTED = const(17)  # a mask for In.OTHERS
+PENDING = const(18)  # Sense bits for the next tick
+CYCLES_PER_US = const(19)
+BUSY_UNTIL_US = const(20)  # when the queued steps end
+READINGS = const(21)  # the last good one of each channel, << 8
+PANEL_GPIOS = const(25)  # for each Panel bit; 31 if it is not wired
+LEAST_HALF_STEP = const(32)  # cycles
+DIRECTION = const(33)
+HOLD_BATCH = const(34)
+SETUP_BATCH = const(35)
+REVERSAL_US = const(36)
+HX711_CHANNEL = const(37)
+STALL_EXPECTED = const(38)  # the flash is being written, so missed ticks are no overruns
+OUTPUT_MASKS = const(39)  # a GPIO mask for each value of Output
+ALL_OUTPUTS = const(46)
+WORDS = const(47)
 
 shared: Buffer = array("i", [0] * WORDS)
 
@@ -79,10 +80,12 @@ _GPIO_IN = const(1)
 _GPIO_SET = const(5)
 _GPIO_CLEAR = const(6)
 _MICROSECONDS = const(10)
-_SPI_DATA = const(2)
-_SPI_STATUS = const(3)
+_DMA_CONTROL = const(4)
+_DMA_COUNT_AND_GO = const(7)
+_DMA_TARGET_AND_GO = const(11)
 _FIFO_LEVELS = const(3)
 _STEP_FIFO = const(5)
+_READY_FIFO = const(7)
 _CRANK_FIFO = const(8)
 _DRIVE_FIFO = const(9)
 _LOG_FIFO = const(10)
@@ -90,12 +93,12 @@ _HX711_FIFO = const(10)
 _PIO_FLAGS = const(12)
 _TOGGLE_STEP_SHIFTS = const(0x10E8 // 4)
 
-_SPI_RECEIVED = const(4)
+_DMA_BUSY_BIT = const(24)
 _HX711_LEVEL = const(0xF00000)
 _STEP_LEVEL_HALF_FULL = const(0xC00)
 _HALF_STEP_OVERHEAD = const(6)  # cycles
 _HX711_REJECTED = const(0x1000000)
-_ADC_STATUS_RESET = const(0x0400)
+_ADC_WAS_RESET = const(4)  # in a frame's first byte
 _BREATHER_US = const(16)  # more than passes between two replayed calls
 
 
@@ -114,16 +117,7 @@ def on_timer(_timer: object) -> object:
         return None
     m = ptr32(s[MEMORY])
     sio = ptr32(s[SIO])
-    spi = ptr32(s[SPI])
     pulses = ptr32(s[PULSES])
-
-    # Start the ADC's frame, which takes 12 µs, and read the rest while it is on the wire.
-    levels = sio[_GPIO_IN]
-    channels = 0 if levels & s[ADC_READY] else s[ADC_CHANNELS]
-    if channels:
-        sio[_GPIO_CLEAR] = s[ADC_SELECT]
-        for _ in range(8):
-            spi[_SPI_DATA] = 0
 
     encoders = ptr32(s[ENCODERS])
     sense = s[PENDING] | s[ADC_TROUBLE]
@@ -131,62 +125,63 @@ def on_timer(_timer: object) -> object:
     if encoders[_PIO_FLAGS] & 1:  # before the counts, so that they hold its latch
         encoders[_PIO_FLAGS] = 1
         sense |= _SENSE_INDEX
-    for _ in range(4):  # the FIFOs' old words
-        word = encoders[_CRANK_FIFO]
-        word = encoders[_DRIVE_FIFO]
-        word = encoders[_LOG_FIFO]
+    # Each FIFO is full of four old words, and the next is of this moment.
+    word = encoders[_CRANK_FIFO] | encoders[_DRIVE_FIFO] | encoders[_LOG_FIFO]
+    word = encoders[_CRANK_FIFO] | encoders[_DRIVE_FIFO] | encoders[_LOG_FIFO]
+    word = encoders[_CRANK_FIFO] | encoders[_DRIVE_FIFO] | encoders[_LOG_FIFO]
+    word = encoders[_CRANK_FIFO] | encoders[_DRIVE_FIFO] | encoders[_LOG_FIFO]
     m[_IN_CRANK] = encoders[_CRANK_FIFO]
     m[_IN_OTHERS] = ((encoders[_LOG_FIFO] << 16) | (encoders[_DRIVE_FIFO] & 0xFFFF)) & s[OTHERS_FITTED]
     m[_IN_TIME_US] = began & _COUNTER_MASK
 
-    panel = 0
-    for at in range(7):
-        if levels & s[PANEL_MASKS + at]:
-            panel |= 1 << at
-
     if pulses[_FIFO_LEVELS] & _HX711_LEVEL:
-        at = READINGS + s[HX711_CHANNEL]
-        word = int(reading_of(pulses[_HX711_FIFO], s[at] >> 8))
+        channel = s[HX711_CHANNEL]
+        word = int(reading_of(pulses[_HX711_FIFO], s[READINGS + channel] >> 8))
         if word != _HX711_REJECTED:
-            s[at] = word << 8
-            sense |= 1 << s[HX711_CHANNEL]
+            s[READINGS + channel] = word << 8
+            sense |= 1 << channel
 
-    if s[ADC_QUIET_TICKS] < _COUNTER_MASK:
-        s[ADC_QUIET_TICKS] += 1
-    if channels:
-        table = ptr32(s[CRC_TABLE])
-        crc = 0xFFFF
-        for at in range(FRAME, FRAME + 9):
-            while (spi[_SPI_STATUS] & _SPI_RECEIVED) == 0:
-                pass
-            word = spi[_SPI_DATA]
-            if at == FRAME:
-                spi[_SPI_DATA] = 0  # only now is there room to receive the ninth
-            s[at] = word
-            crc ^= word
-            crc = ((crc & 255) << 8) ^ table[crc >> 8]
-            crc = ((crc & 255) << 8) ^ table[crc >> 8]
+    # DMA has fetched the ADC's frame as soon as it was ready, and has summed its CRC on the way.
+    channels = s[ADC_CHANNELS]
+    if channels and (ptr32(s[ADC_RECEIVER])[_DMA_CONTROL] >> _DMA_BUSY_BIT) & 1 == 0:
         sio[_GPIO_SET] = s[ADC_SELECT]
-        if crc:  # taken over its own value as well, it comes to 0
+        frame = ptr8(s[ADC_FRAME])
+        if ptr32(s[SNIFFER])[0] << 16:  # taken over its own value as well, a CRC comes to 0
             sense |= _SENSE_BAD_CRC
-        elif s[FRAME] & _ADC_STATUS_RESET:
+        elif frame[0] & _ADC_WAS_RESET:
             sense |= _SENSE_ADC_RESET
             s[ADC_TROUBLE] = _SENSE_ADC_RESET
             s[ADC_CHANNELS] = 0
         else:
-            channels &= s[FRAME]
+            channels &= frame[1]
             sense |= channels
             if channels:
-                s[ADC_QUIET_TICKS] = 0
+                s[ADC_SAMPLE_US] = m[_IN_TIME_US]
             if channels & 1:
-                s[READINGS] = (s[FRAME + 1] << 24) | (s[FRAME + 2] << 8)
+                s[READINGS] = (frame[3] << 24) | (frame[4] << 16) | (frame[5] << 8)
             if channels & 2:
-                s[READINGS + 1] = (s[FRAME + 3] << 16) | (s[FRAME + 4] & 0xFF00)
+                s[READINGS + 1] = (frame[6] << 24) | (frame[7] << 16) | (frame[8] << 8)
             if channels & 4:
-                s[READINGS + 2] = (s[FRAME + 4] << 24) | (s[FRAME + 5] << 8)
+                s[READINGS + 2] = (frame[9] << 24) | (frame[10] << 16) | (frame[11] << 8)
             if channels & 8:
-                s[READINGS + 3] = (s[FRAME + 6] << 16) | (s[FRAME + 7] & 0xFF00)
-    m[_IN_TORQUE] = s[READINGS] | panel
+                s[READINGS + 3] = (frame[12] << 24) | (frame[13] << 16) | (frame[14] << 8)
+        ptr32(s[SNIFFER])[0] = 0xFFFF
+        ptr32(s[ADC_RECEIVER])[_DMA_TARGET_AND_GO] = s[ADC_FRAME]
+        ptr32(s[ADC_STARTER])[_DMA_COUNT_AND_GO] = 1
+        sio[_GPIO_CLEAR] = s[ADC_SELECT]
+        pulses[_READY_FIFO] = 0
+
+    word = sio[_GPIO_IN]
+    m[_IN_TORQUE] = (
+        s[READINGS]
+        | (word >> s[PANEL_GPIOS] & 1)
+        | (word >> s[PANEL_GPIOS + 1] & 1) << 1
+        | (word >> s[PANEL_GPIOS + 2] & 1) << 2
+        | (word >> s[PANEL_GPIOS + 3] & 1) << 3
+        | (word >> s[PANEL_GPIOS + 4] & 1) << 4
+        | (word >> s[PANEL_GPIOS + 5] & 1) << 5
+        | (word >> s[PANEL_GPIOS + 6] & 1) << 6
+    )
     m[_IN_FEED_FORCE] = s[READINGS + 1] | sense
     m[_IN_CLAMP] = s[READINGS + 2]
     m[_IN_TENSION] = s[READINGS + 3]

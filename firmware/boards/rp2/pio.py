@@ -11,6 +11,7 @@ ENCODER_BLOCK = 0x50200000  # PIO0: its machines 0 to 2 are the crank, drive and
 PULSE_BLOCK = 0x50300000  # PIO1
 STEP_MACHINE = const(1)  # a Pico W's radio takes machine 0
 HX711_MACHINE = const(2)
+READY_MACHINE = const(3)
 
 _CTRL, _IRQ, _PROGRAM, _MACHINES, _MACHINE_BYTES = 0x00, 0x30, 0x48, 0xC8, 0x18
 _CLKDIV, _EXECCTRL, _SHIFTCTRL, _INSTR, _PINCTRL = 0, 4, 8, 16, 20
@@ -118,6 +119,14 @@ def _hx711() -> "list[int]":
     ]
 
 
+_ARMED = 18
+
+
+def _data_ready() -> "list[int]":
+    """For each word that it is given, it gives one back as soon as the pin is low."""
+    return [_PULL, _WAIT_PIN_LOW, _PUSH_NOBLOCK]
+
+
 class _Machine:
     def __init__(self, registers: Buffer, block: int, index: int) -> None:
         self._registers, self._block, self._index = registers, block, index
@@ -170,8 +179,18 @@ def start_hx711(registers: Buffer, clock: int, data: int, cycles_per_us: int) ->
     machine.run(_READY, 1 << 29 | data << 15 | clock << 10, cycles_per_us)
 
 
+def start_data_ready(registers: Buffer, gpio: int) -> None:
+    machine = _Machine(registers, PULSE_BLOCK, READY_MACHINE)
+    machine.load(_data_ready(), _ARMED, _ARMED, 0)
+    machine.run(_ARMED, gpio << 15)
+
+
+def stop_data_ready(registers: Buffer) -> None:
+    registers[PULSE_BLOCK + _CLEAR_BITS + _CTRL] = 1 << READY_MACHINE
+
+
 def stop_all(registers: Buffer) -> None:
-    registers[PULSE_BLOCK + _CLEAR_BITS + _CTRL] = 1 << STEP_MACHINE | 1 << HX711_MACHINE
+    registers[PULSE_BLOCK + _CLEAR_BITS + _CTRL] = 1 << STEP_MACHINE | 1 << HX711_MACHINE | 1 << READY_MACHINE
     registers[ENCODER_BLOCK + _CLEAR_BITS + _CTRL] = 7
     # The handler takes any word there for a sample, even if no HX711 is fitted by then.
     _Machine(registers, PULSE_BLOCK, HX711_MACHINE).write(_SHIFTCTRL, _JOIN_TX, 0)
