@@ -103,6 +103,7 @@ class Rp2Board(MicroPythonBoard):
             (handler.PULSES, pio.PULSE_BLOCK),
         ):
             shared[word] = address
+        _registers[(handler.WATCHDOG_PAGE << 12) + 4 * handler.SCRATCH_0] = addressof(shared)
         for machine_id in (0, 1, 2, 4 + pio.STEP_MACHINE, 4 + pio.HX711_MACHINE, 4 + pio.READY_MACHINE):
             rp2.StateMachine(machine_id)  # claimed, so that a soft reset stops it
         self._start_panel(m)

@@ -74,6 +74,9 @@ ALL_OUTPUTS = const(46)
 WORDS = const(47)
 
 shared: Buffer = array("i", [0] * WORDS)
+# Its address is kept in a scratch register of the watchdog, which is 280 cycles quicker to read than a global.
+WATCHDOG_PAGE = const(0x40058)
+SCRATCH_0 = const(3)
 
 # Registers, in words from their block.
 _GPIO_IN = const(1)
@@ -104,7 +107,8 @@ _BREATHER_US = const(16)  # more than passes between two replayed calls
 
 @micropython.viper
 def on_timer(_timer: object) -> object:
-    s = ptr32(shared)
+    word = WATCHDOG_PAGE  # a whole address is too large for a constant
+    s = ptr32(ptr32(word << 12)[SCRATCH_0])
     if s[LIVE] == 0:
         return None
     timer = ptr32(s[TIMER])
