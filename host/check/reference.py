@@ -1,0 +1,138 @@
+"""Compares one unbroken run of ticks with the float reference, worked from the raw inputs and the machine file."""
+
+import numpy as np
+
+from framesaw.host.check.crank import CrankReference
+from framesaw.host.check.findings import Findings
+from framesaw.host.check.strokes import StrokeCheck
+from framesaw.host.log.columns import ColumnMaker, Columns, field, join
+from framesaw.host.log.entries import Ticks, Words
+from framesaw.host.machine.configuration import Configuration
+from framesaw.shared.layout.codes import State
+from framesaw.shared.layout.memory import In, Param
+from framesaw.shared.methods.coupling import LeafCoupling
+from framesaw.shared.methods.feed import Floats
+from framesaw.shared.reference.feed import LATE_TICKS, feed_increments_mm
+from framesaw.shared.reference.loads import despiked, low_pass
+
+FEED_TOLERANCE_STEPS = 1.0
+COUPLING_TOLERANCE = 0.001  # of the value at release
+ANGLE_TOLERANCE_DEG = 0.01
+SPEED_TOLERANCE_RPM = 0.2
+_DRIFT_WINDOW_S = 10.0  # rounding under a changing rate walks at random, so the feed's error starts afresh this often
+
+
+class ReferenceCheck:
+    def __init__(
+        self, configuration: Configuration, findings: Findings, strokes: StrokeCheck, snapshot: Words | None
+    ) -> None:
+        self._configuration, self._findings, self._strokes = configuration, findings, strokes
+        self._machine = machine = configuration.machine
+        self._coupling = LeafCoupling(**machine.coupling.model_dump(include=set(LeafCoupling.__dataclass_fields__)))
+        self._crank = CrankReference(configuration, snapshot)
+        self._last: Ticks | None = None  # each batch is led by the last tick of the one before
+        self._last_crank = (np.nan, np.nan)
+        self._samples = np.empty(0)
+        self._filtered_nm = np.nan
+        self._drift_steps, self._drift_since_s = 0.0, -np.inf
+        self._on_cam = False
+        strokes.begin_run()
+
+    def add(self, batch: Ticks) -> None:
+        if self._last is None:
+            self._last = batch.part(0, 1)
+            self._crank.follow(self._last.words, np.zeros(1))
+            if len(batch.words) == 1:
+                return
+            batch = batch.part(1)
+        ticks = join([self._last, batch])
+        self._last = batch.part(len(batch.words) - 1)
+        self._log = log = ColumnMaker().columns(ticks, self._configuration)
+        dt_s = np.diff(log["time_s"], prepend=log["time_s"][0]).round(7)
+
+        angle_deg, speed_deg_s = (
+            np.concatenate(([last], values))
+            for last, values in zip(self._last_crank, self._crank.follow(batch.words, dt_s[1:]), strict=True)
+        )
+        self._last_crank = angle_deg[-1], speed_deg_s[-1]
+        angle_deg = log["crank_deg"] + (angle_deg - log["crank_deg"] + 180) % 360 - 180  # onto the log's turn
+        self._compare("crank_deg", angle_deg, ANGLE_TOLERANCE_DEG)
+        self._compare("rpm", speed_deg_s / 6, SPEED_TOLERANCE_RPM)
+        torque_nm = self._check_coupling(ticks.words)
+        self._check_feed(ticks.words, angle_deg, speed_deg_s, dt_s)
+        self._check_rules(log, torque_nm, dt_s)
+        self._strokes.add_ticks(log["time_s"], log["crank_deg"], speed_deg_s, torque_nm)
+
+    def _compare(self, name: str, expected: Floats, tolerance: float, logged: Floats | None = None) -> None:
+        log = self._log
+        logged = log[name] if logged is None else logged
+        self._findings.compare(name, log["time_s"][1:], log["tick"][1:], logged[1:], expected[1:], tolerance)
+
+    def _check_coupling(self, words: Words) -> Floats:
+        cell, coupling = self._machine.loads.torque, self._coupling
+        release_nm = coupling.release_torque_nm
+        readings, fresh = (words[1:, In.TORQUE] >> 8).astype(float), words[1:, In.FEED_FORCE] & 1 != 0
+        carried = len(self._samples)
+        readings, fresh = np.concatenate((self._samples, readings)), np.concatenate(([True] * carried, fresh)) != 0
+        self._samples = readings[fresh][-3:]
+        counts = np.concatenate(([np.nan], despiked(readings, fresh)[carried:]))
+        torque_nm = np.clip((counts - cell.tare_counts) / cell.counts_per_nm, -2 * release_nm, 2 * release_nm)
+
+        for name, of_torque in (
+            ("torque_nm", np.asarray),
+            ("pack_force_n", coupling.pack_force_n),
+            ("deflection_mm", coupling.deflection_mm),
+            ("stress_mpa", coupling.stress_mpa),
+        ):
+            self._compare(name, of_torque(torque_nm), COUPLING_TOLERANCE * float(of_torque(release_nm)))
+        self._compare("margin_percent", 100 * (1 - np.abs(torque_nm) / release_nm), 100 * COUPLING_TOLERANCE)
+
+        first = int(np.isnan(torque_nm).sum())
+        filtered_nm = np.full(len(words), np.nan)
+        start_nm = self._log["filtered_torque_nm"][first - 1] if np.isnan(self._filtered_nm) else self._filtered_nm
+        tick_s, filter_s = self._configuration.scales.tick_s, self._machine.loads.filter_ms / 1000
+        filtered_nm[first:] = low_pass(torque_nm[first:], start_nm, tick_s, filter_s)
+        self._filtered_nm = filtered_nm[-1]
+        # The filter's gain has 14 bits, which a long time constant shows after a step.
+        self._compare("filtered_torque_nm", filtered_nm, (COUPLING_TOLERANCE + filter_s / tick_s / 2**15) * release_nm)
+        return np.asarray(torque_nm, dtype=np.float64)
+
+    def _check_feed(self, words: Words, angle_deg: Floats, speed_deg_s: Floats, dt_s: Floats) -> None:
+        log, configuration = self._log, self._configuration
+        lead_s, tick_s = configuration.param(Param.LEAD_US) / 1e6, configuration.scales.tick_s
+        rate, per_mm = log["feed_percent"] / 100, self._machine.servo.steps_per_mm
+        wanted = per_mm * feed_increments_mm(configuration.law, angle_deg, speed_deg_s, rate, dt_s, tick_s, lead_s)
+
+        # A ramp out belongs to whatever moved last, the cam or a jog.
+        states = field(words, "state")
+        decided = np.flatnonzero((states == State.FEEDING) | (states == State.JOGGING))
+        latest = np.searchsorted(decided, np.arange(len(words)), side="right")
+        on_cam = np.concatenate(([self._on_cam], states[decided] == State.FEEDING))[latest]
+        self._on_cam = bool(on_cam[-1])
+
+        # What the board holds back for the next tick is part of a step, and is logged.
+        held = (field(words, "step_carry") - 128) / 256
+        excess = log["steps"][1:] + np.diff(held) - wanted
+        judged = on_cam[1:] & ~np.isnan(wanted)
+        judged &= ~((log["steps"][1:] == configuration.param(Param.MAX_STEPS)) & (excess < 0))
+        excess = np.where(judged, excess, 0.0)
+        excess -= np.where(dt_s[1:] > LATE_TICKS * tick_s + 1e-9, np.clip(excess, -0.05, 0.05), 0.0)
+        if log["time_s"][0] - self._drift_since_s >= _DRIFT_WINDOW_S:
+            self._drift_steps, self._drift_since_s = 0.0, log["time_s"][0]
+        drift = self._drift_steps + np.cumsum(excess)
+        self._drift_steps = float(drift[-1])
+        sent = field(words, "position").astype(float)
+        expected = np.concatenate(([np.nan], np.where(judged, sent[1:] + held[1:] - drift, np.nan)))
+        self._compare("feed_steps", expected, FEED_TOLERANCE_STEPS, sent)
+
+    def _check_rules(self, log: Columns, torque_nm: Floats, dt_s: Floats) -> None:
+        """What must hold whatever the arithmetic: the trip, the permission and the ramp."""
+        margin_nm = COUPLING_TOLERANCE * self._coupling.release_torque_nm
+        overloaded = np.abs(torque_nm) > self._configuration.limits.trip_torque_nm + margin_nm
+        self._compare("permit_in_overload", np.where(overloaded, 0.0, np.nan), 0, log["permit"].astype(float))
+        forbidden = ~log["enable"] | np.isin(log["state"], ("booting", "idle", "ready"))
+        self._compare("steps_without_leave", np.where(forbidden, 0.0, np.nan), 0, log["steps"].astype(float))
+        percent, before = log["feed_percent"], np.roll(log["feed_percent"], 1)
+        reach = 100 * dt_s / self._machine.feed.ramp_s
+        ramped = np.where(log["enable"], np.clip(percent, before - reach, before + reach), np.nan)
+        self._compare("feed_percent", ramped, 0.01)

@@ -1,0 +1,1 @@
+"""Logs: following a board, and writing and reading MCAP files."""

@@ -1,0 +1,110 @@
+"""Reads a log entry by entry, in constant memory. A log that was cut off opens up to where it ends."""
+
+import json
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from framesaw.host.errors import UserError
+from framesaw.host.log.container import CHANNEL, MESSAGE, METADATA, Container, text_at
+from framesaw.host.log.entries import FORMAT_VERSION, Configured, Entry, Event, Reading, Snapshot, Stroke, Ticks
+from framesaw.host.machine.configuration import Configuration
+from framesaw.shared.errors import MethodError
+from framesaw.shared.layout.memory import STATUS_END
+from framesaw.shared.layout.wire import RECORD_WORDS
+
+_JSON_ENTRIES: dict[str, type[Stroke | Event | Reading]] = {"/stroke": Stroke, "/event": Event, "/status": Reading}
+_MESSAGE_HEADER_BYTES = 22
+
+
+def _metadata(content: bytes) -> tuple[str, dict[str, str]]:
+    name, at = text_at(content, 0)
+    values, at = {}, at + 4
+    while at < len(content):
+        key, at = text_at(content, at)
+        values[key], at = text_at(content, at)
+    return name, values
+
+
+class LogReader:
+    def __init__(self, path: Path | str) -> None:
+        self.path = Path(path)
+        self._container = Container(self.path)
+        self._board: dict[str, Any] = {}
+        self.metadata = self._find_metadata()
+        try:
+            version, self.start_ns = int(self.metadata["format"]), int(self.metadata["start_ns"])
+        except (KeyError, ValueError):
+            raise UserError(f"{self.path} is an MCAP file, but not a framesaw log, or its start is damaged.") from None
+        if version > FORMAT_VERSION:
+            raise UserError(f"{self.path} is a log of format {version}; update framesaw to read it.")
+
+    def _find_metadata(self) -> dict[str, str]:
+        for opcode, content in self._container.records():
+            try:
+                if opcode == METADATA and (found := _metadata(content))[0] == "framesaw":
+                    return found[1]
+            except (ValueError, struct.error):
+                break
+        return {}
+
+    @property
+    def complete(self) -> bool:
+        """False if the writer never closed it."""
+        return self._container.complete
+
+    @property
+    def damage(self) -> list[str]:
+        """What the last pass had to skip."""
+        return self._container.damage
+
+    @property
+    def share_read(self) -> float:
+        return self._container.read_bytes / self._container.size_bytes
+
+    def entries(self, ticks: bool = True) -> Iterator[Entry]:
+        """In the order written. Ticks may lag the strokes and events of their time by a second or two."""
+        topics: dict[int, str] = {}
+        configured = False
+        for opcode, content in self._container.records():
+            try:
+                if opcode == CHANNEL:
+                    topics[struct.unpack_from("<H", content)[0]] = text_at(content, 4)[0]
+                if opcode != MESSAGE:
+                    continue
+                channel, _, time_ns = struct.unpack_from("<HIQ", content)
+                topic = topics[channel]
+                if topic in ("/ticks", "/snapshot") and not (ticks and configured):
+                    continue
+                entry = self._decode(topic, (time_ns - self.start_ns) / 1e9, content[_MESSAGE_HEADER_BYTES:])
+            except (ValueError, KeyError, TypeError, struct.error, UserError, MethodError) as error:
+                if len(self.damage) < 100:
+                    self.damage.append(f"a message cannot be read: {error}")
+                continue
+            if entry is not None:
+                configured = configured or isinstance(entry, Configured)
+                yield entry
+
+    def _decode(self, topic: str, time_s: float, data: bytes) -> Entry | None:
+        if kind := _JSON_ENTRIES.get(topic):
+            values = json.loads(data)
+            if not isinstance(values, dict):
+                raise ValueError(f"{topic} holds no JSON object")
+            return kind(time_s, values)
+        if topic == "/machine":
+            self._board = dict(json.loads(data)["board"])
+        elif topic == "/config":
+            return Configured(time_s, Configuration.from_blob(data), self._board)
+        elif topic in ("/ticks", "/snapshot"):
+            words = np.frombuffer(data[:-4], "<i4")
+            intact = zlib.crc32(data[:-4]) == int.from_bytes(data[-4:], "little")
+            if topic == "/ticks" and len(words):
+                return Ticks(time_s, words.reshape(-1, RECORD_WORDS), intact)
+            if topic == "/ticks" or not intact or len(words) < STATUS_END:
+                raise ValueError(f"the {topic[1:]} at {time_s:.3f} s has been changed")
+            return Snapshot(time_s, words)
+        return None

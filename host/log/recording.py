@@ -1,0 +1,50 @@
+"""A board's stream, written to a log as it comes."""
+
+from pathlib import Path
+from typing import Any, Self
+
+from framesaw.host.link.controller import Controller
+from framesaw.host.log.entries import Entry, Event
+from framesaw.host.log.levels import Level, Sieve
+from framesaw.host.log.listener import Listener
+from framesaw.host.log.writer import LogWriter
+
+
+class Recording:
+    """`options` are those of LogWriter."""
+
+    def __init__(
+        self, controller: Controller, path: Path | str, level: Level = Level.ALL, start_s: float = 0.0, **options: Any
+    ) -> None:
+        options.setdefault("source", str(controller.session.info.get("board", "board")))
+        self.writer = LogWriter(path, level=level, **options)
+        self.gaps = self.faults = 0
+        self._sieve = Sieve(Level(level))
+        try:
+            self.listener = Listener(controller, ticks=level != Level.STROKES, start_s=start_s)
+        except BaseException:
+            self.writer.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.writer.close()
+
+    def poll(self, seconds: float = 0.05) -> list[Entry]:
+        """Record for a moment, and return all that came, whatever the level kept."""
+        entries = self.listener.poll(seconds)
+        for entry in entries:
+            if isinstance(entry, Event):
+                self.gaps += entry.kind == "gap"
+                self.faults += entry.kind == "fault"
+            for kept in self._sieve.sift(entry):
+                self.writer.write(kept)
+        return entries
+
+    def run(self, seconds: float) -> None:
+        clock = self.listener.controller.clock
+        end_s = clock() + seconds
+        while (left_s := end_s - clock()) > 0:
+            self.poll(min(left_s, 0.05))
