@@ -35,6 +35,7 @@ class BlackBox:
         self._room = controller.board.box_ticks
         self._snapshots: list[tuple[int, bytes]] = []
         self._blob = b""
+        self.holds_real_fault = False  # from before HIL mode, whose end must not wipe it
         self._tape[_T_BOX_SIZE] = self._room * _BOX_RECORD_WORDS
         self._tape[_T_BOX_LEFT] = -1
 
@@ -47,6 +48,7 @@ class BlackBox:
 
     def release(self) -> None:
         self._snapshots.clear()
+        self.holds_real_fault = False
         self._tape[_T_BOX_LEFT] = -1
 
     def begin_run(self) -> None:

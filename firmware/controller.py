@@ -142,23 +142,26 @@ class Controller:
     def set_hil_mode(self, on: bool) -> int:
         if not (on or self.hil_mode):
             return _RESULT_OK
+        m = self.memory
         if self.hil_mode:
-            self.memory[_S_MOTION] = self.memory[_S_FAULT] = 0  # they were make-believe
-            self.box.release()
-        elif self.memory[_S_STATE] == _STATE_FAULT:
-            self._real_fault = self.memory[_S_FAULT : _S_FAULT_TIME_US + 1]
+            m[_S_MOTION] = 0  # it was make-believe
         if not self._halt():
             return _RESULT_MOVING
-        m = self.memory
+        if not self.hil_mode:
+            self._real_fault = m[_S_FAULT : _S_FAULT_TIME_US + 1]
+            self.box.holds_real_fault = self.tape[_T_BOX_LEFT] >= 0
+        elif not self.box.holds_real_fault:
+            self.box.release()
         self.history.count(m)
         if not self.hil_mode and self.history.unsaved:
             self.history.save()
         self.history = History(self.board)
         restart(m, 0)
         self.hil_mode = on
-        if not on and self._real_fault:
+        self._noted_fault = (0, 0)
+        if not on:
             m[_S_FAULT : _S_FAULT_TIME_US + 1] = self._real_fault
-            self._real_fault = None
+            self._noted_fault = (m[_S_FAULT], m[_S_FAULT_TIME_US])
         blob = storage.load(self.board, config.FILE, _CONFIG_BYTES_MAX)
         if blob and not self.objection(blob):
             self._begin_run(blob)

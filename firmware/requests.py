@@ -120,8 +120,8 @@ class Requests:
         elif not ours:
             self._link.post(_MESSAGE_REPLY, struct.pack(REPLY_HEADER, sequence, _RESULT_NO_SESSION))
         elif kind == _REQUEST_KEEP_ALIVE:
-            if payload == b"\x01" and not self._commands and self._recent(seen_ms) and self._controller.ticking():
-                self._commands.append((-1, _COMMAND_HEARTBEAT))
+            if payload == b"\x01":
+                self._heartbeat(sequence, seen_ms)
         elif ahead == 0:
             if self._answer:
                 self._link.post(_MESSAGE_REPLY, self._answer)
@@ -139,6 +139,12 @@ class Requests:
                 self._reply(sequence, _RESULT_BAD_ARGUMENT)
             else:
                 self._command(sequence, payload[1] << 8 | payload[0])
+
+    def _heartbeat(self, sequence: int, seen_ms: int) -> None:
+        """It counts only from a host that reads, so the answer gives it a fresh time to quote in the next."""
+        if not self._commands and self._recent(seen_ms) and self._controller.ticking():
+            self._commands.append((-1, _COMMAND_HEARTBEAT))
+        self._link.post(_MESSAGE_REPLY, struct.pack(REPLY_HEADER, sequence, _RESULT_OK))
 
     def _recent(self, seen_ms: int) -> bool:
         return (self._controller.board.now_ms() - seen_ms) & _COUNTER_MASK <= _COMMAND_AGE_MS

@@ -139,13 +139,15 @@ ADVICE = {
     Fault.OVERLOAD: Advice(
         "The coupling's torque reached {value}; it trips at {limit}.",
         "load",
-        "A jam, a hard knot or metal in the log, pinched or blunt saws, or too deep a cut.",
+        "A jam, a hard knot or metal in the log, pinched or blunt saws, or too deep a cut. "
+        "If the torque stays high with the saw at rest, a broken torque cell.",
         "Wait for the saw to stop and lock it out. Look at the saws and the cut, then reset and jog the log back.",
     ),
     Fault.RATCHET: Advice(
         "The coupling twisted {value}, and is riding over its cams (past {limit}).",
         "twist",
-        "Broken or tired leaves, or a torque cell that reads too low.",
+        "Broken or tired leaves, worn cams, or a torque cell that reads too low. "
+        "If the saw ran up quietly, a crank encoder that does not count.",
         "Lock the saw out, inspect the leaves and cams, and calibrate the torque cell.",
     ),
     Fault.TWIST_MISMATCH: Advice(

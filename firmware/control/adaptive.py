@@ -112,7 +112,9 @@ def adaptive(m: ptr32) -> object:
 
     # The last term allows for the lag of the servo during a ramp.
     least_moved = ((fed * m[_P_LEAST_GRIP]) >> 14) - (_ONE >> 7)
-    if m[_P_LOG_SIGN] and in_wood and feeding and moved < least_moved:
+    # A log that has stopped dead is no longer being cut, but is still in the saws.
+    log_there = in_wood | m[_S_STROKE_IN_WOOD] | m[_S_SLIP_STROKES]
+    if m[_P_LOG_SIGN] and log_there and feeding and fed > _LEAST_FED and moved < least_moved:
         slower = fed - (fed >> 2)
         if slower < m[_S_CAP]:
             m[_S_CAP] = slower if slower > m[_P_SLOWEST] else m[_P_SLOWEST]

@@ -4,6 +4,7 @@ from framesaw.firmware.compat import const, micropython, ptr32
 
 # From shared/layout, by `make layout`.
 _COUNTER_MASK = const(1073741823)
+_FAULT_CRANK_REVERSE = const(33)
 _FAULT_ENCODER_JUMP = const(30)
 _FAULT_OVERLOAD = const(40)
 _FAULT_RATCHET = const(41)
@@ -34,6 +35,7 @@ _S_PACK_FORCE = const(29)
 _S_RATCHETING = const(88)
 _S_RATCHETS = const(39)
 _S_RAW_COUNT = const(76)
+_S_SPEED = const(24)
 _S_STRESS = const(31)
 _S_TORQUE = const(28)
 _S_TWIST = const(33)
@@ -44,6 +46,8 @@ _S_WARN_US = const(102)
 # End of the layout.
 
 _WARNING_US = const(500_000)  # longer than a stroke, so the lamp does not flicker
+_US_PER_COUNT = const(4000)  # a twist that keeps growing is given the time to show itself as a ratchet
+_BACKWARDS_SPEED = const(150)  # half an rpm
 
 
 @micropython.viper
@@ -64,14 +68,21 @@ def coupling(m: ptr32) -> object:
             m[_S_TWIST_KNOWN] = 1
             m[_S_TWIST_ZERO] = apart - expected
         twist = ((apart - m[_S_TWIST_ZERO] + 0x8000) & 0xFFFF) - 0x8000
+        grown = twist - m[_S_TWIST]
         m[_S_TWIST] = twist
         tolerance = m[_P_TWIST_TOLERANCE]
         if twist > expected + tolerance or twist + tolerance < expected:
             m[_S_MISMATCH_US] += m[_S_DT_US]
+            if twist > expected and grown < 8 and grown + 8 > 0:
+                m[_S_MISMATCH_US] -= grown * _US_PER_COUNT
             m[_S_TWIST_BEYOND] += 1
             over_cams = (m[_P_RELEASE_TWIST] * 3) >> 5  # half as much again as at release
             # Four ticks outlast a wild reading, and let a broken crank encoder be named first.
-            if twist > over_cams and m[_S_TWIST_BEYOND] >= 4:
+            if twist > tolerance and m[_S_SPEED] + _BACKWARDS_SPEED < 0 and m[_S_TWIST_BEYOND] >= 4:
+                alarm = _FAULT_CRANK_REVERSE  # it only seems to twist: the two encoders count opposite ways
+                twist = m[_S_SPEED]
+                limit = 0 - _BACKWARDS_SPEED
+            elif twist > over_cams and m[_S_TWIST_BEYOND] >= 4:
                 alarm = _FAULT_RATCHET
                 limit = over_cams
                 if m[_S_RATCHETING] == 0 and m[_S_LOCK_US] and m[_S_FAULT] != _FAULT_ENCODER_JUMP:

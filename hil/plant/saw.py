@@ -75,6 +75,11 @@ class Saw:
     def rpm(self) -> float:
         return self.crank_rad_s * 30 / math.pi
 
+    @property
+    def riding_cams(self) -> bool:
+        """The coupling has let go."""
+        return abs(self._stiffness * self._twist_rad) > self.release_nm
+
     def set_rpm(self, rpm: float) -> None:
         """Skip a run-up or a coast. A controller that is not already in a fault takes the jump for a broken encoder."""
         self.crank_rad_s = self.drive_rad_s = rpm * math.pi / 30

@@ -69,6 +69,10 @@ class Bench(ABC):
         self.run(seconds)
         self.plant.set_input(button, button == Panel.STOP_OK)
 
+    def run_in_board_time(self, seconds: float) -> None:
+        """Until the clock in the board's messages has gone on by this much. Only in HIL mode is it not the bench's."""
+        self.run(seconds)
+
     def note_outputs(self, time_s: float, outputs: int) -> None:
         if outputs != self.outputs:
             self.outputs = outputs
@@ -100,6 +104,9 @@ class Bench(ABC):
 
     def set_cable(self, plugged: bool) -> None:
         self._cannot("have its cable pulled")
+
+    def set_host_reading(self, reading: bool) -> None:
+        """While False, the laptop takes nothing from the port. Most ports back up by themselves when left unread."""
 
     def misread_crank(self, counts: int) -> None:
         """The next crank reading alone is off by this much."""

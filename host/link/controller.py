@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 from framesaw.host.errors import CheckFailed, UserError
-from framesaw.host.faults import RESULT_ADVICE
+from framesaw.host.faults import ADVICE, RESULT_ADVICE
 from framesaw.host.link.parser import Frame
 from framesaw.host.link.ports import LinkError, open_port
 from framesaw.host.link.session import Session
 from framesaw.host.link.status import Status
 from framesaw.host.machine.configuration import Configuration, word_name
-from framesaw.shared.layout.codes import Command, Output, Result, State
+from framesaw.shared.layout.codes import Command, Fault, Output, Result, State
 from framesaw.shared.layout.memory import CONFIG_START, STATUS_END
 from framesaw.shared.layout.wire import CONFIG_CHUNK_BYTES, BoxPart, Extra, Request, Stream
 
@@ -58,8 +58,11 @@ class Controller:
 
     def _refusal(self, result: Result, doing: str) -> Refused:
         message = f"The controller will not {doing}: {RESULT_ADVICE[result]}"
-        if result in (Result.FAULTED, Result.CAUSE_PRESENT) and (diagnosis := self.status().diagnosis):
-            message += f"\n{diagnosis}"
+        if result in (Result.FAULTED, Result.CAUSE_PRESENT) and (status := self.status()).fault:
+            message += f"\n{status.diagnosis}"
+            if status.cause_present not in (Fault.NONE, status.fault):
+                present = status.cause_present
+                message += f"\nPresent now: fault {present.value}, {present.name.lower()}. {ADVICE[present].cure}"
         return Refused(result, message)
 
     def info(self) -> dict[str, Any]:

@@ -47,6 +47,11 @@ class Status:
         return Fault(self.words[S.FAULT])
 
     @property
+    def cause_present(self) -> Fault:
+        """The gravest cause in the last tick, which need not be the one that latched."""
+        return Fault.NONE if self.words[S.ALARM] == NO_ALARM else Fault(self.words[S.ALARM])
+
+    @property
     def limit(self) -> Limit:
         return Limit(self.words[S.LIMIT])
 
@@ -108,12 +113,12 @@ class Status:
         return diagnose(self.fault, value, limit, channel, self.configuration)
 
     def as_dict(self) -> dict[str, Any]:
-        words, diagnosis, alarm = self.words, self.diagnosis, self.words[S.ALARM]
+        words, diagnosis = self.words, self.diagnosis
         result: dict[str, Any] = {
             "state": self.state.name.lower(),
             "fault": self.fault.name.lower() if self.fault else None,
             "diagnosis": diagnosis.as_dict() if diagnosis else None,
-            "cause_present": Fault(alarm).name.lower() if alarm not in (0, NO_ALARM) else None,
+            "cause_present": self.cause_present.name.lower() if self.cause_present else None,
             "limit": self.limit.name.lower() if self.limit else None,
             "limit_advice": LIMIT_ADVICE.get(self.limit),
             "stop_reason": self.stop_reason.name.lower() if self.stop_reason else None,

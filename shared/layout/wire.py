@@ -23,7 +23,7 @@ class Request(IntEnum):
     BOX_RELEASE = 10
     HIL_MODE = 11
     HIL_TICKS = 12
-    KEEP_ALIVE = 13  # no reply. With a payload byte of 1 it is also the heartbeat of a run
+    KEEP_ALIVE = 13  # no reply, unless a payload byte of 1 makes it the heartbeat of a run
 
 
 class Message(IntEnum):

@@ -1,0 +1,1 @@
+"""The `board` target: one real board in HIL mode, with no wiring."""

@@ -1,0 +1,97 @@
+"""Chooses the target, gives each scenario its desk, and writes the acceptance report."""
+
+import inspect
+import json
+from pathlib import Path
+
+import pytest
+
+from framesaw.hil.acceptance.desk import Desk
+from framesaw.hil.acceptance.report import Outcome, acceptance_page
+from framesaw.hil.acceptance.targets import NAMES, Target
+from framesaw.hil.sim.bench import NotOnThisTarget
+from framesaw.host.errors import UserError
+
+TARGET = pytest.StashKey()
+
+
+def pytest_addoption(parser):
+    group = parser.getgroup("framesaw bench")
+    group.addoption("--target", default="sim", help=f"what runs the firmware: {', '.join(NAMES)}")
+    group.addoption("--port", help="the controller: a device, a pyserial URL, or `emulator`")
+    group.addoption("--rig", help="the rig's Pico, likewise")
+    group.addoption("--machine-set", action="append", default=[], metavar="KEY=VALUE", help="as `framesaw --set`")
+    group.addoption("--acceptance", type=Path, metavar="FILE", help="write the HTML acceptance report")
+
+
+def pytest_configure(config):
+    option = config.option
+    try:
+        config.stash[TARGET] = Target(option.target, option.port, option.rig, option.machine_set)
+    except UserError as error:
+        raise pytest.UsageError(str(error)) from None
+    if option.acceptance and not hasattr(config, "workerinput"):
+        config.pluginmanager.register(Acceptance(config.stash[TARGET], option.acceptance))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_pyfunc_call():
+    try:
+        return (yield)
+    except NotOnThisTarget as reason:
+        pytest.skip(str(reason))
+
+
+@pytest.fixture
+def desk_with(request):
+    """desk_with("feed.law=link", running=False): settings for the machine file, and options for the bench."""
+    desks = []
+    properties = request.node.user_properties
+    properties.append(("shows", " ".join((inspect.getdoc(request.function) or "").split())))
+
+    def make(*settings, **options):
+        try:
+            desks.append(Desk(request.config.stash[TARGET].bench(*settings, **options)))
+        except UserError as error:  # no board, or no emulator: every other scenario would say the same
+            pytest.exit(str(error), returncode=2)
+        return desks[-1]
+
+    yield make
+    for desk in desks:
+        properties += [("reaction", json.dumps(reaction._asdict())) for reaction in desk.reactions]
+        properties += [("fault", f"{fault.value} {fault.name.lower()}") for fault in desk.faults]
+        identity = {key: desk.board_info.get(key) for key in ("board", "id", "firmware", "runtime")}
+        properties.append(("board", json.dumps(identity)))
+        desk.bench.close()
+
+
+@pytest.fixture
+def desk(desk_with):
+    """The example machine, with its saw running and a log before it."""
+    return desk_with()
+
+
+class Acceptance:
+    def __init__(self, target, path):
+        self.target, self.path, self.outcomes, self.left_out = target, path, {}, 0
+
+    def pytest_deselected(self, items):
+        self.left_out += len(items)
+
+    def pytest_runtest_logreport(self, report):
+        outcome = self.outcomes.setdefault(report.nodeid, Outcome(report.nodeid))
+        outcome.properties = list(report.user_properties)
+        if report.failed:
+            crash = getattr(report.longrepr, "reprcrash", None)
+            outcome.verdict, outcome.reason = "fail", crash.message if crash else str(report.longrepr)
+        elif report.skipped:
+            outcome.verdict, outcome.reason = "skip", report.longrepr[2].removeprefix("Skipped: ")
+        elif report.when == "call":
+            outcome.verdict = "pass"
+
+    def pytest_sessionfinish(self, session):
+        not_run = self.left_out + max(0, session.testscollected - len(self.outcomes))
+        acceptance_page(self.target, list(self.outcomes.values()), not_run).write(self.path, force=True)
+
+    def pytest_terminal_summary(self, terminalreporter):
+        terminalreporter.write_sep("-", f"acceptance report: {self.path}")
