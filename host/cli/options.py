@@ -27,3 +27,15 @@ def emit(as_json: bool, result: Mapping[str, object], text: str) -> None:
 def note(text: str) -> None:
     """Print a warning or progress, away from the result."""
     print(text, file=sys.stderr)
+
+
+def _finite(seconds: float | None) -> float | None:
+    if seconds is not None and not 0 < seconds < 1e9:
+        raise typer.BadParameter(f"{seconds:g} is not a time above 0.")
+    return seconds
+
+
+Seconds = Annotated[
+    float | None,
+    typer.Option("--seconds", "--duration", callback=_finite, help="End after this long. Default: at Ctrl-C."),
+]

@@ -1,24 +1,32 @@
 """A board's stream, written to a log as it comes."""
 
+import math
 from pathlib import Path
 from typing import Any, Self
 
 from framesaw.host.link.controller import Controller
-from framesaw.host.log.entries import Entry, Event
+from framesaw.host.log.entries import Entry, Event, Ticks
 from framesaw.host.log.levels import Level, Sieve
 from framesaw.host.log.listener import Listener
 from framesaw.host.log.writer import LogWriter
 
 
 class Recording:
-    """`options` are those of LogWriter."""
+    """Its time begins at `start_s`, and nothing after `end_s` is kept. `options` are those of LogWriter."""
 
     def __init__(
-        self, controller: Controller, path: Path | str, level: Level = Level.ALL, start_s: float = 0.0, **options: Any
+        self,
+        controller: Controller,
+        path: Path | str,
+        level: Level = Level.ALL,
+        start_s: float = 0.0,
+        end_s: float = math.inf,
+        **options: Any,
     ) -> None:
         options.setdefault("source", str(controller.session.info.get("board", "board")))
         self.writer = LogWriter(path, level=level, **options)
         self.gaps = self.faults = 0
+        self._end_s = end_s
         self._sieve = Sieve(Level(level))
         try:
             self.listener = Listener(controller, ticks=level != Level.STROKES, start_s=start_s)
@@ -36,6 +44,10 @@ class Recording:
         """Record for a moment, and return all that came, whatever the level kept."""
         entries = self.listener.poll(seconds)
         for entry in entries:
+            if entry.time_s > self._end_s:
+                continue
+            if isinstance(entry, Ticks) and self._end_s < math.inf:
+                entry = entry.part(0, int((entry.times_s <= self._end_s).sum()))
             if isinstance(entry, Event):
                 self.gaps += entry.kind == "gap"
                 self.faults += entry.kind == "fault"

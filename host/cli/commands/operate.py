@@ -1,0 +1,105 @@
+"""`framesaw status`, `start`, `stop` and `reset`."""
+
+from typing import Annotated
+
+import typer
+
+from framesaw.host.cli.options import Json, Port, Seconds, emit, note
+
+Rate = Annotated[float | None, typer.Option("--rate", help="Feed rate in per cent of feed.per_rev_mm, up to 100.")]
+
+
+def register(app: typer.Typer) -> None:
+    for command in (status, start, stop, reset, rate):
+        app.command()(command)
+
+
+def status(port: Port = None, as_json: Json = False) -> None:
+    """Show what the controller is doing, and why."""
+    from framesaw.host.link import connect
+    from framesaw.host.link.summary import describe, past_faults
+
+    with connect(port) as controller:
+        info = controller.session.info
+        now = controller.status()
+    lifetime = {name: info["history"][name] for name in ("revolutions", "trips", "ratchets")}
+    board = {name: value for name, value in info.items() if name != "history"}
+    result = {"ok": True, **now.as_dict(), **board, "lifetime": lifetime, "past_faults": past_faults(now, info)}
+    emit(as_json, result, describe(now, info))
+
+
+def start(port: Port = None, percent: Rate = None, seconds: Seconds = None, as_json: Json = False) -> None:
+    """Start the feed, and keep it going until Ctrl-C.
+
+    A feed that the laptop started stops without it, so this command stays running. The panel's start button needs
+    no laptop. To record the run as well, use `framesaw log --start`.
+    """
+    from framesaw.host.cli.progress import status_line, until_interrupted
+    from framesaw.host.link import connect
+    from framesaw.host.link.summary import one_line
+    from framesaw.shared.layout.codes import State
+
+    with connect(port) as controller, until_interrupted() as interrupted, status_line() as show:
+        before = controller.wait_until(
+            lambda now: now.state != State.BOOTING and not (now.state == State.IDLE and now.rpm > 30), 2.0
+        )
+        if percent is not None and not before.moving:
+            controller.set_rate(percent)
+        controller.start()
+        note("Feeding. Ctrl-C or the stop button ends it.")
+        end_s = controller.clock() + (seconds or float("inf"))
+        while (now := controller.status()).state == State.FEEDING and controller.clock() < end_s:
+            if interrupted.is_set():
+                break
+            show(one_line(now.as_dict()))
+            controller.wait(0.05)
+        if now.state == State.FEEDING:
+            controller.stop()
+        now = controller.wait_until(lambda now: not now.moving, 6.0)
+    fed_mm = (
+        (now.position_steps - before.position_steps) * now.configuration.scales.mm_per_step if now.configuration else 0
+    )
+    why = str(now.diagnosis or f"Stopped by: {now.stop_reason.name.lower().replace('_', ' ')}.")
+    emit(as_json, {"ok": not now.fault, **now.as_dict(), "fed_mm": round(fed_mm, 3)}, f"Fed {fed_mm:.0f} mm. {why}")
+    raise typer.Exit(1 if now.fault else 0)
+
+
+def stop(port: Port = None, as_json: Json = False) -> None:
+    """Ramp the feed out. The saw keeps running: this is not an emergency stop."""
+    from framesaw.host.errors import CheckFailed
+    from framesaw.host.link import connect
+
+    with connect(port) as controller:
+        controller.stop()
+        now = controller.wait_until(lambda now: not now.moving, 6.0)
+    if now.moving:
+        raise CheckFailed("The feed is still moving. Use the stop button or the emergency stop.")
+    emit(as_json, {"ok": True, **now.as_dict()}, "The feed is stopped.")
+
+
+def reset(port: Port = None, as_json: Json = False) -> None:
+    """Clear a latched fault once its cause is gone. The main-drive permit closes; the feed stays stopped."""
+    from framesaw.host.link import connect
+
+    with connect(port) as controller:
+        fault = controller.status().fault
+        controller.reset()
+        now = controller.wait_until(lambda now: bool(now.fault), 0.3)
+    cleared = fault.name.lower() if fault else None
+    text = f"Cleared {cleared}. The main motor may be started." if fault else "There was no fault."
+    emit(as_json, {"ok": not now.fault, **now.as_dict(), "cleared": cleared}, str(now.diagnosis or text))
+    raise typer.Exit(1 if now.fault else 0)
+
+
+def rate(
+    percent: Annotated[float, typer.Argument(help="Of feed.per_rev_mm, from 0.5 to 100.")],
+    port: Port = None,
+    as_json: Json = False,
+) -> None:
+    """Set the feed rate, also while feeding. It is 100 % again after a power-up or a new configuration."""
+    from framesaw.host.link import connect
+
+    with connect(port) as controller:
+        controller.set_rate(percent)
+        values = controller.status().as_dict()
+    emit(as_json, {"ok": True, **values}, f"The rate is {values['rate_percent']:g} %.")

@@ -1,0 +1,55 @@
+"""`framesaw replay`: run the firmware on a recorded crank."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from framesaw.host.cli.calc import Decimal, Encoding
+from framesaw.host.cli.options import Json, MachineFile, Settings, emit
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(replay)
+
+
+def replay(
+    trace: Annotated[Path, typer.Argument(help="A table of time_s, crank_deg (unwrapped) and, if known, torque_nm.")],
+    out: Annotated[Path | None, typer.Option("--out", help="The log to write. Default: a new one here.")] = None,
+    machine: MachineFile = None,
+    settings: Settings = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    as_json: Json = False,
+) -> None:
+    """Run the firmware on a recording of a crank, starting the feed as soon as it may, and cross-check the log.
+
+    The index and top dead centre are at multiples of 360°.
+    """
+    from framesaw.hil.sim.trace import read_trace, replay_trace
+    from framesaw.host.check.crosscheck import check_log
+    from framesaw.host.cli.commands.log import new_log_path
+    from framesaw.host.cli.progress import progress
+    from framesaw.host.machine.file import load_machine
+
+    path = new_log_path(None, out, "replay")
+    recorded, file = read_trace(trace, encoding, decimal), load_machine(machine, settings or ())
+    with progress("Replaying") as advance:
+        events = replay_trace(recorded, file, path, advance)
+    with progress("Checking") as advance:
+        findings = check_log(path, advance)
+    starts_s = [event.time_s for event in events if event.data.get("state") == "feeding"]
+    lines = [f"{event.time_s:9.3f} s  {event.text}" for event in events if event.kind in ("state", "fault")]
+    if not starts_s:
+        lines.append(f"The feed never started. It needs about {0.92 * file.machine.frame.rpm:.0f} rpm and no fault.")
+    lines.append(f"Wrote {path}. Cross-check: {'passed' if findings.ok else findings.first_disagreement}.")
+    result = {
+        "ok": findings.ok,
+        "file": str(path),
+        "ticks": findings.ticks,
+        "feed_started_s": starts_s[0] if starts_s else None,
+        "faults": [event.data | {"time_s": event.time_s} for event in events if event.kind == "fault"],
+        "check": findings.as_dict(),
+    }
+    emit(as_json, result, "\n".join(lines))
+    raise typer.Exit(0 if findings.ok else 1)

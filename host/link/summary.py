@@ -1,0 +1,66 @@
+"""A controller's status, in words for the terminal."""
+
+from typing import Any
+
+from framesaw.host.faults import LIMIT_ADVICE, diagnose
+from framesaw.host.link.status import Status
+from framesaw.shared.layout.codes import Fault, Limit, State
+
+_MEANING = {
+    State.UNCONFIGURED: "no outputs until it has a configuration",
+    State.BOOTING: "outputs off while the inputs settle",
+    State.IDLE: "waiting for the saw to come up to speed",
+    State.READY: "the feed may be started",
+    State.FEEDING: "the log is moving",
+    State.STOPPING: "the feed is ramping out",
+    State.JOGGING: "the log is moving",
+    State.FAULT: "feed and main drive are off until it is reset",
+}
+
+
+def past_faults(status: Status, info: dict[str, Any]) -> list[dict[str, Any]]:
+    """Newest first. Values have units only if the fault came under today's configuration."""
+    faults = []
+    for code, value, limit, channel, revolution, crc, *_ in reversed(info["history"]["faults"]):
+        same = status.configuration if status.configuration and status.configuration.crc == crc else None
+        faults.append(diagnose(Fault(code), value, limit, channel, same).as_dict() | {"revolution": revolution})
+    return faults
+
+
+def one_line(values: dict[str, Any]) -> str:
+    """From Status.as_dict()."""
+    reason = values["fault"] or values["limit"]
+    state = values["state"] + (f" ({reason.replace('_', ' ')})" if reason else "")
+    return f"{state}, {values['rpm']:.0f} rpm, feed {values['feed_percent']:.0f} %"
+
+
+def describe(status: Status, info: dict[str, Any]) -> str:
+    values, history = status.as_dict(), info["history"]
+    rows = {"State": f"{values['state']}: {_MEANING[status.state]}"}
+    if values["hil_mode"]:
+        rows["HIL MODE"] = "its inputs come from a bench, and its real outputs are held off"
+    if status.limit != Limit.NONE:
+        rows["Limited"] = LIMIT_ADVICE[status.limit]
+    if status.configuration:
+        loads = (("feed force", "feed_force_n"), ("clamp", "clamp_n"), ("tension", "tension_n"))
+        forces = ", ".join(f"{name} {values[key]:.0f} N" for name, key in loads if values[key] is not None)
+        rows |= {
+            "Machine": status.configuration.machine.name,
+            "Crank": f"{status.rpm:.1f} rpm, {'homed' if status.homed else 'not homed'}",
+            "Feed": f"{status.feed_percent:.0f} % now, {values['rate_percent']:g} % asked; at {values['feed_mm']:.1f} mm",
+            "Coupling": f"{values['torque_nm']:.0f} N·m, {values['margin_percent']:.0f} % short of release",
+            **({"Forces": forces} if forces else {}),
+            "Inputs on": ", ".join(name for name, on in values["inputs"].items() if on) or "none",
+            "Outputs on": ", ".join(name for name, on in values["outputs"].items() if on) or "none",
+            "Tick": f"worst {values['worst_tick_us']} µs of {status.configuration.scales.tick_s * 1e6:.0f}; "
+            f"{values['overruns']} overruns",
+        }
+    heap = f", {info['heap_free_bytes'] // 1000} kB free" if "heap_free_bytes" in info else ""
+    rows["Board"] = f"{info['board']}, firmware {info['firmware']} on {info.get('runtime', 'unknown')}{heap}"
+    rows["Lifetime"] = ", ".join(f"{name} {history[name]}" for name in ("revolutions", "trips", "ratchets"))
+    if faults := past_faults(status, info):
+        rows["Last faults"] = ", ".join(f"{fault['fault']} at revolution {fault['revolution']}" for fault in faults[:3])
+    if values["black_box_full"]:
+        rows["Black box"] = "holds a fault, and takes no other until `framesaw blackbox` fetches it"
+    text = "\n".join(f"{name:<12} {value}" for name, value in rows.items())
+    return f"{text}\n\n{status.diagnosis}" if status.diagnosis else text
