@@ -22,16 +22,12 @@ def main() -> int:
             counts[name].append(count)
         cycles.clear()
     print(f"The stages as ARM code (Cortex-M0 emulator): {len(totals)} ticks, equal to CPython and the log bit for bit")
+    sizes = twins.arm.code_bytes | {"whole tick": sum(twins.arm.code_bytes.values())}
     print(f"  {'cycles':<12}{'calls':>8}{'mean':>8}{'worst':>8}{'bytes':>8}")
-    for name, cycles_of in sorted(counts.items()):
-        print(
-            f"  {name:<12}{len(cycles_of):>8}{mean(cycles_of):>8.0f}{max(cycles_of):>8}{twins.arm.code_bytes[name]:>8}"
-        )
+    for name, each in (*sorted(counts.items()), ("whole tick", totals)):
+        print(f"  {name:<12}{len(each):>8}{mean(each):>8.0f}{max(each):>8}{sizes[name]:>8}")
     met = max(totals) <= OWN_CYCLES_MAX
-    print(
-        f"  {'whole tick':<12}{len(totals):>8}{mean(totals):>8.0f}{max(totals):>8}{sum(twins.arm.code_bytes.values()):>8}"
-        f"   worst at most {OWN_CYCLES_MAX}   {'ok' if met else 'MISSED'}"
-    )
+    print(f"  worst whole tick {max(totals)}, at most {OWN_CYCLES_MAX}: {'ok' if met else 'MISSED'}")
     print("  MicroPython's helpers for calls and division are left out; the emulated Pico's figure includes them.")
     return 0 if met else 1
 

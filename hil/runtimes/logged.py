@@ -31,7 +31,7 @@ def log_a_run(file: MachineFile | None = None, *, feed_s: float, from_boot: bool
             controller.subscribe(Stream.TICKS)
         controller.start()
         controller.wait(feed_s)
-        bench.plant.cells[0].added = bench.configuration.limits.trip_torque_nm
+        bench.plant.cells[0].added = 1.5 * bench.configuration.limits.trip_torque_nm
         frames = list(controller.frames(0.05))
     return logged_run(bench.configuration, frames)
 

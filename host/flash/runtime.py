@@ -40,7 +40,11 @@ class Runtime:
 
     @property
     def chip(self) -> str:
-        return re.sub(r"^ESP32-?(?=[A-Z]\d)", "ESP32-", self.machine.rpartition(" with ")[2].upper())
+        """Boards spell it ESP32S3, ESP32-S3-FN8 or ESP32-PICO-D4."""
+        name = self.machine.rpartition(" with ")[2].upper()
+        if found := re.match(r"ESP32-?([A-Z]\d)?", name):
+            return f"ESP32-{found[1]}" if found[1] else "ESP32"
+        return name
 
     @property
     def release(self) -> str:

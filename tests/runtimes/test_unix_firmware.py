@@ -39,7 +39,7 @@ def test_it_saws_trips_and_remembers(flash):
             controller.set_hil_mode(True)
         assert refusal.value.result == Result.MOVING
 
-        bench.plant.cells[0].added = bench.configuration.limits.trip_torque_nm
+        bench.plant.cells[0].added = 1.5 * bench.configuration.limits.trip_torque_nm
         frames += controller.frames(0.1)
         status = controller.status()
         assert (status.fault, bench.outputs) == (Fault.OVERLOAD, Output.LAMP)

@@ -22,11 +22,12 @@ def flash(
     The configuration, calibration and fault history stay. It refuses while the feed moves. The main-drive permit
     opens, so a running saw stops.
     """
+    from contextlib import closing
     from dataclasses import asdict
 
     from framesaw.host.flash.console import describe, open_board, progress_display
     from framesaw.host.flash.install import flash_board
 
-    with open_board(port) as serial_port, progress_display() as progress:
+    with closing(open_board(port)) as serial_port, progress_display() as progress:
         flashed = flash_board(serial_port, rig=rig, force=force, progress=progress)
     emit(as_json, {"ok": True, **asdict(flashed)}, describe(flashed))
