@@ -74,7 +74,8 @@ def coupling(m: ptr32) -> object:
         if twist > expected + tolerance or twist + tolerance < expected:
             m[_S_MISMATCH_US] += m[_S_DT_US]
             if twist > expected and grown < 8 and grown + 8 > 0:
-                m[_S_MISMATCH_US] -= grown * _US_PER_COUNT
+                waited_us = m[_S_MISMATCH_US] - grown * _US_PER_COUNT
+                m[_S_MISMATCH_US] = waited_us if waited_us > 0 else 0
             m[_S_TWIST_BEYOND] += 1
             over_cams = (m[_P_RELEASE_TWIST] * 3) >> 5  # half as much again as at release
             # Four ticks outlast a wild reading, and let a broken crank encoder be named first.

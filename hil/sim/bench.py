@@ -105,7 +105,7 @@ class Bench(ABC):
     def set_cable(self, plugged: bool) -> None:
         self._cannot("have its cable pulled")
 
-    def set_host_reading(self, reading: bool) -> None:
+    def set_host_reading(self, reading: bool) -> None:  # noqa: B027
         """While False, the laptop takes nothing from the port. Most ports back up by themselves when left unread."""
 
     def misread_crank(self, counts: int) -> None:
