@@ -1,0 +1,259 @@
+"""Tare and span of a load cell, by questions or from given loads. A cell that is refused changes nothing."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+from framesaw.host.commission import amounts
+from framesaw.host.commission.cells import (
+    MAX_OFF_LINE_PERCENT,
+    WARN_OFF_LINE_PERCENT,
+    Cell,
+    Line,
+    Point,
+    cell_named,
+    check_response,
+    fitted_cells,
+    read_point,
+    tare_counts,
+)
+from framesaw.host.commission.dialogue import Skipped
+from framesaw.host.commission.job import Job
+from framesaw.host.commission.terminal import Interrupted
+from framesaw.host.errors import CheckFailed, UserError
+from framesaw.host.machine.checks import show
+from framesaw.host.machine.compile import compile_machine
+from framesaw.host.machine.file import load_machine
+from framesaw.host.machine.keys import value_of
+from framesaw.host.machine.limits import derive
+from framesaw.shared.layout.codes import Channel, Source
+from framesaw.shared.layout.memory import CellParam
+
+_ADVISED_SHARE = 0.2  # of the working load
+_HOW = {  # to unload it, and to load it
+    Channel.TORQUE: (
+        "rock the pulley both ways and let it rest, with the belt slack and the sash at the bottom",
+        "Block the flywheel, and hang weights from a lever on the pulley, so that they turn it in the running direction.",
+    ),
+    Channel.FEED_FORCE: (
+        "take the log out of the rollers",
+        "Push on the feed the way the saws push back on a log, through a scale or with weights over a pulley.",
+    ),
+    Channel.CLAMP: (
+        "lift the roller, or slacken its springs",
+        "Load the roller the way a log does, with a jack and a scale.",
+    ),
+    Channel.TENSION: ("slacken its saw", "Tension that saw against a gauge, or pull on its hanger through a scale."),
+}
+_CHORES = {
+    Channel.TORQUE: "Take the lever off the pulley and the block from the flywheel.",
+    Channel.CLAMP: "Set the roller's springs to their working preload.",
+    Channel.TENSION: "Bring the saw back to its working tension: the controller allows no motion with a slack saw.",
+}
+
+
+@dataclass
+class Calibration:
+    channel: str
+    unit: str
+    tare_counts: int
+    counts_per_unit: float
+    noise_counts: float | None
+    noise: float | None  # rms, in `unit`
+    linearity_percent: float | None = None
+    points: list[dict[str, float | None]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+class Given(NamedTuple):
+    load: float | None  # on the cell now: 0 for a tare, None if only `points` count
+    points: Sequence[Point] = ()
+
+
+def _working_load(job: Job, cell: Cell) -> float | None:
+    try:
+        design = derive(job.file)
+    except UserError:
+        return None  # the old calibration may be just what is wrong with the file
+    levels = design.trip_torque_nm, design.feed_force_limit_n, design.clamp_nominal_n, design.tension_nominal_n
+    return levels[cell.channel]
+
+
+def _store(job: Job, cell: Cell, changes: dict[str, object]) -> None:
+    try:
+        compile_machine(load_machine(job.path, [f"{key}={value}" for key, value in changes.items()]))
+    except UserError as error:
+        causes = str(error).replace(", --set ", ": ")
+        raise CheckFailed(
+            f"The controller cannot work with this calibration of the {cell.title}, so it is not saved. "
+            f"Check the loads and their unit.\n{causes}"
+        ) from None
+    job.save(changes)
+    job.push()
+
+
+def _noise(job: Job, cell: Cell, noise_counts: float | None, span: float) -> float | None:
+    if noise_counts is None:
+        return None
+    job.talk.say(f"Noise: {noise_counts:.0f} counts rms, or {noise_counts / abs(span):.3g} {cell.unit}.")
+    return noise_counts / abs(span)
+
+
+def store_tare(job: Job, cell: Cell, zero: Point) -> Calibration:
+    tare, span = tare_counts(zero.counts), value_of(job.machine, cell.span_key)
+    noise = _noise(job, cell, zero.noise_counts, span) if span else None
+    _store(job, cell, {cell.tare_key: tare})
+    return Calibration(cell.name, cell.unit, tare, span, zero.noise_counts, noise)
+
+
+def _doubts(job: Job, line: Line) -> list[str]:
+    cell, doubts, working = line.cell, [], _working_load(job, line.cell)
+    if line.worst_percent > WARN_OFF_LINE_PERCENT:
+        doubts.append(f"A reading is {line.worst_percent:.1f} % off the line. Look for friction or a loose mounting.")
+    if working and abs(line.top.load) < _ADVISED_SHARE * working:
+        doubts.append(
+            f"The greatest load is only {100 * abs(line.top.load) / working:.0f} % of the {show(working, cell.unit)} "
+            "at which the cell must be right. A greater one gives a surer span."
+        )
+    return doubts
+
+
+def store_line(job: Job, cell: Cell, points: Sequence[Point]) -> Calibration:
+    line = Line(cell, tuple(points))
+    check_response(cell, next(point for point in points if point.load == 0), line.top)
+    if line.span == 0:
+        raise CheckFailed(f"The {cell.title}'s readings do not follow the loads. Check them.")
+    job.talk.terminal.say(line.table())
+    noise = _noise(job, cell, line.noise_counts, line.span)
+    if line.linearity_percent is None:
+        job.talk.say("Linearity: not known. It takes two different loads.")
+    else:
+        job.talk.say(f"Linearity: within {line.linearity_percent:.2f} % of the greatest load.")
+    if line.worst_percent > MAX_OFF_LINE_PERCENT:
+        raise CheckFailed(
+            f"The {cell.title} is refused: a reading is {line.worst_percent:.1f} % off the line, and "
+            f"{MAX_OFF_LINE_PERCENT:g} % is the most. A load was mistyped, or the cell binds, is loose or is damaged."
+        )
+    doubts = _doubts(job, line)
+    for doubt in doubts:
+        job.talk.say(f"Warning: {doubt}")
+    tare, span = tare_counts(line.tare), float(f"{line.span:.5g}")
+    _store(job, cell, {cell.tare_key: tare, cell.span_key: span})
+    rows = [
+        {"load": p.load, "counts": p.counts, "noise_counts": p.noise_counts, "off_percent": line.off_line_percent(p)}
+        for p in points
+    ]
+    return Calibration(cell.name, cell.unit, tare, span, line.noise_counts, noise, line.linearity_percent, rows, doubts)
+
+
+def _let_board_read(job: Job, cell: Cell) -> None:
+    """The board must know of the cell. Its span does not matter: the readings are raw."""
+    stored, source = job.controller.status().configuration, getattr(job.machine.loads, cell.name).source
+    if stored is None or stored.cell_param(cell.channel, CellParam.SOURCE) != Source[source.upper()]:
+        job.push()
+
+
+def ask_unloaded(job: Job, cell: Cell) -> Point:
+    job.talk.wait(f"Take all load off the {cell.title}: {_HOW[cell.channel][0]}.")
+    return read_point(job.controller, job.machine, cell, 0.0)
+
+
+def _by_questions(job: Job, cell: Cell) -> Calibration:
+    talk, working = job.talk, _working_load(job, cell)
+
+    def parse(text: str) -> float | None:
+        load = cell.parse_load(text) if text and text.lower() != "done" else None
+        if load is not None and load <= 0:
+            raise UserError("A load must be above 0, and act the way that it does in sawing.")
+        return load
+
+    points = [ask_unloaded(job, cell)]
+    advice = (
+        f" Two or three are best, the greatest at least {_ADVISED_SHARE * working:.0f} {cell.unit}." if working else ""
+    )
+    talk.say(f"It reads {points[0].counts:.0f} counts. Now the known loads. {_HOW[cell.channel][1]}{advice}")
+    forms = "N·m, or like 80 kg x 1.5 m" if cell.is_torque else "N, kN or kg"
+    while True:
+        ending = "there are no more" if len(points) > 1 else "only the tare is wanted"
+        load = talk.ask(f"Put a known load on the {cell.title} and type it ({forms}), or Enter if {ending}:", parse)
+        if load is None:
+            break
+        points.append(read_point(job.controller, job.machine, cell, load))
+        talk.say(f"{show(load, cell.unit)} reads {points[-1].counts:.0f} counts.")
+        check_response(cell, points[0], max(points, key=lambda point: point.load))
+    if len(points) == 1:
+        return store_tare(job, cell, points[0])
+    talk.wait(f"Take all load off the {cell.title} again, to see that it comes back to zero.")
+    return store_line(job, cell, [*points, read_point(job.controller, job.machine, cell, 0.0)])
+
+
+def ask_restored(job: Job, cell: Cell) -> None:
+    if cell.channel in _CHORES:
+        job.talk.wait(_CHORES[cell.channel])
+
+
+def parse_point(cell: Cell, text: str) -> Point:
+    load, equals, counts = text.partition("=")
+    if not equals:
+        raise UserError(f"--point {text}: write LOAD=COUNTS, such as 1000=452300")
+    return Point(cell.parse_load(load), amounts.amount(counts, {"": 1.0}, "452300"))
+
+
+def _as_given(job: Job, cell: Cell, given: Given) -> Calibration:
+    """Without a reading at no load, the file's tare stands for one."""
+    load, points, stored_tare = given.load, list(given.points), value_of(job.machine, cell.tare_key)
+    if load != 0 and not any(point.load == 0 for point in points):
+        if not stored_tare:
+            raise UserError(f"The {cell.title} has no tare yet. Unload it, and run this with --tare first.")
+        points.insert(0, Point(0.0, stored_tare))
+    now = read_point(job.controller, job.machine, cell, load or 0.0)  # with given readings too, it must be alive
+    points += [] if load is None else [now]
+    if any(point.load for point in points):
+        return store_line(job, cell, points)
+    return store_tare(job, cell, points[-1])
+
+
+def calibrate(job: Job, cell: Cell | None = None, given: Given | None = None) -> Calibration:
+    """What is not given is asked for."""
+    if cell and given:
+        if job.crank_turns():
+            raise CheckFailed("The saw is turning. Switch the main motor off, lock it out, and let it come to rest.")
+        if changed := job.differences():
+            job.talk.say(f"The board differs from the file in {changed}; it will be given the whole file.")
+        _let_board_read(job, cell)
+        return _as_given(job, cell, given)
+    try:
+        job.agree_to_replace()
+        names = [fitted.name for fitted in fitted_cells(job.machine)]
+        cell = cell or cell_named(job.talk.choose("Which cell?", names) if names[1:] else names[0], job.machine)
+        job.ask_locked_out()
+        _let_board_read(job, cell)
+        result = _by_questions(job, cell)
+    except (Skipped, Interrupted, KeyboardInterrupt) as stop:
+        left = "The file is saved; push it with `framesaw config push`." if job.saved else "Nothing was calibrated."
+        raise CheckFailed(f"{stop} {left}".strip()) from None
+    if cell.channel in _CHORES:
+        job.talk.say(_CHORES[cell.channel])
+    return result
+
+
+def check_cells(job: Job) -> str:
+    """The commissioning step. A cell that is left as it is must at least be alive."""
+    job.lock_out()
+    done, never = [], []
+    for cell in fitted_cells(job.machine):
+        counts = read_point(job.controller, job.machine, cell, 0.0).counts
+        tare, span = value_of(job.machine, cell.tare_key), value_of(job.machine, cell.span_key)
+        state = f"reads {(counts - tare) / span:.0f} {cell.unit}" if tare else "has never been calibrated"
+        if job.talk.agree(f"The {cell.title} {state}. Calibrate it now?"):
+            _by_questions(job, cell)
+            ask_restored(job, cell)
+            done.append(cell.name)
+        elif not tare:
+            never.append(cell.name)
+    if not done:
+        raise Skipped
+    return f"calibrated {', '.join(done)}" + (f"; never calibrated: {', '.join(never)}" if never else "")

@@ -1,0 +1,178 @@
+"""The steps of commissioning, in an order in which each needs only what those before it have found."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from framesaw.host.commission.calibrate import check_cells
+from framesaw.host.commission.dialogue import Skipped
+from framesaw.host.commission.job import Job
+from framesaw.host.commission.panel import check_inputs, check_outputs
+from framesaw.host.commission.rollers import check_feed, check_wheel
+from framesaw.host.commission.running import check_motor, find_lag
+from framesaw.host.commission.shaft import check_crank, find_top, zero_twist
+from framesaw.host.commission.terminal import Interrupted
+from framesaw.host.errors import CheckFailed, UserError
+from framesaw.shared.layout.codes import State
+from framesaw.shared.layout.wire import Flag
+
+
+class Step(NamedTuple):
+    name: str
+    title: str
+    run: Callable[[Job], str]  # returns what it found, or raises CheckFailed
+    powered: bool = False  # something moves under power
+
+
+STEPS = (
+    Step("inputs", "Interlock, servo alarm and buttons", check_inputs),
+    Step("cells", "Tare and span of the load cells", check_cells),
+    Step("crank", "Direction and counts of the crank and drive encoders", check_crank),
+    Step("index", "Index offset to top dead centre", find_top),
+    Step("twist", "The coupling's zero, and its twist against torque", zero_twist),
+    Step("outputs", "Lamp, servo enable and main-drive permit", check_outputs),
+    Step("feed", "Feed direction and steps for each mm", check_feed, powered=True),
+    Step("wheel", "Direction and scale of the measuring wheel", check_wheel, powered=True),
+    Step("motor", "First start of the main motor", check_motor, powered=True),
+    Step("lag", "Servo lag", find_lag, powered=True),
+)
+
+
+class Outcome(NamedTuple):
+    result: Literal["passed", "failed", "skipped", "not fitted", "not run"]
+    detail: str = ""
+
+
+@dataclass
+class Report:
+    outcomes: dict[str, Outcome]
+    saved: dict[str, object] = field(default_factory=dict)
+    interruption: UserError | None = None
+    board_is_current: bool = False
+    fault: str | None = None
+
+    def named(self, *results: str) -> list[str]:
+        return [name for name, outcome in self.outcomes.items() if outcome.result in results]
+
+    @property
+    def ok(self) -> bool:
+        return not (self.interruption or self.named("failed", "not run"))
+
+
+def select_steps(only: Sequence[str] = (), skip: Sequence[str] = (), first: str | None = None) -> list[Step]:
+    names = [step.name for step in STEPS]
+
+    def known(given: Sequence[str]) -> list[str]:
+        spelt = [name.strip().lower() for text in given for name in text.split(",")]
+        for name in spelt:
+            if name not in names:
+                raise UserError(f'There is no step "{name}". The steps are {", ".join(names)}.')
+        return spelt
+
+    wanted, unwanted = known(only) or names, known(skip)
+    start = names.index(known([first])[0]) if first else 0
+    if chosen := [step for step in STEPS[start:] if step.name in wanted and step.name not in unwanted]:
+        return chosen
+    raise UserError("That leaves no step to do.")
+
+
+def _attempt(job: Job, step: Step, outcomes: dict[str, Outcome]) -> None:
+    """A failure stands until the step has passed, even if a later try is skipped."""
+    while True:
+        try:
+            outcomes[step.name] = Outcome("passed", step.run(job))
+            job.talk.say(f"Passed: {outcomes[step.name].detail}.")
+            return
+        except Skipped:
+            if outcomes[step.name].result != "failed":
+                outcomes[step.name] = Outcome("skipped")
+            return
+        except CheckFailed as error:
+            outcomes[step.name] = Outcome("failed", str(error))
+            job.talk.say(f"FAILED: {error}")
+        with contextlib.suppress(Skipped):
+            if job.talk.agree("Put that right, in the wiring or in the file. Try this step again?"):
+                continue
+        return
+
+
+def _begin(job: Job) -> None:
+    job.talk.say(
+        f"Commissioning {job.machine.name}. Each finding is saved in {job.path} as it is made. I ask before anything "
+        "moves. At any question, `skip` leaves the step out and `quit` or Ctrl-C stops.\n"
+        "This controller is not a safety device: test the hard-wired emergency stop first, and stay within reach of it."
+    )
+    job.agree_to_replace()
+
+
+def _walk(job: Job, steps: Sequence[Step], report: Report) -> None:
+    _begin(job)
+    for number, step in enumerate(steps, 1):
+        failed = report.named("failed")
+        if step.name == "wheel" and not job.machine.encoders.log:
+            report.outcomes[step.name] = Outcome("not fitted")
+        elif step.powered and failed:
+            report.outcomes[step.name] = Outcome("not run", f"nothing is moved while `{failed[0]}` fails")
+        else:
+            job.talk.say(f"\n== {number} of {len(steps)}, {step.name}: {step.title}")
+            _attempt(job, step, report.outcomes)
+    if job.motor_started:
+        job.talk.say("")
+        with contextlib.suppress(Skipped):
+            job.talk.wait("Switch the main motor off, and wait until the saw has come to rest.")
+            job.motor_started = False
+
+
+def _finish(job: Job, report: Report, box_was_free: bool) -> None:
+    """A push restarts control, and so closes the permit: it is left for later while the motor may be on."""
+    if job.saved and not job.motor_started:
+        job.push()
+    status = job.controller.status()
+    report.board_is_current = job.board_is_current()
+    report.fault = status.fault.name.lower() if status.state == State.FAULT else None
+    if box_was_free and not (report.fault and report.named("failed")):
+        job.controller.release_black_box()  # or it would keep the guard that was opened on purpose, not a real fault
+
+
+def commission(job: Job, steps: Sequence[Step] = STEPS) -> Report:
+    report = Report({step.name: Outcome("not run") for step in steps}, job.saved)
+    box_was_free = Flag.BOX_FROZEN not in job.controller.status().flags
+    try:
+        _walk(job, steps, report)
+    except (Skipped, Interrupted, KeyboardInterrupt) as stop:
+        report.interruption = CheckFailed(str(stop) or "Interrupted.")
+    except UserError as error:
+        report.interruption = error
+    finally:
+        job.halt()
+    if job.motor_started:
+        job.talk.say("SWITCH THE MAIN MOTOR OFF at its starter.")
+    try:
+        _finish(job, report, box_was_free)
+    except UserError as error:
+        report.interruption = report.interruption or error
+    return report
+
+
+def summary(report: Report, file: str) -> str:
+    """The outcome of each step, and what to do next. `file` is as it would be typed."""
+    lines = [""]
+    for name, (result, detail) in report.outcomes.items():
+        lines.append(f"{name:<8} {result:<10} {detail.splitlines()[0] if detail else ''}".rstrip())
+    lines.append("")
+    if report.interruption:
+        lines.append(str(report.interruption))
+    if report.saved:
+        lines.append(
+            f"What was found is saved in {file}" + (", and the board has it." * report.board_is_current or ".")
+        )
+        if not report.board_is_current:
+            lines.append(f"The board does not have all of it yet. With the motor off: framesaw config push {file}")
+    if report.fault:
+        lines.append(f"The fault `{report.fault}` is latched: see `framesaw status`, then `framesaw reset`.")
+    if left := report.named("failed", "not run", "skipped"):
+        lines.append(f"To do the rest: framesaw commission {file} --step {','.join(left)}")
+    elif report.ok:
+        lines.append(f"Next: framesaw setup {file}")
+    return "\n".join(lines)

@@ -1,0 +1,183 @@
+"""What the steps share: the machine file, the board, the operator, and what must hold before anything is touched.
+
+The board is only ever given the machine file as it stands on disk. No step relaxes a limit to get past a fault.
+"""
+
+import contextlib
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from framesaw.host.commission.dialogue import Dialogue
+from framesaw.host.commission.signals import Counters
+from framesaw.host.commission.terminal import Interrupted, Terminal
+from framesaw.host.errors import CheckFailed, UserError
+from framesaw.host.faults import ADVICE
+from framesaw.host.link import Controller, Refused, Status
+from framesaw.host.machine.compile import compile_machine
+from framesaw.host.machine.configuration import Configuration
+from framesaw.host.machine.file import load_machine, update_machine_file
+from framesaw.host.machine.keys import KEYS, value_of
+from framesaw.host.machine.schema import Machine
+from framesaw.shared.layout.codes import NO_ALARM, Fault, Output, State
+from framesaw.shared.layout.memory import S
+from framesaw.shared.layout.wire import Flag
+
+_STILL_COUNTS = 8  # in a fifth of a second: about 0.3 rpm on a 2048-line encoder
+_STEP_TO_BLAME = {
+    Fault.INTERLOCK: "inputs",
+    Fault.SERVO_ALARM: "inputs",
+    Fault.BUTTON_STUCK: "inputs",
+    Fault.OVERLOAD: "cells",
+    Fault.SAW_SLACK: "cells",
+    Fault.FEED_FORCE: "cells",
+    Fault.INDEX_COUNT: "crank",
+    Fault.INDEX_MISSING: "crank",
+    Fault.RATCHET: "twist",
+    Fault.TWIST_MISMATCH: "twist",
+    Fault.LOG_SLIP: "wheel",
+}
+
+
+def _blame(fault: Fault) -> str:
+    step = _STEP_TO_BLAME.get(fault)
+    return f"\nOn a new installation, go through the step `{step}` first." if step else ""
+
+
+def refuse_fault(status: Status) -> None:
+    if status.diagnosis:
+        raise CheckFailed(f"{status.diagnosis}{_blame(status.fault)}")
+
+
+def file_to_edit(argument: Path | None, option: Path | None) -> Path:
+    if argument and option and argument != option:
+        raise UserError(f"Two machine files are named, {argument} and {option}; give one.")
+    path = argument or option or Path("machine.toml")
+    if not path.exists():
+        raise UserError(f"There is no machine file {path}. Name yours, or write one with `framesaw init`.")
+    if not (os.access(path, os.W_OK) and os.access(path.resolve().parent, os.W_OK)):
+        raise UserError(f"{path} or its folder is read-only, so nothing that is found could be saved.")
+    return path
+
+
+class Job:
+    def __init__(self, path: Path, controller: Controller, terminal: Terminal) -> None:
+        self.path = path
+        self.controller = controller
+        self.talk = Dialogue(terminal, lambda: controller.wait(0.01))
+        self.file = load_machine(path)
+        self.saved: dict[str, object] = {}
+        self.locked_out = False
+        self.motor_started = False  # at this program's request
+        status = controller.status()
+        if status.moving:
+            raise CheckFailed("The feed is moving. Stop it, and the main motor, first.")
+        if Flag.HIL_MODE in status.flags:
+            raise CheckFailed("The board is in HIL mode, and does not read its pins. Switch it off and on.")
+
+    @property
+    def machine(self) -> Machine:
+        return self.file.machine
+
+    @property
+    def configuration(self) -> Configuration:
+        return compile_machine(self.file)
+
+    def save(self, changes: Mapping[str, object]) -> None:
+        """Write a finding at once. The board gets it at the next `push`."""
+        before = load_machine(self.path).machine
+        try:
+            self.file = update_machine_file(self.path, changes)
+        except UserError as error:
+            found = ", ".join(f"{key} = {json.dumps(value)}" for key, value in changes.items())
+            raise CheckFailed(f"Found {found}, but could not save that.\n{error}") from None
+        self.saved |= changes
+        for key, value in changes.items():
+            old = value_of(before, key)
+            was = "as before" if old == value else f"was {json.dumps(old)}"
+            self.talk.say(f"Saved {key} = {json.dumps(value)} ({was}).")
+
+    def differences(self) -> str:
+        """The keys in which the board differs from the file, as a list to read; empty if there are none."""
+        stored = self.controller.status().configuration
+        if stored is None or stored.text == self.file.text:
+            return ""
+        try:
+            theirs = stored.machine
+        except UserError:
+            return "a format that this framesaw cannot read"
+        keys = (key.dotted for key in KEYS.values() if not key.is_section or key.kind is dict)
+        changed = [key for key in keys if value_of(theirs, key) != value_of(self.machine, key)]
+        return ", ".join(changed[:6]) + (f" and {len(changed) - 6} more" if len(changed) > 6 else "")
+
+    def agree_to_replace(self) -> None:
+        if (changed := self.differences()) and not self.talk.agree(
+            f"The board's settings differ from the file's in {changed}. Replace them with the file's?"
+        ):
+            raise Interrupted("The board keeps its settings. `framesaw config pull` fetches them.")
+
+    def board_is_current(self) -> bool:
+        stored = self.controller.status().configuration
+        return stored is not None and stored.text == self.file.text
+
+    def push(self) -> None:
+        """Give the board the file, with any change made by hand meanwhile."""
+        try:
+            self.file = load_machine(self.path)
+            configuration = self.configuration
+        except UserError as error:
+            raise CheckFailed(f"The controller cannot take the file as it stands now.\n{error}") from None
+        self.controller.push(configuration)
+
+    def crank_turns(self) -> bool:
+        counters = Counters(self.controller)
+        self.controller.wait(0.2)
+        counters.update()
+        return max(abs(counters.crank), abs(counters.drive)) > _STILL_COUNTS
+
+    def ask_locked_out(self) -> None:
+        while not self.locked_out:
+            self.talk.consent("Is the main motor switched off and locked out, and has the saw come to rest?")
+            self.locked_out = not self.crank_turns()
+            if not self.locked_out:
+                self.talk.say("The encoders say that it still turns.")
+        self.motor_started = False
+
+    def lock_out(self) -> None:
+        """How a step begins: the machine is safe to touch, and the board has all that was found so far."""
+        self.ask_locked_out()
+        self.push()
+
+    def clear_fault(self) -> None:
+        """Reset what the earlier steps have latched, as they must: they open guards and load uncalibrated cells."""
+        status = self.controller.status()
+        if status.state != State.FAULT:
+            return
+        self.talk.consent(
+            f"The fault `{status.fault.name.lower()}` is latched. A reset powers the feed rollers and closes the "
+            "main-drive permit, so the motor's starter must be off. Is everyone clear, and shall I reset?"
+        )
+        causes, end_s = set(), self.controller.clock() + 0.6
+        while self.controller.clock() < end_s:
+            with contextlib.suppress(Refused):
+                self.controller.reset()
+                self.controller.wait(0.05)
+                refuse_fault(self.controller.status())
+                return
+            causes.add(self.controller.status().words[S.ALARM])  # some causes show in one tick of four
+            self.controller.wait(0.007)
+        cause = Fault(min(causes - {NO_ALARM}, default=status.fault))
+        advice = ADVICE[cause]
+        raise CheckFailed(
+            f"The controller cannot be reset: the cause of `{cause.name.lower()}` is present.\n"
+            f"Likely causes: {advice.causes}\nWhat to do: {advice.cure}{_blame(cause)}"
+        )
+
+    def halt(self) -> None:
+        """Stop the feed, and drop the permit of a motor that was started for this session."""
+        with contextlib.suppress(UserError):
+            self.controller.stop()
+            self.controller.wait_until(lambda status: not status.moving, self.machine.feed.ramp_s + 1)
+            if self.motor_started:
+                self.controller.test_output(Output.PERMIT)

@@ -1,0 +1,191 @@
+"""The first start of the main motor, and the servo's lag under the real feed law."""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from framesaw.host.commission import amounts
+from framesaw.host.commission.job import Job, refuse_fault
+from framesaw.host.commission.rollers import stop_if_asked
+from framesaw.host.commission.signals import Recording, Ticks
+from framesaw.host.errors import CheckFailed, UserError
+from framesaw.host.link import LinkError
+from framesaw.host.link.status import decode_stroke
+from framesaw.host.machine.compile import START_MARGIN
+from framesaw.host.machine.keys import KEYS
+from framesaw.shared.layout.codes import Fault, State
+from framesaw.shared.layout.memory import ONE, Param, S
+from framesaw.shared.layout.wire import Message, Stream
+
+_IDLE_STROKES = 8
+_STEADY_SHARE = 0.0025  # of the speed, between the two halves of those strokes
+_SETTLING_S = 15.0
+_LAG_RATE_PERCENT = 50
+_LAG_STROKES = 6
+_LONGEST_DELAY_S = 0.04
+_LEAST_LAG_TICKS = 100
+_SCALE_TOLERANCE = 0.1
+_UNEXPLAINED_MM = 0.25  # rms
+
+
+def _refuse_start_fault(job: Job) -> None:
+    status = job.controller.status()
+    try:
+        refuse_fault(status)
+    except CheckFailed as error:
+        cause = str(error)
+        if status.fault == Fault.CRANK_REVERSE:
+            cause = (
+                "The saw turns against the direction in which you barred it over. If the motor is wrong, have two of "
+                "its phases swapped. If it is right, do the steps `crank` and `index` again."
+            )
+        raise CheckFailed(f"The controller has opened the permit. SWITCH THE MAIN MOTOR OFF.\n{cause}") from None
+
+
+def _run_motor(job: Job) -> None:
+    if job.motor_started and job.controller.status().state == State.READY:
+        return
+    job.lock_out()
+    job.clear_fault()
+    job.talk.consent(
+        "Next THE MAIN MOTOR RUNS, AND WITH IT THE SAWS. Are the bar, the lever and the block out, the belt tight, "
+        "the saws tensioned and clear of the log, the guards closed, and everyone clear?"
+    )
+    job.locked_out, job.motor_started = False, True
+    job.talk.wait("Unlock and start the main motor, and let it come up to speed.", lambda: _refuse_start_fault(job))
+    status = job.controller.wait_until(lambda now: now.state != State.IDLE, 3.0)
+    _refuse_start_fault(job)
+    if status.state != State.READY:
+        raise CheckFailed(
+            f"The crank turns at {status.rpm:.0f} rpm, and the feed may start from "
+            f"{START_MARGIN * job.configuration.limits.min_rpm:.0f}. Let it run up, check the belt and the permit's "
+            "wiring, or put the real speed in frame.rpm."
+        )
+
+
+def _steady_strokes(job: Job) -> list[dict[str, float]]:
+    controller, strokes = job.controller, []
+    controller.session.inbox.clear()
+    controller.subscribe(Stream.STROKES)
+    try:
+        for frame in controller.frames(_SETTLING_S):
+            _refuse_start_fault(job)
+            job.talk.terminal.wants_stop()  # raises at the end of input
+            if frame.kind == Message.STROKE:
+                strokes.append(decode_stroke(frame.payload, job.configuration)[1])
+                speeds = [stroke["rpm"] for stroke in strokes[-_IDLE_STROKES:]]
+                half = _IDLE_STROKES // 2
+                if len(speeds) == _IDLE_STROKES and abs(sum(speeds[:half]) / sum(speeds[half:]) - 1) < _STEADY_SHARE:
+                    return strokes[-_IDLE_STROKES:]
+    finally:
+        controller.subscribe(Stream.OFF)
+    raise CheckFailed(f"The speed has not settled in {_SETTLING_S:g} s. Check the belt and the motor's supply.")
+
+
+def check_motor(job: Job) -> str:
+    _run_motor(job)
+    strokes = _steady_strokes(job)
+    rpm, idle_nm = (float(np.mean([stroke[key] for stroke in strokes])) for key in ("rpm", "load_nm"))
+    if idle_nm < -0.02 * job.configuration.limits.trip_torque_nm:
+        raise CheckFailed(
+            f"The saw idles at {idle_nm:.0f} N·m, which cannot be: the torque cell reads backwards, or its zero is wrong. "
+            "Do the steps `cells` and `twist` again."
+        )
+    job.talk.say(
+        f"The file has frame.rpm = {job.machine.frame.rpm:g}, which is the speed in the cut, and adaptive.idle_nm = "
+        f"{job.machine.adaptive.idle_nm:g}. Correct that if the warm saw idles far from it."
+    )
+    return f"the saw idles at {rpm:.0f} rpm and {idle_nm:.0f} N·m, homed and with no fault"
+
+
+def fit_delay(ticks: Ticks) -> tuple[float, float, float]:
+    """How long the wheel follows behind the step count, its counts for each step, and the rms counts left over."""
+    time_s, steps, wheel, burst = ticks.time_s, ticks.steps, ticks.wheel, ticks.burst
+    # The steps of a moment ago must be in the same burst. Standstill is left out: there the play in the gears relaxes.
+    usable = time_s - time_s[np.searchsorted(burst, burst)] >= _LONGEST_DELAY_S
+    usable &= (steps > 0.05 * steps[-1]) & (steps < 0.98 * steps[-1])
+    if usable.sum() < _LEAST_LAG_TICKS:
+        raise LinkError("Too few readings came from the board while the log moved. Check its cable.")
+
+    def fit(delay_s: float) -> tuple[float, float]:
+        delayed = np.interp(time_s[usable] - delay_s, time_s, steps)
+        line = np.polyfit(delayed, wheel[usable], 1)
+        return float(line[0]), float(np.std(wheel[usable] - np.polyval(line, delayed)))
+
+    best = minimize_scalar(lambda delay_s: fit(delay_s)[1], bounds=(0, _LONGEST_DELAY_S), options={"xatol": 1e-6})
+    return float(best.x), *fit(best.x)
+
+
+def _record_feed(job: Job, seconds: float) -> Ticks:
+    controller = job.controller
+    rate_percent = 100 * controller.status().words[S.RATE] / ONE
+    controller.set_rate(_LAG_RATE_PERCENT)
+    try:
+        with Recording(controller) as recording:
+            try:
+                stop_if_asked(job)
+                controller.start()
+                end_s = controller.clock() + seconds
+                while controller.clock() < end_s:
+                    recording.take(0.05)
+                    stop_if_asked(job)
+                    _refuse_start_fault(job)
+                    if controller.status().state != State.FEEDING:
+                        raise CheckFailed("The feed was cut short, by the stop button or by a pause in the link.")
+            finally:
+                controller.stop()
+    finally:
+        controller.wait_until(lambda now: not now.moving, job.machine.feed.ramp_s + 1)
+        controller.set_rate(rate_percent)
+    return recording.ticks()
+
+
+def _measure_lag_ms(job: Job, counts_per_mm: float) -> float:
+    machine = job.machine
+    seconds = machine.feed.ramp_s + _LAG_STROKES * 60 / machine.frame.rpm
+    travel_mm = round(seconds * machine.frame.rpm / 60 * machine.feed.per_rev_mm * _LAG_RATE_PERCENT / 100, -1)
+    _run_motor(job)
+    job.talk.consent(
+        f"THE FEED WILL RUN, at half rate, and move the log about {travel_mm:.0f} mm towards the running saws. Enter "
+        f"stops it. Is the log clamped under the measuring wheel, at least {travel_mm + 100:.0f} mm short of the saws "
+        "(the jog buttons move it), and is everyone clear?"
+    )
+    delay_s, counts_per_step, left_counts = fit_delay(_record_feed(job, seconds))
+    followed = counts_per_step * machine.servo.steps_per_mm / counts_per_mm
+    if abs(followed - 1) > _SCALE_TOLERANCE:
+        raise CheckFailed(
+            f"The wheel saw {100 * followed:.0f} % of the feed. See that it rests on the log and that the rollers grip, "
+            "and do the steps `feed` and `wheel` first."
+        )
+    if (left_mm := left_counts / abs(counts_per_mm)) > _UNEXPLAINED_MM:
+        raise CheckFailed(
+            f"The log strays from the feed law by {left_mm:.2f} mm rms, which no lag explains. Look for play in the "
+            "gears, slipping rollers, a bouncing wheel or a drive that rings."
+        )
+    # The controller leads by the file's lag and its own delays, so what is left over belongs to the lag.
+    return machine.servo.lag_ms + 1000 * delay_s - job.configuration.param(Param.LEAD_US) / 1000
+
+
+def _ask_lag_ms(job: Job) -> float:
+    def parse(text: str, low: float, high: float) -> float:
+        value = amounts.amount(text, {"": 1.0, "%": 1.0, "/s": 1.0}, "40")
+        if not low <= value <= high:
+            raise UserError(f"It must be from {low:g} to {high:g}.")
+        return value
+
+    job.talk.say("With no measuring wheel the lag cannot be measured, but it follows from two settings of the drive.")
+    gain_per_s = job.talk.ask("Its position loop's gain, in 1/s:", lambda text: parse(text, 1, 10_000))
+    forward_percent = job.talk.ask("Its speed feed-forward, in %:", lambda text: parse(text, 0, 100))
+    return 1000 * (1 - forward_percent / 100) / gain_per_s
+
+
+def find_lag(job: Job) -> str:
+    wheel = job.machine.encoders.log
+    lag_ms = _measure_lag_ms(job, wheel.counts_per_mm * (-1 if wheel.reverse else 1)) if wheel else _ask_lag_ms(job)
+    if lag_ms > (most_ms := KEYS["servo.lag_ms"].high or 0.0):
+        raise CheckFailed(
+            f"The rollers lag by {lag_ms:.1f} ms, and the controller can make up for {most_ms:g}. "
+            "Raise the drive's position gain or its feed-forward, and turn off any smoothing of its step input."
+        )
+    lag_ms = round(max(0.0, lag_ms), 2)
+    job.save({"servo.lag_ms": lag_ms})
+    return f"the rollers follow {lag_ms:g} ms behind the steps" + ("" if wheel else ", by the drive's settings")
