@@ -7,7 +7,9 @@ def load(board: Board, name: str, most_bytes: int) -> "bytes | None":
     """None if there is no such file."""
     try:
         with board.open_file(name, "rb") as file:
-            data: bytes = file.read(most_bytes)
+            size = file.seek(0, 2)  # `read` allocates all that it is asked for, and 16 kB in one piece is rare
+            file.seek(0)
+            data: bytes = file.read(min(size, most_bytes))
             return data
     except OSError:
         return None

@@ -21,22 +21,17 @@ STATUS_RESET = const(0x0400)
 
 _CLOCK_HZ_MAX = const(8_192_000)
 _SETTLING_SAMPLES = const(4)
-_READ, _WRITE, _RESET = 0xA000, 0x6000, 0x0011
-_ID, _MODE, _CLOCK, _GAIN = 0, 2, 3, 4
+_READ = const(0xA000)  # commands
+_WRITE = const(0x6000)
+_RESET = const(0x0011)
+_ID = const(0)  # registers
+_MODE = const(2)
+_CLOCK = const(3)
+_GAIN = const(4)
 _ID_HIGH_BYTE = const(0x24)
 _MODE_RUNNING = const(0x0110)  # as after a reset, but with the reset flag cleared
 _CLOCK_ALL_CHANNELS = const(0x0F02)  # in high resolution
 _GAIN_128 = const(0x7777)
-
-
-def _crc_of_byte(byte: int) -> int:
-    crc = byte << 8
-    for _ in range(8):
-        crc = ((crc << 1) ^ 0x1021 if crc & 0x8000 else crc << 1) & 0xFFFF
-    return crc
-
-
-CRC_TABLE: Buffer = array("i", [_crc_of_byte(byte) for byte in range(256)])
 
 
 def clock_plan(source_hz: int, tick_us: int) -> "tuple[int, int]":
@@ -54,11 +49,13 @@ def clock_plan(source_hz: int, tick_us: int) -> "tuple[int, int]":
 
 
 @micropython.viper
-def unpack(frame: ptr8, crc_table: ptr32, readings: ptr32) -> int:
+def unpack(frame: ptr8, readings: ptr32) -> int:
     """The Sense bits of the answer to a NULL command. A sound frame's four `reading << 8` go into `readings`."""
     crc = CRC_SEED
     for at in range(FRAME_BYTES - 1):  # a CRC taken over its own value as well comes to 0
-        crc = ((crc << 8) & 0xFFFF) ^ crc_table[(crc >> 8) ^ frame[at]]
+        top = (crc >> 8) ^ frame[at]
+        top ^= top >> 4
+        crc = ((crc << 8) ^ (top << 12) ^ (top << 5) ^ top) & 0xFFFF  # x¹⁶ + x¹² + x⁵ + 1, a byte at a time
     if crc:
         return _SENSE_BAD_CRC
     if (frame[0] << 8) & STATUS_RESET:
@@ -82,7 +79,7 @@ class Ads131m04:
     def read(self) -> int:
         """Take a frame, and return its Sense bits. It allocates nothing."""
         self._transfer(self._null, self._frame)
-        return unpack(self._frame, CRC_TABLE, self.readings)
+        return unpack(self._frame, self.readings)
 
     def _send(self, command: int, value: int = 0) -> None:
         words = bytes((command >> 8, command & 255, 0, value >> 8, value & 255))
@@ -92,7 +89,7 @@ class Ads131m04:
         """−1 if the answer is damaged."""
         self._send(_READ | address << 7)
         self._send(0)
-        if unpack(self._frame, CRC_TABLE, array("i", self.readings)) == _SENSE_BAD_CRC:
+        if unpack(self._frame, array("i", self.readings)) == _SENSE_BAD_CRC:
             return -1
         return int(self._frame[0] << 8 | self._frame[1])
 

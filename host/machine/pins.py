@@ -69,8 +69,8 @@ def _given(file: MachineFile) -> dict[Pin, int]:
     for name, gpio in file.machine.board.pins.items():
         spelt = name.lower().replace("-", "_")
         if spelt not in names:
-            near = get_close_matches(spelt, names, n=1)
-            advice = f"did you mean {near[0]}?" if near else f"the signals are {', '.join(names)}"
+            near = get_close_matches(spelt, names)
+            advice = f"did you mean {' or '.join(near)}?" if near else f"the signals are {', '.join(names)}"
             raise file.error(f"board.pins.{name}", f"unknown signal; {advice}")
         if Pin[spelt.upper()] in given:
             raise file.error(f"board.pins.{name}", "is given twice; keep one")

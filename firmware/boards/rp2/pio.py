@@ -13,14 +13,39 @@ STEP_MACHINE = const(1)  # a Pico W's radio takes machine 0
 HX711_MACHINE = const(2)
 READY_MACHINE = const(3)
 
-_CTRL, _IRQ, _PROGRAM, _MACHINES, _MACHINE_BYTES = 0x00, 0x30, 0x48, 0xC8, 0x18
-_CLKDIV, _EXECCTRL, _SHIFTCTRL, _INSTR, _PINCTRL = 0, 4, 8, 16, 20
-_SET_BITS, _CLEAR_BITS = 0x2000, 0x3000
-_OUT_RIGHT, _JOIN_TX = 1 << 19, 1 << 30
+_CTRL = const(0x00)  # a block's registers
+_IRQ = const(0x30)
+_PROGRAM = const(0x48)
+_MACHINES = const(0xC8)
+_MACHINE_BYTES = const(0x18)
+_CLKDIV = const(0)  # a machine's
+_EXECCTRL = const(4)
+_SHIFTCTRL = const(8)
+_INSTR = const(16)
+_PINCTRL = const(20)
+_SET_BITS = const(0x2000)
+_CLEAR_BITS = const(0x3000)
+_OUT_RIGHT = const(1 << 19)
+_JOIN_TX = 1 << 30
 
-_PINS, _X, _Y, _PINDIRS, _PC, _ISR, _OSR, _NOT_Y = 0, 1, 2, 4, 5, 6, 7, 10
-_ALWAYS, _X_ZERO, _X_COUNTS_DOWN, _Y_COUNTS_DOWN, _PIN_HIGH = 0, 1, 2, 4, 6
-_WAIT_PIN_LOW, _PUSH_NOBLOCK, _PULL, _NOP, _RAISE_OWN_FLAG = 0x2020, 0x8000, 0x80A0, 0xA042, 0xC010
+_PINS = const(0)  # operands
+_X = const(1)
+_Y = const(2)
+_PINDIRS = const(4)
+_PC = const(5)
+_ISR = const(6)
+_OSR = const(7)
+_NOT_Y = const(10)
+_ALWAYS = const(0)  # conditions
+_X_ZERO = const(1)
+_X_COUNTS_DOWN = const(2)
+_Y_COUNTS_DOWN = const(4)
+_PIN_HIGH = const(6)
+_WAIT_PIN_LOW = const(0x2020)  # whole instructions
+_PUSH_NOBLOCK = const(0x8000)
+_PULL = const(0x80A0)
+_NOP = const(0xA042)
+_RAISE_OWN_FLAG = const(0xC010)
 _HIGH = const(0x1000)  # side-set
 
 
@@ -49,7 +74,12 @@ def _delay(cycles: int) -> int:
 
 
 _PHASE_OF_PINS = (0, 1, 3, 2)  # by B << 1 | A
-_DOWN, _COUNTED, _REPORT, _INDEX_HIGH, _UP, _QUADRATURE_END = 15, 16, 18, 24, 28, 30
+_DOWN = const(15)  # addresses
+_COUNTED = const(16)
+_REPORT = const(18)
+_INDEX_HIGH = const(24)
+_UP = const(28)
+_QUADRATURE_END = const(30)
 
 
 def _quadrature() -> "list[int]":
@@ -80,7 +110,11 @@ def _quadrature() -> "list[int]":
     ]
 
 
-_BATCH, _LOW, _LOW_WAIT, _PULSE, _PULSE_WAIT = 0, 3, 4, 7, 8
+_BATCH = const(0)
+_LOW = const(3)
+_LOW_WAIT = const(4)
+_PULSE = const(7)
+_PULSE_WAIT = const(8)
 
 
 def _steps() -> "list[int]":
@@ -103,7 +137,8 @@ def _steps() -> "list[int]":
     ]
 
 
-_READY, _BIT = 11, 14
+_READY = const(11)
+_BIT = const(14)
 
 
 def _hx711() -> "list[int]":
@@ -119,7 +154,7 @@ def _hx711() -> "list[int]":
     ]
 
 
-_ARMED = 18
+_ARMED = const(18)
 
 
 def _data_ready() -> "list[int]":
