@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
+from framesaw.hil.board.bench import EMULATOR
 from framesaw.hil.sim.bench import Bench
 from framesaw.host.errors import UserError
 from framesaw.host.machine.file import load_machine
 
-EMULATOR = "emulator"  # as a port: an emulated Pico in place of a real one
+
 _BENCHES = {
     "sim": ("framesaw.hil.sim.simulator", "SimBench"),
     "chip": ("framesaw.hil.chip.bench", "ChipBench"),

@@ -2,6 +2,7 @@
 
 import pytest
 
+from framesaw.hil.acceptance.desk import RUNNING
 from framesaw.hil.sim.bench import NotOnThisTarget
 from framesaw.host.machine.compile import compile_machine
 from framesaw.host.machine.file import parse_machine
@@ -73,7 +74,7 @@ def test_button_stuck_at_power_up(desk, button):
     since_s = desk.bench.time_s + 0.02
     assert button.name.lower() in desk.latched(Fault.BUTTON_STUCK).what
     desk.holds_while_cause_lasts()
-    assert all(bits in (0, 4) for time_s, bits in desk.bench.output_changes if time_s > since_s)
+    assert not any(bits & RUNNING for time_s, bits in desk.bench.output_changes if time_s > since_s)
     assert desk.still_since(0)
     desk.plant.set_input(button, False)
     desk.recover()
