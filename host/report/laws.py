@@ -1,0 +1,165 @@
+"""The feed law in force, the steps that were sent under it, and the three laws side by side."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from framesaw.host.html.charts import BLUE, GREEN, GREY, ORANGE, Trace, chart, dots, line
+from framesaw.host.html.page import Page
+from framesaw.host.machine.limits import drive_of
+from framesaw.host.machine.schema import Machine
+from framesaw.host.machine.topics.feed import law_limits
+from framesaw.host.report.survey import Setup
+from framesaw.shared.errors import MethodError
+from framesaw.shared.methods.feed import (
+    FeedFigures,
+    FeedLaw,
+    SawGeometry,
+    chip_curve,
+    constant_law,
+    evaluate,
+    link_law,
+    rad_per_s,
+    scrape_curve,
+)
+from framesaw.shared.methods.optimal import optimal_law
+
+_COLOURS = {"constant": GREY, "link": GREEN, "optimal": BLUE}
+_CRANK = "Crank angle from top dead centre, °"
+_TURN = {"dtick": 45, "range": [0, 360]}
+
+
+@dataclass(frozen=True)
+class _Law:
+    name: str
+    law: FeedLaw
+    figures: FeedFigures
+
+
+class Laws:
+    def __init__(self, setup: Setup, machine: Machine) -> None:
+        frame, feed, configuration = machine.frame, machine.feed, setup.configuration
+        self._machine, self._sent = machine, setup.sent
+        self._geometry = geometry = SawGeometry(frame.stroke_mm, frame.rod_mm, frame.pitch_mm)
+        self._no_optimal: str | None = None
+        laws = {"constant": constant_law(feed.per_rev_mm), "link": link_law(feed.per_rev_mm, feed.link_ratio)}
+        if feed.law != "optimal":
+            limits = law_limits(feed.model_copy(update={"overhang_mm": None}), drive_of(machine))
+            try:
+                laws["optimal"] = optimal_law(geometry, feed.per_rev_mm, frame.rpm, limits).law
+            except MethodError as error:
+                self._no_optimal = str(error)
+        laws[feed.law] = configuration.law
+        names = {"constant": "Constant", "link": f"Link, λ = {feed.link_ratio:g}", "optimal": "Optimal"}
+        overhangs_mm: dict[str, float] = {feed.law: configuration.limits.overhang_mm}
+        self._laws = {
+            kind: _Law(names[kind], law, evaluate(law, geometry, frame.rpm, overhangs_mm.get(kind)))
+            for kind, law in laws.items()
+        }
+        self._used = self._laws[feed.law]
+
+    def _gain_percent(self, law: _Law, figure: str) -> float:
+        base = getattr(self._laws["constant"].figures, figure)
+        return float(100 * (1 - getattr(law.figures, figure) / base)) if base > 0 else 0.0
+
+    def _sent_error_mm(self) -> float | None:
+        curve = self._sent.curve()
+        return float(np.abs(curve[1] - self._used.law.position_mm(np.radians(curve[0]))).max()) if curve else None
+
+    def as_dict(self) -> dict[str, Any]:
+        laws = {
+            kind: asdict(law.figures)
+            | {
+                f"{name}_gain_percent": self._gain_percent(law, key)
+                for name, key in (("chip", "peak_chip_mm"), ("scrape", "scrape_mm"))
+            }
+            for kind, law in self._laws.items()
+        }
+        return {"law": self._machine.feed.law, "laws": laws, "sent_error_mm": self._sent_error_mm()}
+
+    def add_to(self, page: Page, one_of_several: bool) -> None:
+        feed, curve = self._machine.feed, self._sent.curve()
+        page.section("Feed law")
+        page.text(
+            f"The {feed.law} law fed {feed.per_rev_mm:g} mm for each revolution at full rate, for saws hung with "
+            f"{self._used.figures.overhang_mm:.1f} mm of overhang."
+            + " Of the configurations in this report, this one fed the most."
+            * one_of_several
+        )
+        degrees = np.arange(0, 361.0, 2)
+        traces = [line("The law", degrees, self._used.law.position_mm(np.radians(degrees)).round(3), BLUE)]
+        if feed.law != "constant":
+            traces.append(line("Constant feed", [0, 360], [0, feed.per_rev_mm], GREY, "dash", 1))
+        caption = "The saws cut from 0° to 180°. The log has no ticks of a whole turn of feed, so no steps are shown."
+        if curve:
+            traces.append(dots("Steps sent", curve[0][::3], curve[1][::3].round(3), ORANGE, 6))
+            caption = (
+                f"The saws cut from 0° to 180°. The steps sent are the mean of {self._sent.revolutions:,.0f} turns, "
+                "scaled to full rate and shown at the angle they were sent for, allowing for the servo's lag. "
+                f"They are within {self._sent_error_mm():.2f} mm of the law."
+            )
+        page.figure(chart(traces, _CRANK, "Feed, mm", x=_TURN), caption, 320)
+        self._add_comparison(page)
+
+    def _add_comparison(self, page: Page) -> None:
+        rpm, laws = self._machine.frame.rpm, list(self._laws.values())
+        page.section("The three laws on this machine")
+        page.text(
+            f"Worked out for {rpm:g} rpm and full feed, not measured. A thinner peak chip loads the teeth less, less "
+            "scrape keeps them sharp, and the price is acceleration, which the rollers must grip. "
+            "The laws not in use are given the overhang that they need."
+        )
+
+        def row(label: str, figure: str, form: str, gain: bool = False) -> list[object]:
+            values = (self._gain_percent(law, figure) if gain else getattr(law.figures, figure) for law in laws)
+            return [label, *map(form.format, values)]
+
+        page.table(
+            ["", *(law.name + " (in use)" * (law is self._used) for law in laws)],
+            [
+                row("Peak chip", "peak_chip_mm", "{:.2f} mm"),
+                row("… below constant feed's by", "peak_chip_mm", "{:.0f} %", gain=True),
+                row("Scrape on the return stroke", "scrape_mm", "{:.2f} mm"),
+                row("… below constant feed's by", "scrape_mm", "{:.0f} %", gain=True),
+                row("Peak acceleration", "peak_accel_m_s2", "{:.1f} m/s²"),
+                row("Overhang", "overhang_mm", "{:.1f} mm"),
+            ],
+        )
+        if self._no_optimal:
+            page.notice(f"No optimal law fits this machine: {self._no_optimal}", "off")
+        caption = "The chip that each tooth takes on the way down (to 180°), and the teeth's scrape on the way up."
+        page.figure(chart(self._cut_traces(), _CRANK, "Chip and scrape, mm", x=_TURN), caption, 340)
+        degrees = np.arange(361.0)
+        per_curvature = rad_per_s(rpm) ** 2 / 1000
+        traces = [
+            line(
+                law.name,
+                degrees,
+                (law.law.curvature_mm_per_rad2(np.radians(degrees)) * per_curvature).round(3),
+                _COLOURS[kind],
+            )
+            for kind, law in self._laws.items()
+        ]
+        page.figure(
+            chart(traces, _CRANK, "Acceleration, m/s²", x=_TURN), f"The log's acceleration at {rpm:g} rpm.", 280
+        )
+
+    def _cut_traces(self) -> list[Trace]:
+        geometry, traces = self._geometry, []
+        for kind, law in self._laws.items():
+            degrees, depths = [], []
+            for curve in (chip_curve, scrape_curve):
+                angle, depth = curve(law.law, geometry, law.figures.overhang_mm)
+                shown = np.linspace(angle[0], angle[-1], 181)
+                degrees += [*np.degrees(shown).round(2), 180.0]
+                depths += [*np.maximum(np.interp(shown, angle, depth), 0).round(3), np.nan]
+            traces.append(line(law.name, degrees, depths, _COLOURS[kind]))
+        if sent := self._sent.curve():
+            travel_mm = geometry.travel_mm(np.radians(sent[0][sent[0] <= 180][::3]))
+            travel_mm = travel_mm[travel_mm >= geometry.pitch_mm]
+            now_deg, before_deg = (np.degrees(geometry.angle_rad(travel_mm - back)) for back in (0, geometry.pitch_mm))
+            lean_mm = self._used.figures.overhang_mm * geometry.pitch_mm / geometry.stroke_mm
+            chip_mm = np.interp(now_deg, *sent) - np.interp(before_deg, *sent) + lean_mm
+            traces.append(dots("From the steps sent", now_deg.round(1), chip_mm.round(3), ORANGE, 6))
+        return traces

@@ -1,0 +1,229 @@
+"""The page, top down: what happened, then the evidence, then the detail."""
+
+from framesaw.host.faults import LIMIT_ADVICE
+from framesaw.host.html.charts import BLUE, RED, chart, dots, line
+from framesaw.host.html.page import Badge, Page, Tone
+from framesaw.host.report import words
+from framesaw.host.report.diary import LISTED
+from framesaw.host.report.laws import Laws
+from framesaw.host.report.output import STRETCH_MM
+from framesaw.host.report.plots import Plots
+from framesaw.host.report.summary import start_time
+from framesaw.host.report.survey import Survey
+from framesaw.host.report.wear import LEAST_STRETCHES
+from framesaw.host.report.words import Summary, counted, duration, metres
+from framesaw.shared.layout.codes import Limit
+
+_FILES_LISTED = 200
+_TONES: dict[str, Tone] = {"fault": "fail", "limit": "warn", "gap": "warn", "link": "warn", "state": "off"}
+_CHECKED = {
+    "feed_steps": "Feed, steps",
+    "feed_percent": "Feed ramp, %",
+    "crank_deg": "Crank angle, °",
+    "rpm": "Crank speed, rpm",
+    "torque_nm": "Torque, N·m",
+    "filtered_torque_nm": "Filtered torque, N·m",
+    "pack_force_n": "Force on a leaf pack, N",
+    "deflection_mm": "Leaf deflection, mm",
+    "stress_mpa": "Leaf stress, MPa",
+    "margin_percent": "Margin to release, %",
+    "load_nm": "Load of a stroke, N·m",
+    "adaptive_percent": "Adaptive rate, %",
+    "permit_in_overload": "Main drive permitted in an overload",
+    "steps_without_leave": "Steps sent while stopped",
+}
+
+
+def build_page(survey: Survey, summary: Summary, laws: Laws | None) -> Page:
+    sources = survey.sources
+    files = sources[0].name if len(sources) == 1 else counted(len(sources), "file")
+    page = Page(
+        f"{summary['machine'] or 'Frame saw'}: {'black box' if all(s.is_black_box for s in sources) else 'sawing report'}",
+        f"{start_time(survey):%d %B %Y, %H:%M (UTC%z)} · {duration(summary['duration_s'])} · {files}",
+    )
+    plots = Plots(survey, page)
+    _what_happened(page, survey, summary, plots)
+    _faults(page, survey, summary, plots)
+    _time(page, summary, plots)
+    _wear(page, survey, summary, plots)
+    plots.loads()
+    if laws:
+        laws.add_to(page, len(survey.setups) > 1)
+    _check(page, summary, plots)
+    _events(page, survey, plots)
+    _files(page, survey, plots)
+    return page
+
+
+def _what_happened(page: Page, survey: Survey, summary: Summary, plots: Plots) -> None:
+    page.section("What happened")
+    for mark in summary["marks"]:
+        page.notice(words.MARKS[mark], "warn")
+    page.text(" ".join(words.story(summary)))
+    if summary["strokes"]:
+        page.tiles(
+            {
+                "Logs sawn": f"{summary['logs_sawn']:,}",
+                "Wood sawn": metres(summary["sawn_m"]),
+                "Cutting": duration(summary["cutting_s"]),
+                "Of that, limited": duration(summary["limited_s"]),
+                "Stopped": duration(summary["stopped_s"]),
+                "Faults": f"{sum(summary['fault_counts'].values()):,}",
+            }
+        )
+    if survey.output.longest_mm > 1.5 * STRETCH_MM:
+        page.text(
+            f"One log measures {metres(survey.output.longest_mm / 1000)}. Logs that follow butt to butt, with no air "
+            "between them, count as one: go by the metres."
+        )
+    for caution in words.cautions(summary):
+        page.notice(caution, "warn")
+    page.notice(*words.check_sentence(summary))
+    if notes := survey.diary.notes:
+        listed = f"The first {LISTED} notes" if survey.diary.counts["note"] > LISTED else "Notes"
+        page.table(["When", "Note"], [(plots.when(note.time_s), note.text) for note in notes], listed)
+
+
+def _faults(page: Page, survey: Survey, summary: Summary, plots: Plots) -> None:
+    diary = survey.diary
+    if not diary.faults:
+        return
+    page.section("Faults")
+    for kind in sorted(diary.fault_kinds.values(), key=lambda kind: -kind.count):
+        listed = [fault for fault in diary.faults if fault.fault == kind.name]
+        title = kind.name.replace("_", " ").capitalize() + (f" (fault {kind.code})" if kind.code else "")
+        whens = [("before " if fault.earlier else "at ") + plots.when(fault.time_s) for fault in listed]
+        advice = [("Likely causes", kind.causes), ("What to do", kind.cure)]
+        if kind.count == 1 and listed:
+            page.notice(f"{title}, {whens[0]}. {listed[0].text}", "fail")
+        else:
+            page.notice(f"{title}, {counted(kind.count, 'time')}. {listed[0].text if listed else ''}", "fail")
+            more = f", and {kind.count - len(listed)} more" if kind.count > len(listed) else ""
+            advice += [("When", ", ".join(when.removeprefix("at ") for when in whens) + more)] if listed else []
+        page.bullets(f"{label}: {text}" for label, text in advice if text)
+    plots.closeups()
+
+
+def _time(page: Page, summary: Summary, plots: Plots) -> None:
+    if not summary["strokes"] and summary["duration_s"] < 2:
+        return
+    page.section("Where the time went")
+    plots.timeline()
+    spent = {
+        "Cutting, with nothing limiting": summary["cutting_s"] - summary["limited_s"],
+        "Cutting, limited": summary["limited_s"],
+        "Feeding air": summary["air_s"],
+        "Stopped": summary["stopped_s"] - summary["fault_s"],
+        "Stopped by a fault": summary["fault_s"],
+        "Not logged": summary["unlogged_s"],
+    }
+    page.table(
+        ["", "Time", "Share"],
+        [(name, duration(s), f"{100 * s / summary['duration_s']:.1f} %") for name, s in spent.items() if s > 0.001],
+    )
+    rows = [
+        (
+            words.LIMIT_NAMES.get(name, name).capitalize(),
+            duration(limit["seconds"]),
+            limit["times"],
+            LIMIT_ADVICE.get(Limit.__members__.get(name.upper(), Limit.NONE)),
+        )
+        for name, limit in summary["limits"].items()
+    ]
+    if rows:
+        page.table(["Limit", "Time", "Times", "What it means"], rows, "What limited the feed")
+
+
+def _wear(page: Page, survey: Survey, summary: Summary, plots: Plots) -> None:
+    stretches, trends = survey.output.stretches, summary["trends"]
+    if not stretches:
+        return
+    page.section("Are the saws dulling?")
+    idle = "as measured with no wood in the saws" if survey.output.idle_measured else "from the machine file"
+    page.text(
+        f"Cutting took {summary['work_kj_m']:.0f} kJ for each metre, after taking off the idle torque ({idle}). "
+        "Blunt saws need more, but so do larger, harder or frozen logs."
+    )
+    if not trends:
+        page.notice(f"There is too little here for a trend, which takes at least {LEAST_STRETCHES} logs.", "off")
+    for number, trend in enumerate(trends[-20:]):
+        text = words.trend_sentence(trend)
+        if trend["verdict"] == "rising" and (force := trend["feed_force_rise_percent"]) is not None:
+            text += f" The feed force changed by {force:+.0f} %."
+        if len(trends) > 1:
+            text = f"From {plots.when(trend['from_s'])}{', after a change of saws or set-up' * (number > 0)}: {text}"
+        page.notice(text, "warn" if trend["verdict"] == "rising" else "info")
+    if len(stretches) < 2:
+        return
+    at_m, work = [round(s.middle_m, 1) for s in stretches], [round(s.work_kj_m, 1) for s in stretches]
+    traces = [dots("Logs", at_m, work, BLUE, 8 if len(at_m) < 100 else 4) | {"opacity": 0.6}]
+    traces[0]["text"] = [plots.when(stretch.time_s) for stretch in stretches]
+    if trends:
+        x = [value for trend in trends for value in (trend["from_m"], trend["to_m"], None)]
+        y = [value for trend in trends for value in (trend["start_kj_m"], trend["end_kj_m"], None)]
+        traces.append(line("Trend", x, y, RED, width=3))
+    figure = chart(traces, "Metres sawn", "Cutting work, kJ/m")
+    page.figure(figure, "Each dot is a log, or a stretch of logs where they cannot be told apart.", 320)
+
+
+def _check(page: Page, summary: Summary, plots: Plots) -> None:
+    check = summary["check"]
+    if check["ok"] is None and not check["notes"]:
+        return
+    page.section("Cross-check")
+    page.notice(*words.check_sentence(summary))
+    if check["ticks"]:
+        page.text(
+            f"{check['replayed_ticks']:,} ticks were run again through the firmware's own code, which must give the "
+            "same bits. The outputs were also compared with a separate calculation in floating point. "
+            "This tests the controller's arithmetic, not its sensors."
+        )
+    for note in check["notes"][:20]:
+        page.notice(note, "warn")
+    plots.check_errors()
+    rows = [
+        (
+            _CHECKED.get(name, name),
+            f"{found['compared']:,}",
+            f"{found['worst']:.3g}",
+            f"{found['tolerance']:.3g}",
+            Badge("pass", "pass") if found["worst"] <= found["tolerance"] else Badge("fail", "fail"),
+        )
+        for name in _CHECKED | check["accuracy"]
+        if (found := check["accuracy"].get(name))
+    ]
+    if rows:
+        page.table(["Quantity", "Compared", "Worst error", "Tolerance", ""], rows)
+
+
+def _events(page: Page, survey: Survey, plots: Plots) -> None:
+    diary = survey.diary
+    rows: list[tuple[object, ...]] = [
+        (plots.when(happening.time_s), Badge(happening.kind[:20], _TONES.get(happening.kind, "info")), happening.text)
+        for happening in (*diary.first, *diary.last)
+    ]
+    if diary.unlisted:
+        rows.insert(len(diary.first), (None, None, f"… {counted(diary.unlisted, 'event')} not listed …"))
+    if rows:
+        page.section("Events").table(["When", "Kind", "What"], rows)
+
+
+def _files(page: Page, survey: Survey, plots: Plots) -> None:
+    rows = [
+        (
+            source.name,
+            source.origin,
+            source.reader.metadata.get("level"),
+            *(None if time_s is None else plots.when(time_s) for time_s in (source.first_s, source.last_s)),
+            f"{source.strokes:,}",
+            f"{source.ticks:,}",
+            Badge("damaged", "fail")
+            if source.reader.damage
+            else Badge("whole", "pass")
+            if source.reader.complete
+            else Badge("cut off", "warn"),
+        )
+        for source in survey.sources[:_FILES_LISTED]
+    ]
+    caption = f"The first {_FILES_LISTED}" if len(survey.sources) > _FILES_LISTED else ""
+    page.section("Files").table(["File", "Source", "Level", "From", "To", "Strokes", "Ticks", ""], rows, caption)

@@ -1,0 +1,185 @@
+"""The report's plots against time."""
+
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from framesaw.host.html.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Trace, chart, dots, line
+from framesaw.host.html.page import Page
+from framesaw.host.machine.configuration import Limits
+from framesaw.host.report.diary import Happening
+from framesaw.host.report.series import Envelope
+from framesaw.host.report.signals import Closeup
+from framesaw.host.report.summary import start_time
+from framesaw.host.report.survey import Survey
+
+_TIME_OF_DAY_FROM_S = 600.0
+_STROKE_GAP_S, _TICK_GAP_S = 3.0, 0.02
+_PALE_BLUE = "#9dc3de"
+_SHARES = {
+    "cutting": ("Cutting", GREEN),
+    "limited": ("Cutting, limited", ORANGE),
+    "air": ("Feeding air", _PALE_BLUE),
+    "stopped": ("Stopped", "#aab3bd"),
+    "fault": ("Stopped by a fault", RED),
+}
+_TORQUE_LEVELS = (
+    ("Lamp", "warn_torque_nm", GREY),
+    ("Feed slows", "slow_torque_nm", ORANGE),
+    ("Trip", "trip_torque_nm", RED),
+)
+_FORCE_LEVELS = (("Feed slows", "feed_force_limit_n", ORANGE),)
+_SPEED_LEVELS = (("Least", "min_rpm", ORANGE), ("Overspeed", "overspeed_rpm", RED))
+_TENSION_LEVELS = (("Feed slows", "tension_slow_n", ORANGE), ("Least", "tension_least_n", RED))
+_TORQUE = ("torque_nm", "Torque", "N·m", _TORQUE_LEVELS)
+_SPEED = ("rpm", "Speed", "rpm", _SPEED_LEVELS)
+_EVIDENCE = {
+    "feed_force": ("feed_force_n", "Feed force", "N", _FORCE_LEVELS),
+    "saw_slack": ("tension_n", "Saw tension", "N", _TENSION_LEVELS),
+    **dict.fromkeys(
+        ("overspeed", "underspeed", "crank_reverse", "encoder_jump", "index_count", "index_missing"), _SPEED
+    ),
+}
+
+
+class Plots:
+    """A short report counts seconds, as the log does. A long one tells the time of day."""
+
+    def __init__(self, survey: Survey, page: Page) -> None:
+        self._survey, self._page = survey, page
+        self._first_s, self._last_s = survey.span_s
+        self._start = start_time(survey).replace(tzinfo=None)
+        self._time_of_day = _TIME_OF_DAY_FROM_S <= self._last_s - self._first_s and abs(self._last_s) < 1e9
+        self._has_strokes = any(source.strokes for source in survey.sources)
+        logged_s = self._last_s - self._first_s - survey.timesheet.durations.total_s("unlogged")
+        self._has_ticks = survey.tick_s > (0.5 * logged_s if self._has_strokes else 0)
+
+    def when(self, time_s: float) -> str:
+        if not self._time_of_day:
+            return f"{time_s:.2f} s"
+        form = "%H:%M:%S" if self._last_s - self._first_s < 20 * 3600 else "%d %b %H:%M:%S"
+        return (self._start + timedelta(seconds=time_s)).strftime(form)
+
+    def _x(self, times_s: ArrayLike) -> Any:
+        seconds = np.asarray(times_s, dtype=np.float64)
+        if not self._time_of_day:
+            return seconds.round(4)
+        return np.datetime_as_string(np.datetime64(self._start, "ms") + (seconds * 1000).astype("timedelta64[ms]"))
+
+    def _figure(self, traces: list[Trace], title: str, caption: str, height_px: int = 280, **y: Any) -> None:
+        x = {"range": self._x([self._first_s, max(self._last_s, self._first_s + 0.001)])}
+        figure = chart(traces, "Time of day" if self._time_of_day else "Time, s", title, x=x, y=y)
+        figure["layout"] |= {"barmode": "stack", "bargap": 0, "margin": {"l": 75}, "legend": {"traceorder": "normal"}}
+        self._page.figure(figure, caption, height_px)
+
+    def _trace(self, name: str, envelope: Envelope, colour: str, gap_s: float, tops_only: bool = False) -> Trace:
+        times_s, values = envelope.line(gap_s, tops_only)
+        return line(name, self._x(times_s), values.round(1), colour, width=1.5 if len(values) < 800 else 1)
+
+    def _levels(self, levels: tuple[tuple[str, str, str], ...]) -> list[Trace]:
+        """Each steps where the configuration changed."""
+        changes, traces = self._survey.changes, []
+        times_s = [time_s for time_s, _ in changes] + [self._last_s]
+        for name, key, colour in levels:
+            values = [getattr(setup.configuration.limits, key) for _, setup in changes]
+            if any(values):
+                traces.append(line(name, self._x(times_s), [*values, values[-1]], colour, "dash", 1.5))
+                traces[-1]["line"]["shape"] = "hv"
+        return traces
+
+    def _marks(self, name: str, happenings: list[Happening], y: float, colour: str, symbol: str) -> list[Trace]:
+        trace = dots(name, self._x([happening.time_s for happening in happenings]), [y] * len(happenings), colour, 11)
+        trace["marker"]["symbol"] = symbol
+        trace |= {"text": [happening.text[:100] for happening in happenings], "hoverinfo": "x+text"}
+        return [trace] if happenings else []
+
+    def timeline(self) -> None:
+        durations, diary = self._survey.timesheet.durations, self._survey.diary
+        used = int((self._last_s - self._first_s) / durations.width_s) + 1
+        x = self._x(self._first_s + (np.arange(used) + 0.5) * durations.width_s)
+        traces: list[Trace] = [
+            {
+                "type": "bar",
+                "name": name,
+                "x": x,
+                "y": (np.array(durations.seconds[kind][:used]) * 100 / durations.width_s).round(1),
+                "marker": {"color": colour, "line": {"color": colour, "width": 0.5}},
+            }
+            for kind, (name, colour) in _SHARES.items()
+            if durations.total_s(kind)
+        ]
+        traces += self._marks("Fault", diary.faults, 112, RED, "triangle-down")
+        traces += self._marks("Note", diary.notes, 112, PURPLE, "diamond")
+        caption = "What the saw was doing. Where it is blank, nothing was logged."
+        self._figure(traces, "Share of time, %", caption, 240, range=[0, 124], tickvals=[0, 50, 100])
+
+    def loads(self) -> None:
+        ticks, strokes, page = self._survey.ticks.envelopes, self._survey.strokes.envelopes, self._page
+        if not (self._has_ticks or self._has_strokes):
+            return
+        page.section("Torque, feed and speed")
+        colour = _PALE_BLUE if self._has_strokes else BLUE
+        torque = [self._trace("Every tick", ticks["torque_nm"], colour, _TICK_GAP_S)] if self._has_ticks else []
+        if self._has_strokes:
+            torque.append(self._trace("Peak of each stroke", strokes["torque_nm"], BLUE, _STROKE_GAP_S, True))
+        caption = "Torque in the coupling, against its limits. However long the log, every peak shows."
+        self._figure(torque + self._levels(_TORQUE_LEVELS), "Torque, N·m", caption, 340, rangemode="tozero")
+
+        signals, gap_s = (ticks, _TICK_GAP_S) if self._has_ticks else (strokes, _STROKE_GAP_S)
+        rate = [self._trace("Feed rate", signals["feed_percent"], GREEN, gap_s)]
+        rate += self._marks("Fault", self._survey.diary.faults, 110, RED, "triangle-down")
+        self._figure(rate, "Feed rate, %", "The share of full feed.", 230, range=[-4, 120], tickvals=[0, 50, 100])
+        if strokes["feed_force_n"].highest:
+            force = [self._trace("Peak of each stroke", strokes["feed_force_n"], BLUE, _STROKE_GAP_S, True)]
+            caption = "The force that pushes the log into the saws."
+            self._figure(force + self._levels(_FORCE_LEVELS), "Feed force, N", caption, 230, rangemode="tozero")
+        speed = [self._trace("Crank", signals["rpm"], BLUE, gap_s), *self._levels(_SPEED_LEVELS)]
+        self._figure(speed, "Speed, rpm", "The feed runs only between the two dashed lines.", 230)
+
+    def check_errors(self) -> None:
+        errors = self._survey.checker.errors
+        groups = {"Feed": BLUE, "Crank": GREEN, "Coupling": ORANGE, "Strokes": PURPLE}
+        traces = [
+            self._trace(name, errors[name], colour, 0.5, True) for name, colour in groups.items() if name in errors
+        ]
+        if not traces:
+            return
+        for trace in traces:
+            trace |= {"mode": "lines+markers", "marker": {"size": 3}}
+        traces.append(line("Tolerance", self._x([self._first_s, self._last_s]), [100, 100], RED, "dash", 1.5))
+        caption = "The greatest difference between the controller and the float reference, as a share of the tolerance."
+        self._figure(traces, "Error, % of tolerance", caption, rangemode="tozero")
+
+    def closeups(self) -> None:
+        """From the ticks where the log has them, and otherwise from the strokes."""
+        survey = self._survey
+        fine = survey.ticks.closeups
+        coarse = [c for c in survey.strokes.closeups if all(abs(c.time_s - other.time_s) > 1.5 for other in fine)]
+        chosen = [(closeup, True) for closeup in fine] + [(closeup, False) for closeup in coarse]
+        for closeup, from_ticks in sorted(chosen, key=lambda pair: pair[0].time_s):
+            in_force = [setup for time_s, setup in survey.changes if time_s <= closeup.time_s]
+            if in_force:
+                self._closeup(closeup, from_ticks, in_force[-1].configuration.limits)
+
+    def _closeup(self, closeup: Closeup, from_ticks: bool, limits: Limits) -> None:
+        key, name, unit, levels = _EVIDENCE.get(closeup.fault, _TORQUE)
+        since_s = closeup.columns["time_s"] - closeup.time_s
+        traces = []
+        for label, column, colour in ((name, key, BLUE), ("Feed rate", "feed_percent", GREEN)):
+            envelope = Envelope(600)
+            envelope.add(since_s, closeup.columns[column])
+            times_s, values = envelope.line(_TICK_GAP_S if from_ticks else _STROKE_GAP_S)
+            traces.append(line(label, times_s.round(4), values.round(1), colour, width=1.5))
+        traces[1]["yaxis"] = "y2"
+        ends_s = [float(since_s.min()), float(since_s.max())]
+        for label, level, colour in levels:
+            if value := getattr(limits, level):
+                traces.append(line(label, ends_s, [round(value, 1)] * 2, colour, "dash", 1.5))
+        figure = chart(traces, "Seconds from the fault", f"{name}, {unit}", x={"zerolinecolor": RED})
+        right = {"overlaying": "y", "side": "right", "range": [-4, 150], "tickvals": [0, 50, 100]}
+        figure["layout"]["yaxis2"] = right | {"title": {"text": "Feed rate, %"}, "showgrid": False, "zeroline": False}
+        how = "tick by tick" if from_ticks else "stroke by stroke, since the log has no ticks there"
+        caption = f"Around the {closeup.fault.replace('_', ' ')} fault at {self.when(closeup.time_s)}, {how}."
+        self._page.figure(figure, caption, 290)

@@ -1,0 +1,53 @@
+"""Where the time went. States and limits come from the events; whether there was wood, from the strokes."""
+
+from collections import Counter
+
+from framesaw.host.report.series import Durations
+
+KINDS = ("cutting", "limited", "air", "stopped", "fault", "unlogged")
+_SILENCE_S = 5.0  # a log holds a status for every second
+_WAITING_MAX = 200
+
+
+class Timesheet:
+    def __init__(self) -> None:
+        self.durations = Durations(KINDS)
+        self.limit_s: Counter[str] = Counter()
+        self.limit_times: Counter[str] = Counter()
+        self.now_s: float | None = None
+        self.state = "idle"
+        self.limit: str | None = None
+        self.linked = True
+        self._in_wood = True  # a black box has no strokes to say otherwise
+        self._last_limit: str | None = None
+        self._waiting: list[tuple[float, float, str | None]] = []  # feeding, until its stroke tells what was cut
+
+    def advance(self, time_s: float, logged: bool = True) -> None:
+        """Call it before changing `state`, `limit` or `linked`."""
+        from_s = self.now_s
+        if from_s is not None and time_s <= from_s:
+            return
+        self.now_s = time_s
+        if from_s is None:
+            self.durations.add("stopped", time_s, time_s)
+        elif not (logged and self.linked) or time_s - from_s > _SILENCE_S:
+            self.durations.add("unlogged", from_s, time_s)
+        elif self.state in ("feeding", "stopping"):
+            self._waiting.append((from_s, time_s, self.limit))
+            if len(self._waiting) > _WAITING_MAX:
+                self.settle()
+        else:
+            self.durations.add("fault" if self.state == "fault" else "stopped", from_s, time_s)
+
+    def settle(self, in_wood: bool | None = None) -> None:
+        """Book the feeding since the last stroke. None: as that stroke was."""
+        if in_wood is not None:
+            self._in_wood = in_wood
+        for from_s, to_s, limit in self._waiting:
+            held = limit if self._in_wood else None
+            self.durations.add("limited" if held else "cutting" if self._in_wood else "air", from_s, to_s)
+            if held:
+                self.limit_s[held] += to_s - from_s
+                self.limit_times[held] += held != self._last_limit
+            self._last_limit = held
+        self._waiting.clear()

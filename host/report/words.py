@@ -1,0 +1,143 @@
+"""The summary in plain sentences, for the top of the page and for the terminal."""
+
+from typing import Any
+
+from framesaw.host.check.findings import Disagreement
+from framesaw.host.html.page import Tone
+
+Summary = dict[str, Any]
+MARKS = {
+    "simulator": "Simulated: this comes from the simulator, not from a real saw.",
+    "replay": "Replay: the firmware ran on a recorded trace. No saw was being controlled.",
+    "hil_mode": "HIL mode: the board was given made-up sensor readings, and its outputs were off. No log moved.",
+    "black_box": "Black box: the board's own record of the moments before a fault, fetched afterwards. "
+    "Its time of day is when it was fetched.",
+}
+LIMIT_NAMES = {
+    "torque": "coupling torque",
+    "feed_force": "feed force",
+    "clamp": "clamp force",
+    "tension": "saw tension",
+    "slip": "roller slip",
+    "adaptive": "adaptive feed",
+}
+
+
+def duration(seconds: float) -> str:
+    if seconds < 59.95:
+        return f"{seconds:.2f} s" if 0.005 <= seconds < 1 else f"{round(seconds, 1):g} s"
+    if round(seconds) < 3600:
+        return "{} min {:02} s".format(*divmod(round(seconds), 60))
+    return "{} h {:02} min".format(*divmod(round(seconds / 60), 60))
+
+
+def metres(length_m: float) -> str:
+    return f"{length_m:.{0 if length_m >= 100 or not length_m else 1 if length_m >= 10 else 2}f} m"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def output_sentence(summary: Summary) -> str:
+    logged = duration(summary["duration_s"] - summary["unlogged_s"])
+    if not summary["strokes"] and summary["ticks"]:
+        return f"The record is {logged} long. It has no stroke summaries, so no wood is measured."
+    if summary["machine"] is None:
+        return f"In {logged} the board had no configuration that this report can use, so no wood is measured."
+    if not summary["fed_m"]:
+        return f"In {logged} the feed did not run."
+    if not summary["sawn_m"]:
+        return f"In {logged} the feed ran {metres(summary['fed_m'])}, and the torque shows no wood being cut."
+    logs = [counted(summary["logs_sawn"], "log")] if summary["logs_sawn"] else []
+    logs += [f"part of {'another' if logs else 'a log'}"] if summary["log_unfinished"] else []
+    return f"In {logged} the saw cut {metres(summary['sawn_m'])}{': ' if logs else ''}{' and '.join(logs)}."
+
+
+def limit_sentence(summary: Summary) -> str | None:
+    if not summary["limits"]:
+        return None
+    name = next(iter(summary["limits"]))
+    share = 100 * summary["limited_s"] / max(summary["cutting_s"], 1e-9)
+    return (
+        f"The feed was held back for {duration(summary['limited_s'])}, {f'{share:.0f}' if share >= 1 else 'under 1'} % "
+        f"of the cutting time, {'mostly ' * (len(summary['limits']) > 1)}by {LIMIT_NAMES.get(name, name)}."
+    )
+
+
+def fault_sentence(summary: Summary) -> str:
+    counts = summary["fault_counts"]
+    if not counts:
+        return "No fault was logged."
+    kinds = (name.replace("_", " ") + f" ({count} times)" * (count > 1) for name, count in counts.items())
+    total = sum(counts.values())
+    return f"There {'was' if total == 1 else 'were'} {counted(total, 'fault')}: {', '.join(kinds)}."
+
+
+def trend_sentence(trend: Summary) -> str:
+    over = f"over {metres(trend['to_m'] - trend['from_m'])}"
+    if trend["verdict"] == "steady":
+        return (
+            f"Cutting work for each metre shows no clear trend {over}: "
+            f"{trend['rise_percent']:+.0f} %, give or take {trend['doubt_percent']:.0f}."
+        )
+    change = f"{abs(trend['rise_percent']):.0f} % {over}, from {trend['start_kj_m']:.0f} to {trend['end_kj_m']:.0f} kJ"
+    if trend["verdict"] == "falling":
+        return f"Cutting work for each metre fell by {change}: smaller or softer logs, or sharper saws."
+    return f"Cutting work for each metre rose by {change}. Unless the logs got larger or harder, the saws are dulling."
+
+
+def gap_sentence(summary: Summary) -> str | None:
+    gaps = summary["gaps"]
+    missing = [counted(gaps[f"{noun}s"], noun) for noun in ("tick", "stroke") if gaps[f"{noun}s"]]
+    parts = [f"The log has {counted(gaps['count'], 'gap')}: {' and '.join(missing)} missing."] if missing else []
+    if gaps["link"]:
+        parts.append(f"The link to the board dropped {counted(gaps['link'], 'time')}.")
+    if summary["unlogged_s"] >= 1:
+        parts.append(f"Nothing was logged for {duration(summary['unlogged_s'])}; what was sawn then is not counted.")
+    return " ".join(parts) or None
+
+
+def check_sentence(summary: Summary) -> tuple[str, Tone]:
+    check = summary["check"]
+    if first := check["first_disagreement"]:
+        return f"The cross-check failed in {check['file']}, at {Disagreement(**first)}.", "fail"
+    if check["ok"] is False:
+        return "The cross-check cannot pass a damaged log. It found no error in what can be read.", "warn"
+    if check["ok"] is None:
+        why = "it was turned off" if summary["ticks"] and not check["notes"] else "there are no ticks that it can check"
+        return f"There is no cross-check: {why}.", "off"
+    if not check["ticks"]:
+        some = f"the first {check['strokes']:,}" if check["covered"] == "samples" else "its"
+        return f"The log has no ticks to cross-check. Adaptive feed passed the check on {some} strokes.", "pass"
+    if check["covered"] == "samples":
+        return (
+            f"The cross-check passed on samples of this long log: {check['ticks']:,} of {summary['ticks']:,} ticks, "
+            "from its start, its faults and evenly through the rest. --full-check covers it all."
+        ), "pass"
+    return f"The cross-check passed: the controller's sums are right in all {check['ticks']:,} ticks.", "pass"
+
+
+def story(summary: Summary) -> list[str]:
+    latest = summary["trends"][-1:]
+    sentences = [
+        output_sentence(summary),
+        limit_sentence(summary),
+        fault_sentence(summary),
+        *map(trend_sentence, latest),
+    ]
+    if changes := summary["configuration_changes"]:
+        sentences.append(f"The configuration changed {counted(changes, 'time')}.")
+    return [sentence for sentence in sentences if sentence]
+
+
+def cautions(summary: Summary) -> list[str]:
+    warnings, gaps = summary["warnings"], gap_sentence(summary)
+    more = [f"{len(warnings) - 12} more warnings are in the --json summary."] if len(warnings) > 12 else []
+    return [*warnings[:12], *more, *([gaps] if gaps else [])]
+
+
+def as_text(summary: Summary) -> str:
+    marks = [MARKS[mark] for mark in summary["marks"]]
+    lines = [*marks, *story(summary), *cautions(summary), check_sentence(summary)[0], f"Wrote {summary['out']}."]
+    return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
