@@ -1,0 +1,72 @@
+"""The state in a word, why, and what to do about it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from framesaw.host.faults import ADVICE
+from framesaw.shared.layout.codes import Fault
+
+_LIMITED_BY = {
+    "torque": "coupling torque",
+    "feed_force": "feed force",
+    "clamp": "low clamp force",
+    "tension": "low saw tension",
+    "slip": "roller slip",
+}
+_STOPPED_BY = {
+    "button": "Stopped by the stop button.",
+    "command": "Stopped from a computer.",
+    "host_lost": "Stopped because the program that started it fell silent.",
+    "fault": "Stopped by a fault.",
+}
+
+
+@dataclass(frozen=True)
+class Headline:
+    word: str
+    tone: str  # run, ready, quiet, warn or fault
+    reason: str
+    cure: str = ""
+    causes: str = ""
+
+
+def limit_words(limit: str) -> str:
+    return _LIMITED_BY.get(limit, limit.replace("_", " "))
+
+
+def _fault(status: dict[str, Any]) -> Headline:
+    diagnosis, present = status["diagnosis"], status["cause_present"]
+    causes = f"Likely causes: {diagnosis['causes']}"
+    if present == status["fault"]:
+        causes += " The cause is still there."
+    elif present:
+        causes += f" Also present now: {present.replace('_', ' ')}. {ADVICE[Fault[present.upper()]].cure}"
+    word = "Not set up" if status["state"] == "unconfigured" else f"Fault {diagnosis['code']}"
+    return Headline(word, "fault", diagnosis["what"], diagnosis["cure"], causes)
+
+
+def headline(status: dict[str, Any]) -> Headline:
+    """`status` is as `framesaw status --json` gives it."""
+    state, limit, stopped = status["state"], status["limit"], _STOPPED_BY.get(status["stop_reason"], "")
+    if status["diagnosis"]:
+        return _fault(status)
+    if state == "feeding" and limit == "adaptive":
+        return Headline("Feeding", "run", "Adaptive feed sets the rate.", status["limit_advice"])
+    if state == "feeding" and limit:
+        return Headline("Limited", "warn", f"The feed is held back by {limit_words(limit)}.", status["limit_advice"])
+    if state == "feeding":
+        return Headline("Feeding", "run", "Nothing limits the feed.")
+    if state == "jogging":
+        return Headline("Jogging", "run", "The log moves while the jog is held.")
+    if state == "stopping":
+        return Headline("Stopping", "warn", "The feed is ramping down.", stopped)
+    if state == "ready" and not status["inputs"]["stop_ok"]:
+        return Headline("Ready", "ready", "The stop button is pressed, or its wire is broken.", "Release it to start.")
+    if state == "ready":
+        return Headline("Ready", "ready", stopped or "The saw is up to speed.", "Start the feed at the machine.")
+    if state == "idle":
+        reason = "The crank is not up to speed." if status["homed"] else "The crank is not homed yet."
+        return Headline("Idle", "quiet", reason, "Start the main motor, and let it come up to speed.")
+    if state == "booting":
+        return Headline("Starting up", "quiet", "The controller is checking its inputs.")
+    return Headline(state.capitalize(), "fault", "The controller gives no reason.", "Run `framesaw status`.")

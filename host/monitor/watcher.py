@@ -1,0 +1,199 @@
+"""Follows the board. The thread that calls `run` is the only one to touch the controller."""
+
+import contextlib
+import queue
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, NamedTuple
+
+from framesaw.host.errors import UserError
+from framesaw.host.link import Controller
+from framesaw.host.log.entries import Entry, Event, Reading, event
+from framesaw.host.log.listener import Listener
+from framesaw.host.monitor.bulletin import Bulletin
+from framesaw.host.monitor.journal import Journal
+from framesaw.host.monitor.livecheck import LiveCheck
+from framesaw.host.monitor.picture import Picture
+
+_LISTEN_S = 0.04
+_CHECK_S = 0.03
+_RETRY_S = 0.5
+_CHECK_SHOWN_EVERY_S = 0.5
+_USE_THE_BUTTON = "Use the stop button on the machine."
+
+
+class StopAnswer(NamedTuple):
+    ok: bool
+    text: str
+
+
+class Watcher:
+    """`port` is opened, and opened again, as needed."""
+
+    def __init__(self, port: Any, journal: Journal) -> None:
+        self.bulletin = Bulletin()
+        self.journal = journal
+        self.check = LiveCheck()
+        self.faults = 0
+        self.problem = ""  # why there is no link
+        self.messages: deque[str] = deque(maxlen=100)  # for the console
+        self._port = port
+        self._clock: Callable[[], float] = getattr(port, "clock", time.monotonic)
+        self._sleep: Callable[[float], None] = getattr(port, "sleep", time.sleep)
+        self._picture = Picture()
+        self._listener: Listener | None = None
+        self._lost_listener: Listener | None = None  # its clock carries on into the next one
+        self._board: dict[str, Any] = {}
+        self._stops: queue.SimpleQueue[Future[StopAnswer]] = queue.SimpleQueue()
+        self._own_events: list[Entry] = []
+        self._announced: set[str] = set()
+        self._check_shown_s = float("-inf")
+        self._post()
+
+    @property
+    def linked(self) -> bool:
+        listener = self._listener
+        return listener is not None and listener.connected
+
+    @property
+    def heard_a_board(self) -> bool:
+        return bool(self._board)
+
+    def run(self, ending: threading.Event) -> None:
+        try:
+            while not ending.is_set():
+                self.step()
+        finally:
+            self.close()
+
+    def step(self) -> None:
+        self._answer_stops()
+        entries, self._own_events = [*self._own_events, *self._listen()], []
+        heard_s = time.monotonic() if any(isinstance(entry, Reading) for entry in entries) else None
+        self._picture.add(entries)
+        self._post(heard_s)
+        self.journal.write(entries, self._source)
+        for entry in entries:
+            self.check.add(entry)
+            if isinstance(entry, Event):
+                self._hear(entry)
+        self.check.work(_CHECK_S)
+        self._announce_trouble()
+
+    def close(self) -> None:
+        """The feed is left as it is: the controller runs the saw alone."""
+        self.journal.write(self._own_events, self._source)
+        self.journal.close()
+        self._hang_up()
+        self._answer_stops()
+        self.check.finish()
+
+    def ask_stop(self, wait_s: float = 4.0) -> StopAnswer:
+        """For any thread. It is the only command that the monitor ever sends."""
+        if not self.linked:
+            return self._failed("there is no link to the controller")
+        answer: Future[StopAnswer] = Future()
+        self._stops.put(answer)
+        try:
+            return answer.result(wait_s)
+        except TimeoutError:
+            return self._failed("the controller has not answered")
+
+    @staticmethod
+    def _failed(why: str) -> StopAnswer:
+        return StopAnswer(False, f"The stop was NOT confirmed: {why}. {_USE_THE_BUTTON}")
+
+    def _answer_stops(self) -> None:
+        waiting = [self._stops.get() for _ in range(self._stops.qsize())]
+        if not waiting:
+            return
+        answer = self._failed("there is no link to the controller")
+        if self._listener and self.linked:
+            try:
+                self._listener.controller.stop()
+                answer = StopAnswer(True, "The controller has taken the stop.")
+            except UserError:
+                answer = self._failed("the controller has not answered")
+        self._note("Stop pressed on the monitor." if answer.ok else answer.text, "plain" if answer.ok else "fault")
+        for future in waiting:
+            future.set_result(answer)
+
+    def _listen(self) -> list[Entry]:
+        try:
+            self._listener = self._listener or self._connect()
+            self._board = self._listener.controller.session.info
+            return self._listener.poll(_LISTEN_S)
+        except UserError as error:  # the listener mends a broken link itself; this is no board, or one beyond use
+            self._hang_up()
+            if str(error) != self.problem:
+                self.problem = str(error)
+                self.messages.append(f"{error}\nStill trying.")
+            self._post()
+            self._sleep(_RETRY_S)
+            return []
+
+    def _connect(self) -> Listener:
+        try:
+            self._port.open()
+        except OSError as error:
+            raise UserError(str(error)) from None
+        controller = Controller(self._port)
+        controller.status()  # a board whose answers make no sense is turned away here, before it is announced
+        listener = Listener(controller, start_s=self._now_s())
+        self.problem = ""
+        self.messages.append(f"Following {controller.session.info.get('board')} on {self._port.name}.")
+        return listener
+
+    def _hang_up(self) -> None:
+        listener, self._listener = self._listener, None
+        if listener:
+            self._lost_listener = listener
+            if listener.connected:
+                listener.controller.close()
+        with contextlib.suppress(OSError):
+            self._port.close()
+
+    @property
+    def _source(self) -> str:
+        return str(self._board.get("board", "board"))
+
+    def _now_s(self) -> float:
+        listener = self._listener or self._lost_listener
+        return listener.now_s() if listener else 0.0
+
+    def _note(self, text: str, tone: str) -> None:
+        self._own_events.append(event(self._now_s(), "note", text, tone=tone))
+
+    def _hear(self, happened: Event) -> None:
+        self.faults += happened.kind == "fault"
+        if happened.kind == "link":
+            self.problem = "" if happened.data["up"] else happened.text
+        if happened.kind in ("link", "fault", "note"):
+            self.messages.append(happened.text)
+
+    def _announce_trouble(self) -> None:
+        for title, trouble in (
+            ("Logging has stopped.", self.journal.problem),
+            ("The cross-check disagrees at", self.check.findings.first_disagreement),
+        ):
+            if trouble and title not in self._announced:
+                self._announced.add(title)
+                self._note(f"{title} {trouble}", "fault")
+
+    def _post(self, heard_s: float | None = None) -> None:
+        sections = self._picture.take_news()
+        sections["log"] = self.journal.section()
+        sections["link"] = {
+            "up": self.linked,
+            "problem": None if self.linked else getattr(self._port, "problem", None) or self.problem,
+            "port": self._port.name,
+            "board": self._board.get("board"),
+            "simulator": "sim" in self._source,
+        }
+        if self._clock() - self._check_shown_s >= _CHECK_SHOWN_EVERY_S:
+            self._check_shown_s = self._clock()
+            sections["check"] = self.check.section()
+        self.bulletin.post(sections, heard_s)
