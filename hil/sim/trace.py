@@ -12,7 +12,6 @@ from framesaw.hil.sim.simulator import SimBench
 from framesaw.host.files.table import read_table
 from framesaw.host.link.controller import connect
 from framesaw.host.log.entries import Event
-from framesaw.host.log.levels import Level
 from framesaw.host.log.recording import Recording
 from framesaw.host.machine.file import MachineFile, parse_machine
 from framesaw.host.machine.schema import Machine
@@ -22,7 +21,7 @@ from framesaw.shared.methods.feed import Floats
 
 LONGEST_S = 3600.0
 FASTEST_RPM = 3000.0  # far past any frame saw: a trace above it has a wrong unit or a wrapped angle
-_LEAD_IN_S = 0.2  # before the trace, for the board to boot and the link to open
+_LEAD_IN_S = 0.2005  # before the trace, for the board to boot and the link to open
 _WINDOW_S = 1.0
 # A trace has no such sensors, and its torque need not swing.
 _SETTINGS = [
@@ -122,11 +121,11 @@ def replay_trace(
     bench.watchers.append(operate)
     controller = connect(bench.open_port())
     controller.status()
-    bench.run(_LEAD_IN_S - bench.time_s - 0.002)
+    bench.run(_LEAD_IN_S - bench.time_s - 2 * tick_s)
     details = {"first_crank_deg": repr(float(trace.crank_deg[0]))}
     events: list[Event] = []
-    start_s = first_s + bench.time_s - round(_LEAD_IN_S / tick_s) * tick_s
-    with Recording(controller, out, Level.ALL, start_s, source="replay", details=details, end_s=last_s) as recording:
+    zero_s = first_s - round(_LEAD_IN_S / tick_s) * tick_s
+    with Recording(controller, out, board_zero_s=zero_s, source="replay", details=details, end_s=last_s) as recording:
         while (done_s := bench.time_s - _LEAD_IN_S) < last_s - first_s + 0.02:
             events += [entry for entry in recording.poll(0.02) if isinstance(entry, Event) and entry.time_s <= last_s]
             if progress:

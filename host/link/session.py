@@ -144,7 +144,7 @@ class Session:
         if frame.version != PROTOCOL_VERSION:
             cure = "Update framesaw on this computer" if frame.version > PROTOCOL_VERSION else "Run `framesaw flash`"
             raise LinkError(
-                f"The board speaks protocol version {frame.version}, and this program version {PROTOCOL_VERSION}. {cure}."
+                f"The board speaks protocol version {frame.version}, this program version {PROTOCOL_VERSION}. {cure}."
             )
         self._board_ms = frame.board_ms
         if frame.kind != Message.REPLY:

@@ -47,7 +47,7 @@ def describe(status: Status, info: dict[str, Any]) -> str:
         rows |= {
             "Machine": status.configuration.machine.name,
             "Crank": f"{status.rpm:.1f} rpm, {'homed' if status.homed else 'not homed'}",
-            "Feed": f"{status.feed_percent:.0f} % now, {values['rate_percent']:g} % asked; at {values['feed_mm']:.1f} mm",
+            "Feed": f"{status.feed_percent:.0f} % of {values['rate_percent']:g} % asked; at {values['feed_mm']:.1f} mm",
             "Coupling": f"{values['torque_nm']:.0f} N·m, {values['margin_percent']:.0f} % short of release",
             **({"Forces": forces} if forces else {}),
             "Inputs on": ", ".join(name for name, on in values["inputs"].items() if on) or "none",

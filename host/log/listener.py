@@ -19,7 +19,11 @@ _CLOCK_TRUSTED_S = 300.0  # the board's 30-bit clock tells a difference only up 
 class Listener:
     """Time follows the board's clock, and is set from this computer's only when the board's is lost."""
 
-    def __init__(self, controller: Controller, ticks: bool = True, start_s: float = 0.0) -> None:
+    def __init__(
+        self, controller: Controller, ticks: bool = True, start_s: float = 0.0, board_zero_s: float | None = None
+    ) -> None:
+        """Time begins at `start_s`, unless `board_zero_s` gives the exact time at which the board's clock read 0."""
+        self._board_zero_s = board_zero_s
         self.controller = controller
         self.status: Status | None = None
         self.connected = True
@@ -104,7 +108,9 @@ class Listener:
         session, clock_s = self.controller.session, self.controller.clock()
         run = session.greetings, status.extra(Extra.RUN), status.extra(Extra.CONFIG_CRC)
         restarted = run != self._run
-        if self.status is None:
+        if self.status is None and self._board_zero_s is not None:
+            self.time_s = self._board_zero_s + status.words[In.TIME_US] / 1e6
+        elif self.status is None:
             self.time_s = clock_s - self._host_origin_s
         elif restarted or status.configuration is None or clock_s - self._heard_s > _CLOCK_TRUSTED_S:
             self.time_s = self.now_s()

@@ -12,7 +12,7 @@ from framesaw.host.log.writer import LogWriter
 
 
 class Recording:
-    """Its time begins at `start_s`, and nothing after `end_s` is kept. `options` are those of LogWriter."""
+    """Its time is that of Listener, and nothing after `end_s` is kept. `options` are those of LogWriter."""
 
     def __init__(
         self,
@@ -20,6 +20,8 @@ class Recording:
         path: Path | str,
         level: Level = Level.ALL,
         start_s: float = 0.0,
+        *,
+        board_zero_s: float | None = None,
         end_s: float = math.inf,
         **options: Any,
     ) -> None:
@@ -29,7 +31,7 @@ class Recording:
         self._end_s = end_s
         self._sieve = Sieve(Level(level))
         try:
-            self.listener = Listener(controller, ticks=level != Level.STROKES, start_s=start_s)
+            self.listener = Listener(controller, level != Level.STROKES, start_s, board_zero_s)
         except BaseException:
             self.writer.close()
             raise

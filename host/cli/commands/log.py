@@ -85,9 +85,8 @@ def log(
                     if isinstance(entry, Event) and entry.kind in ("fault", "link"):
                         note(f"\r{entry.time_s:.1f} s: {entry.text}")
                 if listener.status:
-                    show(
-                        f"{listener.time_s:.0f} s: {one_line(listener.status.as_dict()) if listener.connected else 'no link'}"
-                    )
+                    doing = one_line(listener.status.as_dict()) if listener.connected else "no link"
+                    show(f"{listener.time_s:.0f} s: {doing}")
             if controller.session.heartbeat and listener.connected:
                 controller.stop()
                 recording.run(0.2 + (now.configuration.machine.feed.ramp_s if now.configuration else 0))
