@@ -53,6 +53,7 @@ class UnixBench(Bench):
         super().__init__(*args, **options)
         self.folder = folder
         self.sampler = Sampler(self.configuration, self.seed)
+        self._process: Any = None
         self.port_losses = self._elapsed_us = self._steps = 0
         if self.configured:
             (folder / config.FILE).write_bytes(self.configuration.blob)
@@ -66,7 +67,7 @@ class UnixBench(Bench):
         command = [sys.executable, "-m", "micropython_unix", "-X", f"heapsize={_HEAP_KB}K", "-m", _PROGRAM]
         command += [f"/dev/fd/{their_inputs}", f"/dev/fd/{their_pins}", str(S.STEPS.value), str(S.OUTPUTS.value)]
         pipe = subprocess.PIPE
-        self._process: Any = subprocess.Popen(
+        self._process = subprocess.Popen(
             command, 0, stdin=pipe, stdout=pipe, stderr=pipe, cwd=self.folder, pass_fds=(their_inputs, their_pins)
         )
         os.close(their_inputs)

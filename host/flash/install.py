@@ -112,7 +112,7 @@ def _install(repl: Repl, rig: bool, force: bool, show: Progress) -> Flashed:
         board.verify(bundle)
         repl.exec(f"import {bundle.entry}")
         board.set_main(bundle.main_py)
-    except (UserError, OSError, TransportError) as error:
+    except (UserError, OSError, TransportError, KeyboardInterrupt) as error:
         raise UserError(
             f"The installation is unfinished: {_cause(error)} The board will not feed until it is flashed again."
         ) from error
@@ -121,7 +121,9 @@ def _install(repl: Repl, rig: bool, force: bool, show: Progress) -> Flashed:
     return Flashed(*chip, framesaw.__version__, rig, len(bundle.files), written, size_bytes, configured, saved_as)
 
 
-def _cause(error: Exception) -> str:
+def _cause(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "it was interrupted."
     if isinstance(error, UserError):
         return str(error)
     if not isinstance(error, TransportExecError):

@@ -105,14 +105,16 @@ def test_a_stall_beyond_the_limit_is_a_fault_and_no_step_follows_it():
     assert bench.pulses[-1][0] < stalled_us + 1500
 
 
-def test_after_a_stall_the_torque_is_not_an_old_sample_from_the_fifo():
-    bench = Esp32Bench()
-    bench.run(0.2)
-    bench.stall(0.006)
-    bench.run(0.0001)
-    bench.adc.ages_us.clear()
-    bench.run(0.02)
-    assert max(bench.adc.ages_us) < 1500
+def test_the_callbacks_queued_in_a_stall_make_one_tick_with_the_newest_sample():
+    bench = Esp32Bench(running=False)
+    bench.run(0.15)
+    for stall_us in range(2500, 10_000, 700):
+        before = word(bench, S.TICK)
+        bench.stall(stall_us / 1e6)
+        bench.chip.run_callbacks()
+        assert word(bench, S.TICK) == before + 1
+        assert bench.adc.ages_us[-1] < 1200  # samples are 1126 µs apart, and the chip holds two
+        bench.run(0.01)
 
 
 @pytest.mark.parametrize("phase_us", [0, 400, 800])
@@ -128,9 +130,12 @@ def test_an_overload_opens_the_permit(phase_us):
     assert bench.output_changes[-1][0] - struck_s < 0.004  # two samples for the median, and a tick
 
 
-def test_the_index_is_narrowed_down_over_a_run_up():
+@pytest.mark.parametrize("rpm", [318, 321, 325])
+def test_a_slow_pass_of_the_index_sharpens_homing_at_speed(rpm):
     bench = Esp32Bench()
-    bench.saw.imposed_rpm = lambda time_s, _: min(320, 20 + 100 * time_s)
+    bench.saw.crank_rad = bench.plant.index_rad + math.tau - 0.3
+    bench.saw.drive_rad += bench.saw.crank_rad - 1.0
+    bench.saw.imposed_rpm = lambda time_s, _: min(rpm, 30 + 1500 * max(0, time_s - 0.15))
     run_until(bench, State.READY, 4)
     bench.run(0.001)
     sampled_s = (bench.now_us - bench.app.controller.board._last_us) / 1e6
@@ -225,6 +230,17 @@ def test_jogs_go_both_ways_and_the_direction_changes_only_between_pulses(reverse
     for changed_us in bench.direction_changes_us:
         for rose_us, width_us in bench.pulses:
             assert not rose_us - servo.dir_setup_us < changed_us < rose_us + width_us + servo.dir_hold_us
+
+
+def test_a_reversal_at_full_rate_keeps_the_hold_and_set_up_times():
+    bench = Esp32Bench("servo.dir_setup_us=50", "servo.dir_hold_us=50", configured=False)
+    stepper = bench.load(f"{PACKAGE}.steps").Stepper(bench.configuration.memory())
+    stepper.send(80, 0)
+    stepper.send(-80, 500)
+    bench.run(0.003)
+    changed_us = bench.direction_changes_us[-1]
+    assert (len(bench.pulses), bench.position_steps) == (160, 0)
+    assert sum(bench.pulses[79]) + 50 <= changed_us <= bench.pulses[80][0] - 50
 
 
 def test_steps_that_pile_up_are_refused():

@@ -51,8 +51,8 @@ class Esp32Board(MicroPythonBoard):
         super().__init__()
         self.name, self.chip = ("ESP32-S3", _CHIP_ESP32S3) if is_s3 else ("ESP32", _CHIP_ESP32)
         self.watchdog_fired = machine.reset_cause() == machine.WDT_RESET
-        self._watchdog: Buffer = None
-        self._timer: Buffer = machine.Timer(0)
+        self._watchdog: machine.WDT | None = None
+        self._timer = machine.Timer(0)
         self._tick_us = self._last_us = self._written_us = self._draining_us = self._driven = 0
         self._ticking = self._interrupted = False
         self._m: Buffer = None
@@ -75,7 +75,7 @@ class Esp32Board(MicroPythonBoard):
         # The timer is never stopped, and set only for a new rate: 255 of these calls stop the system's clock.
         if self._tick_us != m[_P_TICK_US]:
             self._tick_us = m[_P_TICK_US]
-            self._timer.init(period=self._tick_us, tick_hz=1_000_000, callback=self._on_timer)
+            self._timer.init(period=self._tick_us, tick_hz=1_000_000, callback=self._on_timer)  # type: ignore[call-overload]
         self._last_us = self.now_us()
         self._ticking = True
 

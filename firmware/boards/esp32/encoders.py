@@ -3,7 +3,7 @@
 from esp32 import PCNT
 from machine import Pin
 
-from framesaw.firmware.compat import Buffer, const
+from framesaw.firmware.compat import const
 
 # A counter returns to 0 at either limit, so it holds the position modulo this. That needs no overflow interrupt.
 _MODULUS = const(32_000)
@@ -12,7 +12,7 @@ _FILTER_CLOCKS = const(80)  # pulses under 1 µs are noise
 
 class Counter:
     def __init__(self, unit: int) -> None:
-        self._unit: Buffer = PCNT(unit, min=-_MODULUS, max=_MODULUS, filter=_FILTER_CLOCKS)
+        self._unit = PCNT(unit, min=-_MODULUS, max=_MODULUS, filter=_FILTER_CLOCKS)
         self._value = 0
 
     def count_quadrature(self, a_gpio: int, b_gpio: int) -> None:

@@ -23,12 +23,11 @@ _CLOCKS_PER_US = const(2)  # at this rate the RMT's longest level, 16 ms, is ove
 _SOURCE_CLOCKS_PER_US = const(80)
 
 
-def _channel(pin: Pin) -> Buffer:
-    rmt: Buffer = esp32.RMT
+def _channel(pin: Pin) -> esp32.RMT:
     try:
-        return rmt(0, pin=pin, resolution_hz=_CLOCKS_PER_US * 1_000_000)
+        return esp32.RMT(0, pin=pin, resolution_hz=_CLOCKS_PER_US * 1_000_000)
     except TypeError:  # before MicroPython 1.27
-        return rmt(0, pin=pin, clock_div=_SOURCE_CLOCKS_PER_US // _CLOCKS_PER_US)
+        return esp32.RMT(0, pin=pin, clock_div=_SOURCE_CLOCKS_PER_US // _CLOCKS_PER_US)
 
 
 class Stepper:
@@ -43,7 +42,7 @@ class Stepper:
         self._batch_clocks = self._tick_us * _CLOCKS_PER_US * 7 // 8
         at_top_rate = -(-self._tick_us * _CLOCKS_PER_US // (2 * m[_P_MAX_STEPS]))
         self._least_clocks = max(at_top_rate, -(-m[_P_PULSE_NS] * _CLOCKS_PER_US // 1000))
-        self._levels: list[int] = []  # kept between ticks: a new list for each would soon call the collector
+        self._levels: list[bool] = []  # kept between ticks: a new list for each would soon call the collector
         self._sent_us = self._busy_us = 0
         self._rmt = _channel(self._step)
 
@@ -58,7 +57,7 @@ class Stepper:
         self._point(self._forward_level if steps > 0 else 1 - self._forward_level)
         levels, count = self._levels, 2 * abs(steps)
         while len(levels) < count:
-            levels.append(len(levels) & 1)
+            levels.append(len(levels) & 1 == 1)
         while len(levels) > count:
             levels.pop()
         clocks = max(self._batch_clocks // count, self._least_clocks)
