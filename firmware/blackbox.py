@@ -2,7 +2,7 @@
 
 import struct
 
-from framesaw.firmware.compat import TYPE_CHECKING, const
+from framesaw.firmware.compat import TYPE_CHECKING, Buffer, const
 
 if TYPE_CHECKING:
     from framesaw.firmware.controller import Controller
@@ -26,6 +26,11 @@ _T_LAST_FAULT = const(8)
 
 _READ_BYTES = const(1024)
 _RECORD_BYTES = const(4 * _BOX_RECORD_WORDS)
+_STATE_BYTES = const(4 * _STATE_END)
+
+
+def _tick_of(state: Buffer) -> int:
+    return int(struct.unpack_from("<i", state, 4 * _S_TICK)[0])
 
 
 class BlackBox:
@@ -33,7 +38,9 @@ class BlackBox:
         self._controller = controller
         self._tape = controller.tape
         self._room = controller.board.box_ticks
-        self._snapshots: list[tuple[int, bytes]] = []
+        # Made once: new ones would lie scattered over the heap, and leave no gap that holds a configuration.
+        self._snapshots = [bytearray(_STATE_BYTES) for _ in range(self._room // _SNAPSHOT_TICKS + 1)]
+        self._taken = 0  # the last this many are in use, the newest last
         self._blob = b""
         self.holds_real_fault = False  # from before HIL mode, whose end must not wipe it
         self._tape[_T_BOX_SIZE] = self._room * _BOX_RECORD_WORDS
@@ -47,7 +54,7 @@ class BlackBox:
         self._tape[_T_BOX_LEFT] = 0
 
     def release(self) -> None:
-        self._snapshots.clear()
+        self._taken = 0
         self.holds_real_fault = False
         self._tape[_T_BOX_LEFT] = -1
 
@@ -66,19 +73,20 @@ class BlackBox:
         controller, snapshots = self._controller, self._snapshots
         if self._tape[_T_BOX_LEFT] >= 0:
             return
-        if not snapshots or (controller.memory[_S_TICK] - snapshots[-1][0]) & _COUNTER_MASK >= _SNAPSHOT_TICKS:
-            state = controller.copy_words(0, _STATE_END)
-            snapshots.append((struct.unpack_from("<i", state, 4 * _S_TICK)[0], state))
+        if not self._taken or (controller.memory[_S_TICK] - _tick_of(snapshots[-1])) & _COUNTER_MASK >= _SNAPSHOT_TICKS:
+            oldest = snapshots.pop(0)
+            oldest[:] = controller.copy_words(0, _STATE_END)
+            snapshots.append(oldest)
+            self._taken = min(self._taken + 1, len(snapshots))
             self._blob = controller.blob
-            if len(snapshots) > self._room // _SNAPSHOT_TICKS + 1:
-                snapshots.pop(0)
 
     def read(self, part: int, offset: int) -> "bytes | None":
         """Up to a kilobyte of one part, empty past its end; None if the box holds no fault."""
-        usable = [entry for entry in self._snapshots if 0 < self._age(entry[0]) <= self._room]
+        taken = self._snapshots[len(self._snapshots) - self._taken :]
+        usable = [state for state in taken if 0 < self._age(_tick_of(state)) <= self._room]
         if not self.frozen() or not usable:
             return None
-        tick, state = usable[0]
+        tick, state = _tick_of(usable[0]), bytes(usable[0])
         if part != _PART_TICKS:
             return (self._blob if part == _PART_CONFIG else state)[offset : offset + _READ_BYTES]
         left = self._age(tick) - offset // _RECORD_BYTES

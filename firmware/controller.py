@@ -104,6 +104,7 @@ class Controller:
     def _begin_run(self, blob: bytes) -> None:
         """The board must be stopped. A latched fault stays latched."""
         m = self.memory
+        self.board.tidy_heap()
         self.history.count(m)
         fault = m[_S_FAULT : _S_FAULT_TIME_US + 1]
         m[_CONFIG_START:] = config.unpack(blob)[_CONFIG_START:]
@@ -236,6 +237,7 @@ class Controller:
         history.count(m)
         if m[_S_FAULT] and (m[_S_FAULT], m[_S_FAULT_TIME_US]) != self._noted_fault:
             self._noted_fault = (m[_S_FAULT], m[_S_FAULT_TIME_US])
+            self.board.tidy_heap()
             history.add_fault(m, config.checksum(self.blob))
             self._fault_unsaved = True
         if not history.unsaved or self.hil_mode or m[_S_MOTION] or self.tape[_T_BOX_LEFT] > 0:

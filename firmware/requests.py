@@ -186,7 +186,7 @@ class Requests:
         if kind == _REQUEST_CONFIG_WRITE:
             if offset > len(self._draft) or offset + len(payload) - 4 > _CONFIG_BYTES_MAX:
                 return _RESULT_BAD_ARGUMENT, b""
-            self._draft = self._draft[:offset] + payload[4:]
+            self._draft = (self._draft if offset == len(self._draft) else self._draft[:offset]) + payload[4:]
             return _RESULT_OK, b""
         if kind == _REQUEST_CONFIG_COMMIT:
             blob, self._draft = self._draft, b""

@@ -36,6 +36,9 @@ class Board:
     def service(self) -> None:
         """Slow upkeep from the main loop, such as setting up an ADC that has reset."""
 
+    def tidy_heap(self) -> None:
+        """Called before making something that will last, so that it fills a gap and does not split the free space."""
+
     def feed_watchdog(self) -> None:
         """The first call arms it."""
         raise NotImplementedError

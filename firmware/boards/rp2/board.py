@@ -1,5 +1,6 @@
 """The RP2040 board: claims the pins, sets the handler up, and keeps the watchdog."""
 
+import gc
 import sys
 import time
 
@@ -177,6 +178,9 @@ class Rp2Board(MicroPythonBoard):
         shared[handler.STALL_EXPECTED] = 0
         if self._adc:
             self._adc.service()
+
+    def tidy_heap(self) -> None:
+        gc.collect()  # the tick keeps its time through it
 
     def open_file(self, name: str, mode: str) -> Buffer:
         if "w" in mode:
