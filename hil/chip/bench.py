@@ -41,17 +41,20 @@ _DMA_0_READ_ADDRESS, _DMA_TRIGGER = 0x5000_0000, 0x5000_0430
 
 
 class ChipBench(Bench):
-    """Power comes on at time 0. `flash` replaces the usual contents, which are the firmware and its configuration."""
+    """Power comes on at time 0. The plant moves in steps of `step_us`, or else of one tick.
+
+    `flash` replaces the usual contents, which are the firmware and its configuration.
+    """
 
     name = "chip"
 
-    def __init__(self, *args: Any, flash: bytes | None = None, **options: Any) -> None:
+    def __init__(self, *args: Any, flash: bytes | None = None, step_us: int = 0, **options: Any) -> None:
         super().__init__(*args, **options)
         files = {"boot.py": _SABOTEUR} | ({config.FILE: self.configuration.blob} if self.configured else {})
         self.pico = Pico(flash or flashed_contents(files))
         self.step_times_s: deque[float] = deque(maxlen=1 << 17)  # of the latest rising edges
         self._loom: Loom | None = None
-        self._step_us = self.configuration.param(Param.TICK_US)
+        self._step_us = step_us or self.configuration.param(Param.TICK_US)
         self._batch_steps = max(1, _BATCH_US // self._step_us)
         self._unfelt = deque([(0, 0)] * self._batch_steps)  # steps and outputs that the plant has yet to feel
         self._elapsed_us = 0
@@ -151,7 +154,7 @@ class ChipBench(Bench):
         self.pico.set_cable(plugged)
 
     def misread_crank(self, counts: int) -> None:
-        self.pico.misread_fifo(0, counts, self._step_us / 1e6)
+        self.pico.misread_fifo(0, counts, self.configuration.scales.tick_s)
 
     def spike_torque(self, counts: int) -> None:
         if self.loom.adc is None:

@@ -1,0 +1,112 @@
+"""The flashed firmware on the emulated Pico at 125 MHz, with every sensor fitted and every tick streamed."""
+
+import sys
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from support import chip_runs, chip_viper
+
+from framesaw.hil.chip import install
+from framesaw.shared.layout.wire import Stream
+
+TICK_CYCLES_MAX = 12_500
+HEAVIEST = ("adaptive.enabled=true", "loads.tension.source=hx711", "feed.law=optimal")
+HIGHER_TICK_RATES_HZ = (5000, 6000, 7000, 8000)  # the machine file allows no more
+HEAP_SECONDS = 15
+HEAP_WOBBLE_BYTES = 512  # a frame that happens to be queued
+
+
+class Figure(NamedTuple):
+    name: str
+    value: float
+    least: float | None = None
+    most: float | None = None
+
+    @property
+    def met(self) -> bool:
+        return (self.least is None or self.value >= self.least) and (self.most is None or self.value <= self.most)
+
+    def __str__(self) -> str:
+        bounds = [f"at {side} {bound:g}" for side in ("least", "most") if (bound := getattr(self, side)) is not None]
+        verdict = f"   {', '.join(bounds)}   {'ok' if self.met else 'MISSED'}" if bounds else ""
+        return f"  {self.name:<62}{self.value:>10.{0 if self.value % 1 == 0 or self.value > 999 else 3}f}{verdict}"
+
+
+def tick() -> Iterator[Figure]:
+    for name, settings in (("example", ()), ("adaptive, HX711", HEAVIEST)):
+        run = chip_runs.run_ticks(*settings, seconds=3.0)
+        yield Figure(f"{name}: median of {len(run.cycles)} ticks, cycles", float(np.median(run.cycles)))
+        yield Figure(f"{name}: worst tick, entry to return, cycles", run.cycles.max(), most=TICK_CYCLES_MAX)
+        yield Figure(f"{name}: ticks missed", run.missed, most=0)
+        yield Figure(f"{name}: records dropped", run.dropped_records, most=0)
+
+
+def rate() -> Iterator[Figure]:
+    for name, stream in (("every tick streamed", Stream.TICKS), ("stroke summaries only", Stream.STROKES)):
+        highest_hz = 0
+        for tick_hz in (4000, *HIGHER_TICK_RATES_HZ):
+            run = chip_runs.run_ticks(f"board.tick_hz={tick_hz}", seconds=1.0, stream=stream)
+            if run.missed or run.dropped_records:
+                break
+            highest_hz = tick_hz
+        yield Figure(f"highest tick rate that holds, {name}, Hz", highest_hz, least=4000)
+
+
+def viper() -> Iterator[Figure]:
+    native, bytecode = chip_viper.cycles_per_tick()
+    yield Figure("the stages as viper, cycles", native)
+    yield Figure("the same source as bytecode, cycles", bytecode)
+    yield Figure("ratio", bytecode / native, least=15)
+
+
+def trip() -> Iterator[Figure]:
+    for percent in (105, 130):
+        worst_s = max(chip_runs.trip_times_s(percent / 100, trials=12))
+        yield Figure(f"torque step to {percent} % of the trip, until the permit opens, ms", 1000 * worst_s, most=1.5)
+
+
+def law() -> Iterator[Figure]:
+    names = {"steady": "steady", "collecting": "through 20 garbage collections", "unread": "host not reading for 4 s"}
+    for key, part in chip_runs.disturbances().items():
+        yield Figure(f"{names[key]}: step pins from the law, mm", part.law_error_mm, most=0.03)
+        yield Figure(f"{names[key]}: longest time between ticks, us", part.longest_gap_us, most=275)
+
+
+def pulses() -> Iterator[Figure]:
+    yield Figure("counts lost at 200,000 edges/s on all three encoders", chip_runs.counts_lost(200e3), most=0)
+    run = chip_runs.fastest_steps()
+    yield Figure("step rate over 1000 steps, Hz", run.peak_hz, least=100_000)
+    yield Figure("steps lost", abs(run.lost), most=0)
+    yield Figure("shortest pulse, high or low, us", run.shortest_pulse_us, least=2.5)
+
+
+def heap() -> Iterator[Figure]:
+    free = chip_runs.free_heap_bytes(HEAP_SECONDS)
+    third = HEAP_SECONDS // 3
+    yield Figure(f"least free heap in {HEAP_SECONDS} s, bytes", min(free), least=60_000)
+    lost = max(free[:third]) - max(free[-third:])
+    yield Figure("lost from the first third to the last, bytes", lost, most=HEAP_WOBBLE_BYTES)
+
+
+PARTS = {part.__name__: part for part in (tick, rate, viper, trip, law, pulses, heap)}
+
+
+def main(names: list[str]) -> int:
+    if not PARTS.keys() >= set(names):
+        print(f"usage: chip.py [{' | '.join(PARTS)}]...", file=sys.stderr)
+        return 2
+    if reason := install.why_unavailable():
+        print(f"The emulated Pico's figures are skipped: {reason}")
+        return 0
+    print(f"The firmware on the emulated Pico, 125 MHz, {install.find_image().name}. These are not hardware figures.")
+    missed = False
+    for name in names or PARTS:
+        for figure in PARTS[name]():
+            print(figure, flush=True)
+            missed |= not figure.met
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
