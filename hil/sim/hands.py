@@ -10,6 +10,7 @@ from framesaw.shared.layout.codes import Channel
 _BARRING_RPM = 45.0  # quicker than by hand, to keep a rehearsal short
 _RPM_PER_RAD_LEFT = 300.0
 _AT_REST_RPM = 1.0
+_BRAKING_RPM_PER_S = 200.0
 
 
 class Hands:
@@ -17,7 +18,7 @@ class Hands:
 
     def __init__(self, bench: Bench) -> None:
         self._saw, self._plant, self._frame = bench.saw, bench.plant, bench.file.machine.frame
-        self._target_rad = self._lever_nm = self._applied_nm = 0.0
+        self._target_rad = self._lever_nm = self._applied_nm = self._braked_s = 0.0
         self._chalk_mm = self._saw.log_mm
         self.working_loads = {Channel.CLAMP: self._saw.clamp_n, Channel.TENSION: self._saw.tension_n}
 
@@ -27,7 +28,9 @@ class Hands:
 
     @property
     def busy(self) -> bool:
-        return self._holding and abs(self._target_rad - self._saw.crank_rad) > 1e-4
+        return self._saw.imposed_rpm == self._slow_down or (
+            self._holding and abs(self._target_rad - self._saw.crank_rad) > 1e-4
+        )
 
     def _take_hold(self) -> None:
         if self._holding:
@@ -45,6 +48,20 @@ class Hands:
         # The plant lets the torque fade a little in each step; the lever makes that up.
         saw.torque_nm = self._applied_nm = self._lever_nm + self._applied_nm - saw.torque_nm
         return max(-_BARRING_RPM, min(_BARRING_RPM, _RPM_PER_RAD_LEFT * (self._target_rad - crank_rad)))
+
+    def _slow_down(self, time_s: float, _crank_rad: float) -> float:
+        saw = self._saw
+        left_rpm = abs(saw.rpm) - _BRAKING_RPM_PER_S * (time_s - self._braked_s)
+        self._braked_s = time_s
+        if left_rpm <= 0 or saw.motor_on:
+            saw.imposed_rpm = None
+        return math.copysign(max(0.0, left_rpm), saw.rpm)
+
+    def brake(self) -> None:
+        """Switch off, and cut short a coast that would take minutes."""
+        self._saw.motor_on, self._braked_s = False, self._saw.time_s
+        if not self._holding:
+            self._saw.imposed_rpm = self._slow_down
 
     def bar_over(self, turns: float) -> None:
         self._take_hold()

@@ -149,11 +149,15 @@ MISWIRINGS = DIFFERENCES | DEFECTS
 NEW_MACHINE = "new"  # all the differences at once
 
 
+def catalogue() -> dict[str, str]:
+    new = f"the next {len(DIFFERENCES)} together, which a machine file can make up for"
+    return {NEW_MACHINE: new} | {name: miswiring.description for name, miswiring in MISWIRINGS.items()}
+
+
 def miswire(bench: Bench, names: Iterable[str]) -> None:
     spelt = [name.strip().lower().replace("_", "-") for text in names for name in text.split(",")]
-    for name in dict.fromkeys(each for name in spelt for each in (DIFFERENCES if name == NEW_MACHINE else [name])):
+    chosen = [each for name in spelt for each in (DIFFERENCES if name == NEW_MACHINE else [name])]
+    for name in dict.fromkeys(chosen):
         if name not in MISWIRINGS:
-            listed = "".join(f"\n  {known:<17} {miswiring.description}" for known, miswiring in MISWIRINGS.items())
-            new = f"\n  {NEW_MACHINE:<17} the first {len(DIFFERENCES)} together, which a machine file can make up for"
-            raise UserError(f'There is no miswiring "{name}". There are:{listed}{new}')
+            raise UserError(f'There is no miswiring "{name}". There are: {", ".join(catalogue())}.')
         MISWIRINGS[name].apply(bench)

@@ -30,10 +30,11 @@ from framesaw.shared.layout.codes import Channel, Source
 from framesaw.shared.layout.memory import CellParam
 
 _ADVISED_SHARE = 0.2  # of the working load
+_DRIFT_SHARE = 0.05
 _HOW = {  # to unload it, and to load it
     Channel.TORQUE: (
         "rock the pulley both ways and let it rest, with the belt slack and the sash at the bottom",
-        "Block the flywheel, and hang weights from a lever on the pulley, so that they turn it in the running direction.",
+        "Block the flywheel, and hang weights from a lever on the pulley, to turn it in the running direction.",
     ),
     Channel.FEED_FORCE: (
         "take the log out of the rollers",
@@ -86,11 +87,12 @@ def _store(job: Job, cell: Cell, changes: dict[str, object]) -> None:
     try:
         compile_machine(load_machine(job.path, [f"{key}={value}" for key, value in changes.items()]))
     except UserError as error:
-        causes = str(error).replace(", --set ", ": ")
-        raise CheckFailed(
-            f"The controller cannot work with this calibration of the {cell.title}, so it is not saved. "
-            f"Check the loads and their unit.\n{causes}"
-        ) from None
+        # What is wrong elsewhere in the file must not cost the measurement: it is saved, and the push fails.
+        if f"loads.{cell.name}." in str(error):
+            raise CheckFailed(
+                f"The controller cannot work with this calibration of the {cell.title}, so it is not saved. "
+                f"Check the loads and their unit.\n{str(error).replace(', --set ', ': ')}"
+            ) from None
     job.save(changes)
     job.push()
 
@@ -102,11 +104,26 @@ def _noise(job: Job, cell: Cell, noise_counts: float | None, span: float) -> flo
     return noise_counts / abs(span)
 
 
+def _warn(job: Job, doubts: list[str]) -> list[str]:
+    for doubt in doubts:
+        job.talk.say(f"Warning: {doubt}")
+    return doubts
+
+
+def _drift(job: Job, cell: Cell, tare: int, span: float) -> list[str]:
+    """A zero taken under load would move every limit by that load."""
+    old_tare, working = value_of(job.machine, cell.tare_key), _working_load(job, cell)
+    if old_tare and working and abs(moved := (tare - old_tare) / span) > _DRIFT_SHARE * working:
+        return [f"The zero has moved by {show(moved, cell.unit)}. If the cell was not quite unloaded, do this again."]
+    return []
+
+
 def store_tare(job: Job, cell: Cell, zero: Point) -> Calibration:
     tare, span = tare_counts(zero.counts), value_of(job.machine, cell.span_key)
     noise = _noise(job, cell, zero.noise_counts, span) if span else None
+    doubts = _warn(job, _drift(job, cell, tare, span))
     _store(job, cell, {cell.tare_key: tare})
-    return Calibration(cell.name, cell.unit, tare, span, zero.noise_counts, noise)
+    return Calibration(cell.name, cell.unit, tare, span, zero.noise_counts, noise, warnings=doubts)
 
 
 def _doubts(job: Job, line: Line) -> list[str]:
@@ -137,10 +154,8 @@ def store_line(job: Job, cell: Cell, points: Sequence[Point]) -> Calibration:
             f"The {cell.title} is refused: a reading is {line.worst_percent:.1f} % off the line, and "
             f"{MAX_OFF_LINE_PERCENT:g} % is the most. A load was mistyped, or the cell binds, is loose or is damaged."
         )
-    doubts = _doubts(job, line)
-    for doubt in doubts:
-        job.talk.say(f"Warning: {doubt}")
     tare, span = tare_counts(line.tare), float(f"{line.span:.5g}")
+    doubts = _warn(job, _doubts(job, line) + _drift(job, cell, tare, span))
     _store(job, cell, {cell.tare_key: tare, cell.span_key: span})
     rows = [
         {"load": p.load, "counts": p.counts, "noise_counts": p.noise_counts, "off_percent": line.off_line_percent(p)}

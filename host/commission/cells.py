@@ -75,9 +75,9 @@ class Point:
 
 
 def point_of(ticks: Ticks, cell: Cell, load: float, others: Sequence[Cell] = ()) -> Point:
-    samples, on_ads = ticks.samples(cell.channel), bool(np.any(ticks.sense & int(Sense.BAD_CRC | Sense.ADC_RESET)))
+    samples, damaged = ticks.samples(cell.channel), bool(np.any(ticks.sense & int(Sense.BAD_CRC | Sense.ADC_RESET)))
     if len(samples) < _LEAST_SAMPLES:
-        why = "its readings arrive damaged, or it keeps resetting" if on_ads else "no readings come"
+        why = "its readings arrive damaged, or it keeps resetting" if damaged else "no readings come"
         raise CheckFailed(f"The {cell.title}'s converter is dead: {why}. Check the converter's wires and its supply.")
     if np.mean(np.abs(samples) > FULL_SCALE_COUNTS) > 0.01:
         raise CheckFailed(
@@ -98,8 +98,12 @@ def point_of(ticks: Ticks, cell: Cell, load: float, others: Sequence[Cell] = ())
 
 
 def read_point(controller: Controller, machine: Machine, cell: Cell, load: float) -> Point:
+    seconds = 2.0 if getattr(machine.loads, cell.name).source == "hx711" else 0.5
+    stored = controller.status().configuration
+    if stored is None:
+        raise CheckFailed("The board has no configuration. Run `framesaw config push`.")
     with Recording(controller) as recording:
-        recording.take(2.0 if getattr(machine.loads, cell.name).source == "hx711" else 0.5)
+        recording.take_ticks(round(seconds / stored.scales.tick_s))
     return point_of(recording.ticks(), cell, load, fitted_cells(machine))
 
 
@@ -115,7 +119,8 @@ def check_response(cell: Cell, zero: Point, loaded: Point) -> None:
         return
     message = (
         f"The {cell.title} is dead, or the load is too small or unsteady: {loaded.load - zero.load:g} {cell.unit} "
-        f"moved it by {change:.0f} counts, and its noise is {noise:.0f}. It must move by {LEAST_SIGNAL_TO_NOISE} times that."
+        f"moved it by {change:.0f} counts, and its noise is {noise:.0f}. "
+        f"It must move by {LEAST_SIGNAL_TO_NOISE} times that."
     )
     before = dict(zero.neighbours)
     for other, counts in loaded.neighbours:

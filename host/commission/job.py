@@ -17,8 +17,9 @@ from framesaw.host.faults import ADVICE
 from framesaw.host.link import Controller, Refused, Status
 from framesaw.host.machine.compile import compile_machine
 from framesaw.host.machine.configuration import Configuration
+from framesaw.host.machine.difference import differences
 from framesaw.host.machine.file import load_machine, update_machine_file
-from framesaw.host.machine.keys import KEYS, value_of
+from framesaw.host.machine.keys import value_of
 from framesaw.host.machine.schema import Machine
 from framesaw.shared.layout.codes import NO_ALARM, Fault, Output, State
 from framesaw.shared.layout.memory import S
@@ -107,8 +108,7 @@ class Job:
             theirs = stored.machine
         except UserError:
             return "a format that this framesaw cannot read"
-        keys = (key.dotted for key in KEYS.values() if not key.is_section or key.kind is dict)
-        changed = [key for key in keys if value_of(theirs, key) != value_of(self.machine, key)]
+        changed = list(differences(theirs, self.machine))
         return ", ".join(changed[:6]) + (f" and {len(changed) - 6} more" if len(changed) > 6 else "")
 
     def agree_to_replace(self) -> None:

@@ -25,9 +25,9 @@ def _jog(job: Job, steps: float, counters: Counters) -> int:
     start, begun = controller.status().words[S.POSITION], False
     try:
         while True:
+            stop_if_asked(job)
             status = controller.status()
             refuse_fault(status)
-            stop_if_asked(job)
             if begun and status.state != State.JOGGING:
                 raise CheckFailed("The jog was cut short, by the stop button or by a pause in the link.")
             braking_mm = feed.jog_mm_s * feed.ramp_s / 2 * (status.feed_percent / 100) ** 2
@@ -115,8 +115,8 @@ def check_wheel(job: Job) -> str:
         raise CheckFailed("The feed runs the wrong way. Do the step `feed` first.")
     if abs(counts) < _LEAST_WHEEL_COUNTS:
         raise CheckFailed(
-            f"The measuring wheel gave only {abs(counts)} counts. See that it rests on the log, and check its supply and "
-            "both A and B. If there is none, delete [encoders.log] from the file."
+            f"The measuring wheel gave only {abs(counts)} counts. See that it rests on the log, and check its "
+            "supply and both A and B. If there is none, delete [encoders.log] from the file."
         )
     distance_mm = _ask_distance_mm(job)
     if abs(distance_mm / (sent_mm := steps / job.machine.servo.steps_per_mm) - 1) > 0.05:

@@ -1,5 +1,8 @@
 """The first start of the main motor, and the servo's lag under the real feed law."""
 
+import contextlib
+from collections.abc import Callable
+
 import numpy as np
 from scipy.optimize import minimize_scalar
 
@@ -87,8 +90,8 @@ def check_motor(job: Job) -> str:
     rpm, idle_nm = (float(np.mean([stroke[key] for stroke in strokes])) for key in ("rpm", "load_nm"))
     if idle_nm < -0.02 * job.configuration.limits.trip_torque_nm:
         raise CheckFailed(
-            f"The saw idles at {idle_nm:.0f} N·m, which cannot be: the torque cell reads backwards, or its zero is wrong. "
-            "Do the steps `cells` and `twist` again."
+            f"The saw idles at {idle_nm:.0f} N·m, which cannot be: the torque cell reads backwards, or its zero is "
+            "wrong. Do the steps `cells` and `twist` again."
         )
     job.talk.say(
         f"The file has frame.rpm = {job.machine.frame.rpm:g}, which is the speed in the cut, and adaptive.idle_nm = "
@@ -100,9 +103,8 @@ def check_motor(job: Job) -> str:
 def fit_delay(ticks: Ticks) -> tuple[float, float, float]:
     """How long the wheel follows behind the step count, its counts for each step, and the rms counts left over."""
     time_s, steps, wheel, burst = ticks.time_s, ticks.steps, ticks.wheel, ticks.burst
-    # The steps of a moment ago must be in the same burst. Standstill is left out: there the play in the gears relaxes.
+    # The steps of a moment ago must be in the same burst.
     usable = time_s - time_s[np.searchsorted(burst, burst)] >= _LONGEST_DELAY_S
-    usable &= (steps > 0.05 * steps[-1]) & (steps < 0.98 * steps[-1])
     if usable.sum() < _LEAST_LAG_TICKS:
         raise LinkError("Too few readings came from the board while the log moved. Check its cable.")
 
@@ -115,27 +117,31 @@ def fit_delay(ticks: Ticks) -> tuple[float, float, float]:
     return float(best.x), *fit(best.x)
 
 
+def _keep_feeding(job: Job, seconds: float, pass_time: Callable[[float], None]) -> None:
+    end_s = job.controller.clock() + seconds
+    while job.controller.clock() < end_s:
+        pass_time(0.05)
+        stop_if_asked(job)
+        _refuse_start_fault(job)
+        if job.controller.status().state != State.FEEDING:
+            raise CheckFailed("The feed was cut short, by the stop button or by a pause in the link.")
+
+
 def _record_feed(job: Job, seconds: float) -> Ticks:
-    controller = job.controller
+    """It records only after the ramp, since a slow link carries just the first quarter of a second."""
+    controller, ramp_s = job.controller, job.machine.feed.ramp_s
     rate_percent = 100 * controller.status().words[S.RATE] / ONE
-    controller.set_rate(_LAG_RATE_PERCENT)
-    try:
-        with Recording(controller) as recording:
-            try:
-                stop_if_asked(job)
-                controller.start()
-                end_s = controller.clock() + seconds
-                while controller.clock() < end_s:
-                    recording.take(0.05)
-                    stop_if_asked(job)
-                    _refuse_start_fault(job)
-                    if controller.status().state != State.FEEDING:
-                        raise CheckFailed("The feed was cut short, by the stop button or by a pause in the link.")
-            finally:
-                controller.stop()
-    finally:
-        controller.wait_until(lambda now: not now.moving, job.machine.feed.ramp_s + 1)
-        controller.set_rate(rate_percent)
+    with contextlib.ExitStack() as undo:
+        controller.set_rate(_LAG_RATE_PERCENT)
+        undo.callback(controller.set_rate, rate_percent)
+        undo.callback(controller.wait_until, lambda now: not now.moving, ramp_s + 1)
+        undo.callback(controller.stop)
+        stop_if_asked(job)
+        controller.start()
+        _keep_feeding(job, ramp_s, controller.wait)
+        recording = undo.enter_context(Recording(controller))
+        undo.callback(controller.stop)  # before anything else is undone
+        _keep_feeding(job, seconds - ramp_s, recording.take)
     return recording.ticks()
 
 
@@ -153,8 +159,8 @@ def _measure_lag_ms(job: Job, counts_per_mm: float) -> float:
     followed = counts_per_step * machine.servo.steps_per_mm / counts_per_mm
     if abs(followed - 1) > _SCALE_TOLERANCE:
         raise CheckFailed(
-            f"The wheel saw {100 * followed:.0f} % of the feed. See that it rests on the log and that the rollers grip, "
-            "and do the steps `feed` and `wheel` first."
+            f"The wheel saw {100 * followed:.0f} % of the feed. See that it rests on the log and that the rollers "
+            "grip, and do the steps `feed` and `wheel` first."
         )
     if (left_mm := left_counts / abs(counts_per_mm)) > _UNEXPLAINED_MM:
         raise CheckFailed(

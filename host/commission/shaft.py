@@ -36,7 +36,7 @@ def _lines(counters: Counters, sign: int, tolerance: int) -> int:
         raise CheckFailed("The crank encoder counts, but gives no index pulse. Check its index (Z) wire.")
     if len(pulses) < 3:
         raise CheckFailed(
-            f"Only {len(pulses)} of three index pulses came. If the saw did make three whole turns, check the index wire."
+            f"Only {len(pulses)} of three index pulses came. If the saw made three whole turns, check that wire."
         )
     turns = [later - earlier for earlier, later in pairwise(pulses)]
     lines = round(sum(turns) / len(turns) / 4)
@@ -71,8 +71,8 @@ def check_crank(job: Job) -> str:
             )
         if abs(abs(ratio) - 1) > _DRIVE_RATIO_TOLERANCE:
             raise CheckFailed(
-                f"The drive encoder has about {abs(ratio) * lines:.0f} lines, and the crank's has {lines}. They must be "
-                "alike, and it must sit on the coupling's pulley. Change it, or delete [encoders.drive] from the file."
+                f"The drive encoder has about {abs(ratio) * lines:.0f} lines, and the crank's has {lines}. They "
+                "must be alike, and it must sit on the coupling's pulley. Change it, or delete [encoders.drive]."
             )
         job.save({"encoders.drive.reverse": ratio < 0})
         found += f"; the drive encoder alike, counting {'up' if ratio > 0 else 'down'}"

@@ -11,6 +11,7 @@ from framesaw.shared.layout.wire import RECORD_WORDS, Message, Record, Stream
 
 Integers = NDArray[np.int64]
 _LEAST_TICKS = 50
+_PATIENCE_S = 20.0
 
 
 def _signed16(difference: int) -> int:
@@ -96,6 +97,12 @@ class Recording:
 
     def take(self, seconds: float) -> None:
         self._payloads += [frame.payload for frame in self._controller.frames(seconds) if frame.kind == Message.TICKS]
+
+    def take_ticks(self, count: int) -> None:
+        """An ESP32's link needs several seconds to carry one second of them."""
+        end_s = self._controller.clock() + _PATIENCE_S
+        while sum(map(len, self._payloads)) < 4 * RECORD_WORDS * count and self._controller.clock() < end_s:
+            self.take(0.05)
 
     def ticks(self) -> Ticks:
         words = np.frombuffer(b"".join(self._payloads), "<i4").reshape(-1, RECORD_WORDS)

@@ -29,6 +29,7 @@ class Millwright:
     def __init__(self, bench, habits=(), mends=False):
         self.bench, self.hands, self.cabling = bench, Hands(bench), cabling_of(bench)
         self.mends = mends
+        self.impatient = False  # skips the 16 s of the run-up, and with them the plant's dynamics
         self.screen = []
         self.habits = [*habits, *self._usual()]
         self.moved_unasked = False
@@ -152,13 +153,14 @@ class Millwright:
         saw = self.bench.saw
         self.hands.place_log(400)
         saw.motor_on = True
+        if self.impatient:
+            began_s = saw.time_s
+            saw.imposed_rpm = lambda time_s, _: min(1, 1.5 * (time_s - began_s)) * saw.supply_rpm
         self.pause(until=lambda: abs(saw.rpm) > 0.995 * abs(saw.supply_rpm))
 
     def switch_off(self):
-        saw = self.bench.saw
-        saw.motor_on, saw.brake_nm = False, 8000.0
-        self.pause(0, until=lambda: saw.rpm == 0 and abs(saw.drive_rad_s) < 0.02)
-        saw.brake_nm = 0.0
+        self.hands.brake()
+        self.pause(0)
         return "yes"
 
     def mend(self):

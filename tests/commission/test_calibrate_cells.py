@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import sys
 
 import pytest
@@ -106,10 +107,18 @@ def test_a_mistyped_load_is_refused(site, calibrate, attended, monkeypatch):
     assert (result.status, "off the line" in result.err, site.path.read_bytes()) == (1, True, before)
 
 
-def test_it_mends_a_span_that_the_controller_refuses(site, calibrate):
+def test_a_tare_taken_under_load_is_doubted(site, calibrate):
+    update_machine_file(site.path, {"loads.clamp.tare_counts": 140_000, "loads.clamp.counts_per_n": 65.0})
+    site.millwright.hands.load(Channel.CLAMP, 3000)
+    assert re.search("moved by (299|300)[0-9] N", calibrate("--channel", "clamp", "--tare").out)
+
+
+def test_it_mends_spans_that_the_controller_refuses(site, calibrate):
     site.controller.push(site.bench.configuration)
-    update_machine_file(site.path, {"loads.clamp.counts_per_n": 0.0})
-    assert calibrate("--channel", "clamp", "--point", "0=9", "--point", "5000=400009").status == 0
+    update_machine_file(site.path, {"loads.clamp.counts_per_n": 0.0, "loads.tension.counts_per_n": 0.0})
+    points = "--point", "0=9", "--point", "5000=400009"
+    assert "loads.tension.counts_per_n" in calibrate("--channel", "clamp", *points).err
+    assert calibrate("--channel", "tension", *points).status == 0
     assert site.controller.pull().machine.loads.clamp.counts_per_n == 80
 
 

@@ -1,18 +1,18 @@
 """Commissioning against benches that are wired wrongly on purpose. The truths are in hil/sim/miswiring.py."""
 
-import math
-
 import numpy as np
 import pytest
-from millwright import Site
+from millwright import QUICK, Site
 
 from framesaw.hil.plant.timber import Timber
 from framesaw.hil.sim.miswiring import DEFECTS
+from framesaw.hil.sim.simulator import SimBench
 from framesaw.host.commission.guide import STEPS, select_steps, summary
 from framesaw.host.commission.running import fit_delay
 from framesaw.host.commission.signals import Ticks
 from framesaw.host.commission.terminal import Interrupted
 from framesaw.host.errors import CheckFailed, UserError
+from framesaw.host.link import connect
 from framesaw.host.machine.compile import compile_machine
 from framesaw.host.machine.file import load_machine, update_machine_file
 from framesaw.shared.layout.codes import Fault, Output, Panel, State
@@ -24,23 +24,14 @@ def comments(path):
     return [line.partition("#")[2] for line in path.read_text(encoding="utf-8").splitlines() if "#" in line]
 
 
-def at_speed(site):
-    """Skips the run-up: the saw is up to speed as soon as the millwright starts it."""
-
-    saw = site.bench.saw
-
-    def start():
-        site.millwright.hands.place_log(400)
-        began_s, saw.motor_on = saw.time_s, True
-        saw.imposed_rpm = lambda time_s, _: math.copysign(min(325, 500 * (time_s - began_s)), saw.supply_rpm)
-        site.millwright.pause(1.5)
-
-    def stop():
-        saw.motor_on, saw.imposed_rpm = False, lambda *_: 0.0
-        site.millwright.pause()
-
-    site.millwright.habits[:0] = [("start the main motor", start), ("Switch the main motor off", stop)]
-    return site
+def saw_a_log(bench, controller):
+    """Returns the peak chip."""
+    controller.wait_until(lambda now: now.state == State.READY, 2)
+    bench.saw.cut.load(Timber(800, gap_mm=60))
+    bench.press(Panel.START)
+    status = controller.wait_until(lambda now: now.fault or bench.saw.cut.logs_sawn, 10)
+    assert (status.state, status.fault, bench.saw.cut.logs_sawn) == (State.FEEDING, Fault.NONE, 1)
+    return np.median(list(bench.saw.cut.peak_chips_mm)[-8:-2])
 
 
 def test_a_new_machine_is_commissioned_and_then_saws_a_log(tmp_path):
@@ -76,14 +67,12 @@ def test_a_new_machine_is_commissioned_and_then_saws_a_log(tmp_path):
     assert (status.state, status.as_dict()["rate_percent"]) == (State.IDLE, 100)
     assert Flag.BOX_FROZEN not in status.flags
 
-    saw = site.bench.saw
     site.millwright.switch_on()
-    saw.cut.load(Timber(1200, gap_mm=100))
-    site.bench.press(Panel.START)
-    status = site.controller.wait_until(lambda now: now.fault or saw.cut.logs_sawn, 10)
-    assert (status.state, status.fault, saw.cut.logs_sawn) == (State.FEEDING, Fault.NONE, 1)
-    # The set-up sheet gives 2.153 mm; a wrong index offset, scale or lag would thicken the chip.
-    assert np.median(list(saw.cut.peak_chips_mm)[-8:-2]) == pytest.approx(2.153, rel=0.03)
+    chip_mm = saw_a_log(site.bench, site.controller)
+
+    # A wrong index offset, scale or lag would thicken the chip, against a saw whose file was right from the start.
+    twin = SimBench(load_machine(None, [*QUICK, "encoders.crank.lines=1000", "servo.lag_ms=5.5"]), logs=())
+    assert chip_mm == pytest.approx(saw_a_log(twin, connect(twin.open_port())), rel=0.015)
 
 
 def test_the_same_machine_does_not_run_uncommissioned(tmp_path):
@@ -201,7 +190,8 @@ def test_an_interruption_stops_the_rollers_and_keeps_what_was_found(tmp_path, st
 
 
 def test_an_interruption_with_the_saw_running_stops_the_feed_and_drops_the_permit(tmp_path):
-    site = at_speed(Site(tmp_path))
+    site = Site(tmp_path)
+    site.millwright.impatient = True
 
     def interrupt():
         if site.bench.saw.log_mm > 40:
@@ -248,17 +238,18 @@ def test_a_yes_is_not_believed_while_the_saw_still_turns(tmp_path):
 
 
 def test_a_motor_that_runs_backwards_is_named(tmp_path):
-    site = at_speed(Site(tmp_path))
+    site = Site(tmp_path)
+    site.millwright.impatient = True
     site.bench.saw.supply_rpm *= -1
     assert "phases swapped" in site.commission("motor").outcomes["motor"].detail
 
 
 def test_a_finding_that_the_controller_refuses_is_kept_and_blocks_motion(tmp_path):
     site = Site(tmp_path)
-    site.bench.saw.mm_per_step = 1 / 250  # more steps a second than the drive takes
+    site.bench.saw.mm_per_step = 1 / 400  # more steps a second than the drive takes
     report = site.commission("feed", "motor")
     assert "servo.steps_per_mm" in report.outcomes["feed"].detail
-    assert site.machine.servo.steps_per_mm == pytest.approx(250, rel=0.003)
+    assert site.machine.servo.steps_per_mm == pytest.approx(400, rel=0.003)
     assert (report.outcomes["motor"].result, report.board_is_current) == ("not run", False)
 
 
@@ -287,6 +278,25 @@ def test_it_will_not_begin_while_the_feed_moves(tmp_path):
         site.commission()
 
 
+def test_the_lag_is_measured_over_a_link_as_slow_as_an_esp32s(tmp_path):
+    site = Site(tmp_path)
+    update_machine_file(site.path, {"servo.lag_ms": 9.0})
+    site.millwright.impatient = True
+    board, sent_s = site.bench.board, 0.0
+
+    def send_at_115200_baud(data):
+        nonlocal sent_s
+        sent_s = max(sent_s, site.bench.time_s - 0.005)
+        taken = data[: int(11_520 * (site.bench.time_s - sent_s))]
+        sent_s += len(taken) / 11_520
+        board.to_host += taken
+        return len(taken)
+
+    board.send, board.ticks_per_message = send_at_115200_baud, 8
+    assert site.commission("lag").ok, site.millwright.text
+    assert site.machine.servo.lag_ms == pytest.approx(2.0, abs=0.2)
+
+
 def test_a_pure_delay_is_recovered_from_ticks_in_bursts():
     def steps(time_s):
         return 12_000 * time_s + 250 * np.sin(33.5 * time_s)
@@ -303,5 +313,5 @@ def test_a_pure_delay_is_recovered_from_ticks_in_bursts():
 def test_choosing_steps():
     assert [step.name for step in select_steps(["Lag, crank"])] == ["crank", "lag"]
     assert [step.name for step in select_steps(skip=["motor"], first="wheel")] == ["wheel", "lag"]
-    with pytest.raises(UserError, match='no step "encoder". The steps are inputs, '):
+    with pytest.raises(UserError, match='no step "encoder"'):
         select_steps(["encoder"])

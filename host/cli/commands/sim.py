@@ -23,6 +23,14 @@ def sim(
     start: Annotated[bool, typer.Option("--start", help="Press the panel's start button once it is ready.")] = False,
     motor_off: Annotated[bool, typer.Option("--motor-off", help="Begin with the saw at rest.")] = False,
     unconfigured: Annotated[bool, typer.Option("--unconfigured", help="Begin as a newly flashed board.")] = False,
+    miswirings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--miswire",
+            metavar="NAME,…",
+            help="Wire the saw wrongly, to rehearse commissioning; `list` names the ways.",
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option(help="Picks the logs and the noise.")] = 0,
     speed: Annotated[float, typer.Option(min=0.05, max=5, help="Times real time.")] = 1.0,
     seconds: Seconds = None,
@@ -36,6 +44,7 @@ def sim(
 
     from framesaw.hil.plant.timber import random_logs
     from framesaw.hil.sim.console import Console
+    from framesaw.hil.sim.miswiring import catalogue, miswire
     from framesaw.hil.sim.server import Line, SocketLine, TerminalLine, serve
     from framesaw.hil.sim.simulator import SimBench
     from framesaw.host.errors import UserError
@@ -43,8 +52,14 @@ def sim(
     from framesaw.shared.layout.codes import Panel, State
     from framesaw.shared.layout.memory import S
 
+    if miswirings == ["list"]:
+        emit(
+            as_json, {"ok": True, "miswirings": catalogue()}, "\n".join(f"{n:<17} {t}" for n, t in catalogue().items())
+        )
+        return
     file = load_machine(machine, settings or ())
     bench = SimBench(file, seed=seed, logs=random_logs(seed), running=not motor_off, configured=not unconfigured)
+    miswire(bench, miswirings or ())
     line: Line
     try:
         line = TerminalLine() if pty else SocketLine(_USUAL_TCP_PORT if listen is None else listen)
@@ -66,6 +81,8 @@ def sim(
     def go_on() -> bool:
         nonlocal start
         console.poll()
+        for sight in console.news():
+            note(sight)
         if start and bench.app.controller.memory[S.STATE] == State.READY:
             start = False
             console.press(Panel.START)
