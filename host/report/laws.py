@@ -97,7 +97,7 @@ class Laws:
             caption = (
                 f"The saws cut from 0° to 180°. The steps sent are the mean of {self._sent.revolutions:,.0f} turns, "
                 "scaled to full rate and shown at the angle they were sent for, allowing for the servo's lag. "
-                f"They are within {self._sent_error_mm():.2f} mm of the law."
+                f"That mean is within {self._sent_error_mm():.3f} mm of the law."
             )
         page.figure(chart(traces, _CRANK, "Feed, mm", x=_TURN), caption, 320)
         self._add_comparison(page)

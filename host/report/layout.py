@@ -37,8 +37,9 @@ _CHECKED = {
 def build_page(survey: Survey, summary: Summary, laws: Laws | None) -> Page:
     sources = survey.sources
     files = sources[0].name if len(sources) == 1 else counted(len(sources), "file")
+    kind = "black box" if all(source.is_black_box for source in sources) else "sawing report"
     page = Page(
-        f"{summary['machine'] or 'Frame saw'}: {'black box' if all(s.is_black_box for s in sources) else 'sawing report'}",
+        f"{summary['machine'] or 'Frame saw'}: {kind}",
         f"{start_time(survey):%d %B %Y, %H:%M (UTC%z)} · {duration(summary['duration_s'])} · {files}",
     )
     plots = Plots(survey, page)
@@ -57,8 +58,8 @@ def build_page(survey: Survey, summary: Summary, laws: Laws | None) -> Page:
 
 def _what_happened(page: Page, survey: Survey, summary: Summary, plots: Plots) -> None:
     page.section("What happened")
-    for mark in summary["marks"]:
-        page.notice(words.MARKS[mark], "warn")
+    for mark in words.marks(summary):
+        page.notice(mark, "warn")
     page.text(" ".join(words.story(summary)))
     if summary["strokes"]:
         page.tiles(
@@ -113,7 +114,7 @@ def _time(page: Page, summary: Summary, plots: Plots) -> None:
         "Cutting, with nothing limiting": summary["cutting_s"] - summary["limited_s"],
         "Cutting, limited": summary["limited_s"],
         "Feeding air": summary["air_s"],
-        "Stopped": summary["stopped_s"] - summary["fault_s"],
+        "Stopped, no fault": summary["stopped_s"] - summary["fault_s"],
         "Stopped by a fault": summary["fault_s"],
         "Not logged": summary["unlogged_s"],
     }

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from dataclasses import dataclass
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 from framesaw.host.machine.schema import Machine
 
@@ -43,6 +43,13 @@ class Stretch:
         return self.force_n_mm / self.length_mm
 
 
+class _Cut(NamedTuple):
+    moved_mm: float
+    work_j: float
+    force_n: float
+    stretch: Stretch | None  # that it was added to
+
+
 class Output:
     def __init__(self) -> None:
         self.logs = 0
@@ -56,6 +63,7 @@ class Output:
         self._position_mm: float | None = None
         self._wood_s = -math.inf
         self._rpm = 0.0
+        self._last_cuts: deque[_Cut] = deque(maxlen=2)  # of this log
         self._idle_loads: deque[float] = deque(maxlen=15)
         self._idle_nm = 0.0
         self._full_mm = self._wood_nm = 0.0
@@ -103,17 +111,32 @@ class Output:
         paused, self._wood_s = time_s - self._wood_s > _SAW_CHANGE_S, time_s
         if self._open and (paused or self._open.length_mm >= max(STRETCH_MM, self._least_stretch_mm)):
             self._close_stretch()
-        if stroke["state"] == "feeding":  # the load of a stroke that tripped is the jam's, not the wood's
+        work_j, force_n = cutting_nm * math.tau, stroke.get("peak_feed_force_n", 0.0)
+        plain = stroke["state"] == "feeding"  # the load of a stroke that tripped is the jam's, not the wood's
+        if plain:
             if self._open is None:
                 self._open = Stretch(time_s, self.sawn_mm / 1000, paused, self._new_setup)
                 self._new_setup = False
             self._open.length_mm += moved_mm
-            self._open.work_j += cutting_nm * math.tau
-            self._open.force_n_mm += stroke.get("peak_feed_force_n", 0.0) * moved_mm
+            self._open.work_j += work_j
+            self._open.force_n_mm += force_n * moved_mm
+        is_second = len(self._last_cuts) == 1
         self._air_mm = self._kerf_mm = 0.0
         self.log_mm += moved_mm
         self.sawn_mm += moved_mm
+        self._last_cuts.append(_Cut(moved_mm, work_j, force_n, self._open if plain else None))
+        if is_second:
+            self._trim(*self._last_cuts)
         return True
+
+    def _trim(self, end: _Cut, neighbour: _Cut) -> None:
+        """The stroke at each end of a log was partly air. Its work, against its neighbour's, tells how much."""
+        air_mm = end.moved_mm - neighbour.moved_mm * end.work_j / neighbour.work_j
+        if air_mm > 0 and end.stretch and neighbour.stretch:
+            self.log_mm -= air_mm
+            self.sawn_mm -= air_mm
+            end.stretch.length_mm -= air_mm
+            end.stretch.force_n_mm -= air_mm * end.force_n
 
     def _note_idle(self, load_nm: float) -> None:
         self._idle_loads.append(load_nm)
@@ -121,6 +144,9 @@ class Output:
             self._idle_nm, self.idle_measured = median(self._idle_loads), True
 
     def _end_log(self) -> None:
+        if len(self._last_cuts) == 2:
+            self._trim(*reversed(self._last_cuts))
+        self._last_cuts.clear()
         self.logs += self.log_mm >= SHORTEST_LOG_MM
         self.longest_mm = max(self.longest_mm, self.log_mm)
         self.log_mm = self._kerf_mm = 0.0

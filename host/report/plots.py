@@ -22,7 +22,7 @@ _SHARES = {
     "cutting": ("Cutting", GREEN),
     "limited": ("Cutting, limited", ORANGE),
     "air": ("Feeding air", _PALE_BLUE),
-    "stopped": ("Stopped", "#aab3bd"),
+    "stopped": ("Stopped, no fault", "#aab3bd"),
     "fault": ("Stopped by a fault", RED),
 }
 _TORQUE_LEVELS = (
@@ -51,7 +51,8 @@ class Plots:
         self._survey, self._page = survey, page
         self._first_s, self._last_s = survey.span_s
         self._start = start_time(survey).replace(tzinfo=None)
-        self._time_of_day = _TIME_OF_DAY_FROM_S <= self._last_s - self._first_s and abs(self._last_s) < 1e9
+        replayed = any(source.origin == "replay" for source in survey.sources)  # its time is the trace's
+        self._time_of_day = self._last_s - self._first_s >= _TIME_OF_DAY_FROM_S and not replayed
         self._has_strokes = any(source.strokes for source in survey.sources)
         logged_s = self._last_s - self._first_s - survey.timesheet.durations.total_s("unlogged")
         self._has_ticks = survey.tick_s > (0.5 * logged_s if self._has_strokes else 0)
@@ -104,7 +105,7 @@ class Plots:
                 "type": "bar",
                 "name": name,
                 "x": x,
-                "y": (np.array(durations.seconds[kind][:used]) * 100 / durations.width_s).round(1),
+                "y": [round(100 * s / durations.width_s, 1) or None for s in durations.seconds[kind][:used]],
                 "marker": {"color": colour, "line": {"color": colour, "width": 0.5}},
             }
             for kind, (name, colour) in _SHARES.items()
@@ -177,9 +178,15 @@ class Plots:
         for label, level, colour in levels:
             if value := getattr(limits, level):
                 traces.append(line(label, ends_s, [round(value, 1)] * 2, colour, "dash", 1.5))
-        figure = chart(traces, "Seconds from the fault", f"{name}, {unit}", x={"zerolinecolor": RED})
-        right = {"overlaying": "y", "side": "right", "range": [-4, 150], "tickvals": [0, 50, 100]}
-        figure["layout"]["yaxis2"] = right | {"title": {"text": "Feed rate, %"}, "showgrid": False, "zeroline": False}
+        figure = chart(
+            traces,
+            "Seconds from the fault",
+            f"{name}, {unit}",
+            x={"zerolinecolor": RED, "anchor": "y2"},
+            y={"domain": [0.3, 1]},
+        )
+        below = {"domain": [0, 0.22], "range": [-8, 108], "tickvals": [0, 100], "title": {"text": "Feed, %"}}
+        figure["layout"]["yaxis2"] = below
         how = "tick by tick" if from_ticks else "stroke by stroke, since the log has no ticks there"
         caption = f"Around the {closeup.fault.replace('_', ' ')} fault at {self.when(closeup.time_s)}, {how}."
-        self._page.figure(figure, caption, 290)
+        self._page.figure(figure, caption, 360)

@@ -58,7 +58,7 @@ class Envelope:
                 times.append(time_s)
                 values.append(np.nan)
             pair = [high] if tops_only or low == high else [high, low] if values and values[-1] > high else [low, high]
-            times += [time_s] * len(pair)
+            times += [time_s, time_s + self._width_s / 2][: len(pair)]
             values += pair
         return np.array(times), np.array(values)
 

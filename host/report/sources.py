@@ -29,7 +29,7 @@ class Source:
 
     @property
     def is_black_box(self) -> bool:
-        return "blackbox" in "".join(filter(str.isalpha, self.origin.lower()))
+        return self.origin == "black box"
 
     @property
     def part(self) -> int:
@@ -58,7 +58,7 @@ def find_logs(given: Sequence[Path | str]) -> list[Path]:
         elif path.exists():
             paths = [path]
         elif "*" in str(path) or "?" in str(path):
-            matches = map(Path, sorted(glob.glob(str(path).replace("[", "[[]"))))  # noqa: PTH207
+            matches = map(Path, sorted(glob.glob(str(path).replace("[", "[[]"))))
             paths = [log for match in matches for log in (_logs_in(match) if match.is_dir() else [match])]
             paths = [log for log in paths if log.suffix.lower() == ".mcap"] or paths
             if not paths:

@@ -21,10 +21,11 @@ def start_time(survey: Survey) -> datetime:
 
 def _marks(survey: Survey) -> list[str]:
     """What keeps this from being a plain record of a real saw."""
-    names = " ".join(survey.boards | {source.origin for source in survey.sources}).lower()
+    origins = {source.origin for source in survey.sources}
     marks = {
-        "simulator": "sim" in names and "replay" not in names,
-        "replay": "replay" in names,
+        "simulator": any("sim" in origin for origin in origins)
+        or ("replay" not in origins and any("sim" in board for board in survey.boards)),
+        "replay": "replay" in origins,
         "hil_mode": survey.hil_mode,
         "black_box": any(source.is_black_box for source in survey.sources),
     }

@@ -103,6 +103,10 @@ class Survey:
                 )
         source.first_s = source.last_s = source.offset_s + first_s
         self.timesheet.advance(source.first_s, logged=unbroken)
+        if source.is_black_box:
+            self.timesheet.settle(in_wood=True)  # it has no strokes to say otherwise
+            # Among logs its half second is not counted, since one of them may cover it.
+            self.timesheet.linked = all(other.is_black_box for other in self.sources)
 
     def _end_recording(self) -> None:
         self._flush_strokes()
@@ -219,7 +223,7 @@ class Survey:
         ticks["time_s"] = times_s = ticks["time_s"] + source.offset_s
         source.ticks += len(times_s)
         self.tick_s += float(times_s[-1] - times_s[0])
-        self.ticks.add(ticks)
+        self.ticks.add(ticks | {"rpm": np.where(ticks["state"] == "booting", np.nan, ticks["rpm"])})  # still settling
         if self._setup:
             self._setup.sent.add(ticks)
 

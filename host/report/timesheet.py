@@ -18,7 +18,7 @@ class Timesheet:
         self.state = "idle"
         self.limit: str | None = None
         self.linked = True
-        self._in_wood = True  # a black box has no strokes to say otherwise
+        self._in_wood = False
         self._last_limit: str | None = None
         self._waiting: list[tuple[float, float, str | None]] = []  # feeding, until its stroke tells what was cut
 

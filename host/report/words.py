@@ -10,8 +10,8 @@ MARKS = {
     "simulator": "Simulated: this comes from the simulator, not from a real saw.",
     "replay": "Replay: the firmware ran on a recorded trace. No saw was being controlled.",
     "hil_mode": "HIL mode: the board was given made-up sensor readings, and its outputs were off. No log moved.",
-    "black_box": "Black box: the board's own record of the moments before a fault, fetched afterwards. "
-    "Its time of day is when it was fetched.",
+    "black_box": "Black box: the board's own record of the moments before a fault. It bears the time when it was "
+    "fetched, not that of the fault.",
 }
 LIMIT_NAMES = {
     "torque": "coupling torque",
@@ -118,6 +118,11 @@ def check_sentence(summary: Summary) -> tuple[str, Tone]:
     return f"The cross-check passed: the controller's sums are right in all {check['ticks']:,} ticks.", "pass"
 
 
+def marks(summary: Summary) -> list[str]:
+    mixed = len({file["source"] for file in summary["files"]}) > 1
+    return ["Part of this report only. " * mixed + MARKS[mark] for mark in summary["marks"]]
+
+
 def story(summary: Summary) -> list[str]:
     latest = summary["trends"][-1:]
     sentences = [
@@ -138,6 +143,6 @@ def cautions(summary: Summary) -> list[str]:
 
 
 def as_text(summary: Summary) -> str:
-    marks = [MARKS[mark] for mark in summary["marks"]]
-    lines = [*marks, *story(summary), *cautions(summary), check_sentence(summary)[0], f"Wrote {summary['out']}."]
+    lines = [*marks(summary), *story(summary), *cautions(summary), check_sentence(summary)[0]]
+    lines.append(f"Report: {summary['out']}")
     return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
