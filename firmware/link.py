@@ -5,7 +5,7 @@ from binascii import crc32
 
 from framesaw.firmware.boards.base import Board
 from framesaw.firmware.compat import Buffer, const
-from framesaw.shared.frames import LINE_BYTES_MAX, decode_request, message_header
+from framesaw.shared.frames import LINE_BYTES_MAX, MESSAGE_HEADER_BYTES, decode_request, message_header
 
 # From shared/layout, by `make layout`.
 _COUNTER_MASK = const(1073741823)
@@ -13,6 +13,7 @@ _HOST_SILENCE_MS = const(2000)
 # End of the layout.
 
 _QUEUED_MAX = const(12)
+_BLANK_HEADER = bytes(MESSAGE_HEADER_BYTES)
 
 
 class Link:
@@ -21,6 +22,7 @@ class Link:
         self._line = memoryview(bytearray(2 * LINE_BYTES_MAX))
         self._filled = 0
         self._queue: list[Buffer] = []
+        self._frame = bytearray()  # MicroPython keeps its room when it shrinks
         self._sequence = 0
         self._heard_ms = -1
         self.bad_requests = 0
@@ -57,9 +59,14 @@ class Link:
         """A frame that finds the queue full is lost; its sequence number shows the gap."""
         self._sequence = (self._sequence + 1) & 0xFFFF
         if len(self._queue) < _QUEUED_MAX:
-            payload = bytes(payload)
-            header = message_header(kind, self._sequence, len(payload), self._board.now_ms())
-            self._queue.append(memoryview(b"".join((header, payload, struct.pack("<I", crc32(payload))))))
+            # The usual frame reuses one buffer: finding room for each and collecting it cannot keep up with the ticks.
+            frame = bytearray() if self._queue else self._frame
+            frame[:] = _BLANK_HEADER
+            frame += payload
+            length = len(frame) - MESSAGE_HEADER_BYTES
+            frame[:MESSAGE_HEADER_BYTES] = message_header(kind, self._sequence, length, self._board.now_ms())
+            frame += struct.pack("<I", crc32(payload))
+            self._queue.append(memoryview(frame))
 
     def flush(self) -> bool:
         """One write at most, since a host that stops reading can hold each for a second. True if it took any."""
