@@ -214,7 +214,7 @@ def counts_lost(edges_per_s: float) -> int:
             controller.wait(0.1)
             words, at = controller.status().words, race.position
             counted = np.array([words[In.CRANK], words[In.OTHERS], words[In.OTHERS] >> 16])
-            return counted - np.array([math.floor(at), math.floor(-at), math.floor(at + 1)])
+            return np.array(counted - [math.floor(at), math.floor(-at), math.floor(at + 1)], np.int64)
 
         before, lost = misses(), 0
         for legs in ([(1, 0.3)], [(1, 0.1), (-1, 0.2)]):
