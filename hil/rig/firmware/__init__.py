@@ -1,0 +1,1 @@
+"""MicroPython for the rig's Pico. The host also imports `protocol` and `gpio`."""

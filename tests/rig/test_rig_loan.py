@@ -1,0 +1,42 @@
+"""The way that real boards take, on two emulated ones: the controller is borrowed through its port."""
+
+import pytest
+
+from framesaw.firmware import config
+from framesaw.hil.rig import loan
+from framesaw.hil.rig.bench import RigBench
+from framesaw.hil.rig.emulated import EmulatedPair
+from framesaw.hil.rig.link import RigError
+from framesaw.host.link import connect
+from framesaw.host.machine.compile import compile_machine
+from framesaw.host.machine.file import load_machine
+from framesaw.shared.layout.codes import Fault, Panel, State
+
+pytestmark = pytest.mark.chip
+
+
+def test_the_owners_configuration_and_history_come_back_even_after_a_run_that_was_cut_short(emulator):
+    own = compile_machine(load_machine(None, ["name=Mine"]))
+    pair = EmulatedPair({config.FILE: own.blob})
+    ports = {"port": pair.controller_port, "rig": pair.rig_port}
+    with pair.rig:
+        with pytest.raises(RigError, match="Are PORT and RIG swapped"):
+            RigBench(port=pair.rig_port, rig=pair.controller_port)
+        pair.controller.run(0.3)
+        faults = connect(pair.controller_port).info()["history"]["faults"]
+        loan.borrow(pair.controller_port, b"left by a run that was killed")
+
+        with RigBench(**ports) as bench:
+            host = connect(bench.open_port())
+            status = host.wait_until(lambda now: now.state != State.BOOTING, 1)
+            assert (status.state, status.configuration) == (State.IDLE, bench.configuration)
+            bench.plant.set_input(Panel.SERVO_OK, False)
+            bench.run(0.2)
+            assert [entry[0] for entry in host.info()["history"]["faults"]] == [Fault.SERVO_ALARM]
+
+        host = connect(pair.controller_port)
+        assert host.pull() == own
+        after = host.info()["history"]["faults"]
+        assert after[: len(faults)] == faults
+        assert Fault.SERVO_ALARM not in [entry[0] for entry in after]
+        assert pair.rig.state.driven == 0
