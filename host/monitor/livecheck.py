@@ -5,6 +5,7 @@ from collections import deque
 from typing import Any
 
 from framesaw.host.check.crosscheck import CrossCheck
+from framesaw.host.check.findings import Disagreement
 from framesaw.host.log.entries import Configured, Entry, Snapshot, Stroke, Ticks
 
 WAITING_TICKS_MAX = 20_000
@@ -44,7 +45,12 @@ class LiveCheck:
         while self._waiting and time.perf_counter() < end_s:
             entry = self._waiting.popleft()
             self._waiting_ticks -= len(entry.words) if isinstance(entry, Ticks) else 0
-            self._check.add(entry)
+            try:
+                self._check.add(entry)
+            except (ArithmeticError, LookupError, ValueError) as error:  # wild data must not end the page and the log
+                self.findings.disagree(Disagreement("reference", entry.time_s, None, f"it cannot be checked: {error}"))
+                self._check = CrossCheck(_BATCH_TICKS)  # it waits for the next configuration
+                self._check.findings = self.findings
 
     def finish(self) -> None:
         self.work(float("inf"))

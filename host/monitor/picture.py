@@ -16,7 +16,7 @@ EVENTS_KEPT = 100
 
 def _tone_and_text(event: Event) -> tuple[str, str]:
     if event.kind == "fault":
-        return "fault", f"Fault {event.data['code']}: {event.text}"
+        return "fault", f"Fault {event.data['code']}, {event.data['fault'].replace('_', ' ')}: {event.text}"
     if event.kind == "limit" and (limit := event.data["limit"]):
         if limit == "adaptive":
             return "plain", "Adaptive feed sets the rate."
@@ -32,6 +32,7 @@ class Picture:
         self._gauges: Gauges | None = None
         self._trends = {"minutes": Trend(1, 600), "hours": Trend(60, 480)}
         self._events: deque[dict[str, Any]] = deque(maxlen=EVENTS_KEPT)
+        self._state = ""
         self._news: dict[str, Any] = {"machine": None, "now": None, "strokes": None, "events": []}
 
     def add(self, entries: list[Entry]) -> None:
@@ -83,8 +84,12 @@ class Picture:
         }
 
     def _add_event(self, event: Event) -> None:
-        if event.kind == "gap" or (event.kind == "state" and event.data["state"] == "fault"):
+        if event.kind == "state":
+            self._state = event.data["state"]
+        if event.kind == "gap" or (event.kind == "state" and self._state == "fault"):
             return  # gaps are counted beside the cross-check, and a fault has its own line
+        if event.kind == "limit" and self._state != "feeding":
+            return  # "nothing limits the feed" is no way to say that it has stopped
         tone, text = _tone_and_text(event)
         if len(self._events) == EVENTS_KEPT:
             # A limit that comes and goes all day must not push the morning's fault off the list.

@@ -18,8 +18,8 @@ from framesaw.host.monitor.journal import Journal
 from framesaw.host.monitor.livecheck import LiveCheck
 from framesaw.host.monitor.picture import Picture
 
-_LISTEN_S = 0.04
-_CHECK_S = 0.03
+_LISTEN_S = 0.025
+_CHECK_S = 0.02
 _RETRY_S = 0.5
 _CHECK_SHOWN_EVERY_S = 0.5
 _USE_THE_BUTTON = "Use the stop button on the machine."
@@ -127,13 +127,16 @@ class Watcher:
             self._board = self._listener.controller.session.info
             return self._listener.poll(_LISTEN_S)
         except UserError as error:  # the listener mends a broken link itself; this is no board, or one beyond use
-            self._hang_up()
-            if str(error) != self.problem:
-                self.problem = str(error)
-                self.messages.append(f"{error}\nStill trying.")
-            self._post()
-            self._sleep(_RETRY_S)
-            return []
+            problem = str(error)
+        except ValueError as error:
+            problem = f"The board sends a code that this program does not know ({error}). Update framesaw."
+        self._hang_up()
+        if problem != self.problem:
+            self.problem = problem
+            self.messages.append(f"{problem}\nStill trying.")
+        self._post()
+        self._sleep(_RETRY_S)
+        return []
 
     def _connect(self) -> Listener:
         try:

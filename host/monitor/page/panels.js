@@ -66,7 +66,7 @@ function strokeChart(strokes, key, name, title, least) {
   const values = lines.flatMap((each) => each.ys);
   const top = roundUp(Math.max(least, ...values));
   const lowest = Math.min(0, ...values);
-  const marks = [[0, "0° top"], [90, "cutting"], [180, "180° bottom"], [270, "return"], [360, "360°"]];
+  const marks = [[0, "0° top"], [90, "90°"], [180, "180° bottom"], [270, "270°"], [360, "360°"]];
   return { title, x: [0, 360], y: [lowest < 0 ? -roundUp(Math.max(-lowest, top / 10)) : 0, top], marks, lines };
 }
 

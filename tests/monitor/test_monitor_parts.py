@@ -1,0 +1,113 @@
+from types import SimpleNamespace
+
+import pytest
+from serial.tools import list_ports
+
+from framesaw.hil.sim.simulator import SimBench
+from framesaw.host.link import LinkError, connect
+from framesaw.host.log.entries import Configured, Ticks, event
+from framesaw.host.log.listener import Listener
+from framesaw.host.monitor import livecheck, port
+from framesaw.host.monitor.curves import Curves
+from framesaw.host.monitor.picture import EVENTS_KEPT, Picture
+from framesaw.host.monitor.trends import Trend
+
+
+@pytest.fixture(scope="module")
+def entries():
+    bench = SimBench()
+    bench.run(0.6)
+    return Listener(connect(bench.open_port())).poll(1.5)
+
+
+def test_a_computer_too_slow_for_the_check_skips_ticks_and_says_so(entries, monkeypatch):
+    monkeypatch.setattr(livecheck, "WAITING_TICKS_MAX", 1500)
+    check = livecheck.LiveCheck()
+    for entry in entries:
+        check.add(entry)
+    check.finish()
+    shown = check.section()
+    assert (shown["state"], shown["gaps"]) == ("agrees", 0)
+    assert 0 < shown["replayed_ticks"] < 3000
+    assert shown["skipped_ticks"] + shown["ticks"] == sum(len(e.words) for e in entries if isinstance(e, Ticks))
+
+
+def test_a_check_that_breaks_down_is_a_disagreement_and_no_crash(entries):
+    check = livecheck.LiveCheck()
+    for entry in entries:
+        check.add(Ticks(entry.time_s, entry.words[:, :9]) if isinstance(entry, Ticks) else entry)
+    check.finish()
+    assert check.section()["state"] == "disagrees"
+
+
+def test_bursts_from_a_slow_link_give_parts_of_curves(entries):
+    curves = Curves(next(entry for entry in entries if isinstance(entry, Configured)).configuration)
+    blocks = [entry for entry in entries if isinstance(entry, Ticks)]
+    curves.add([block for number, block in enumerate(blocks) if number % 40 < 8])
+    assert len(last := curves.section()["last"]) >= 3
+    for curve in last:  # 256 ticks are a third of a turn
+        assert 3 <= sum(value is not None for value in curve["torque_nm"]) <= 44
+
+
+def test_a_trend_keeps_its_size_the_least_margin_and_its_holes():
+    trend = Trend(60, 5)
+    for second in (*range(600), *range(720, 781)):
+        trend.add(second, {"rpm": second, "margin_percent": 13 if second == 500 else 50})
+    shown = trend.section()
+    assert shown["time_s"] == [360, 420, 480, 540, 720]
+    assert shown["rpm"] == [389.5, 449.5, 509.5, 569.5, 749.5]
+    assert shown["margin_percent"] == [50, 50, 13, 50, 50]
+    assert shown["load_nm"] == [None] * 5
+
+
+def test_a_limit_that_comes_and_goes_does_not_push_a_fault_off_the_list():
+    picture = Picture()
+    picture.add(
+        [event(0, "fault", "Open.", code=10, fault="interlock"), event(1, "state", "Feeding.", state="feeding")]
+    )
+    picture.add([event(2, "limit", "", limit="torque")] * 500)
+    events = picture.take_news()["events"]
+    assert (len(events), events[0]["text"]) == (EVENTS_KEPT, "Fault 10, interlock: Open.")
+
+
+@pytest.fixture
+def usb(monkeypatch):
+    """Device names and serial numbers of pretended boards."""
+    plugged = {}
+
+    def open_port(name):
+        if name not in plugged:
+            raise LinkError(f"There is no port {name}.")
+        return SimpleNamespace(timeout=None)
+
+    def comports():
+        return [SimpleNamespace(device=d, serial_number=n, vid=0x2E8A, description="Pico") for d, n in plugged.items()]
+
+    monkeypatch.setattr(list_ports, "comports", comports)
+    monkeypatch.setattr(port, "open_port", open_port)
+    return plugged
+
+
+@pytest.mark.parametrize("named", [None, "COM3"])
+def test_the_board_is_followed_to_its_new_name_past_another_board(usb, named):
+    following = port.FollowingPort(named)
+    with pytest.raises(LinkError):
+        following.open()
+    assert following.problem
+    usb["COM3"] = "E661"
+    following.open()
+    usb.update(COM3="other", COM7="E661")
+    following.open()
+    assert (following.name, following.problem) == ("COM7", None)
+
+
+def test_without_a_serial_number_only_an_unnamed_port_moves(usb):
+    usb["COM3"] = None
+    found, named = port.FollowingPort(None), port.FollowingPort("COM3")
+    found.open()
+    named.open()
+    usb["COM4"] = usb.pop("COM3")
+    found.open()
+    assert found.name == "COM4"
+    with pytest.raises(LinkError, match="no port COM3"):
+        named.open()
