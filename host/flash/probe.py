@@ -17,6 +17,7 @@ from framesaw.shared.layout.wire import Message, Request
 
 _ANSWER_S = 0.25
 _TORN_FRAME_S = 0.15
+_FIRST_RIG_KIND = 0x70  # the test rig sends its own messages in the same frames
 _MOVING = (State.FEEDING, State.STOPPING, State.JOGGING)
 
 
@@ -46,6 +47,8 @@ class Probe:
         while line.clock() < deadline_s and not self.heard_repl:
             data = line.read(parser.wanted, _TORN_FRAME_S)
             for frame in parser.feed(data) if data else parser.abandon():
+                if frame.kind >= _FIRST_RIG_KIND:
+                    continue
                 self.heard_firmware, self._version = True, frame.version
                 if frame.kind == Message.REPLY and frame.payload.startswith(accepted):
                     return frame.payload[len(accepted) :]

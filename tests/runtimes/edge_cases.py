@@ -122,11 +122,13 @@ def run_edge_cases(twins, name, starts, seed):
     rng, stage = random.Random(seed), twins.python[name]
     extra = [streaming_tape()] if name == "record" else []
     parents = [(m, _words_read(stage, m, *extra)) for m in starts]
-    kept = []
     twins.arm.visited.clear()
+    kept = [[m, *(tape[:] for tape in extra)] for m in starts]
+    for case in kept:
+        twins.call(name, *(words[:] for words in case))
     for _ in range(ROUNDS_MAX):
         for _ in range(CASES_PER_ROUND // (4 if name == "tick" else 1)):
-            parent, words = rng.choice(parents)
+            parent, words = rng.choice(parents if rng.random() < 0.5 else parents[-8:])  # the newest are deepest
             m = parent[:]
             for word in rng.sample(words, min(len(words), rng.randint(1, 4))):
                 _change(rng, m, word)

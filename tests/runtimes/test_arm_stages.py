@@ -11,8 +11,8 @@ from framesaw.hil.runtimes.arm import ArmError, ArmStages
 from framesaw.hil.runtimes.compare import Difference, Twins, python_stages
 from framesaw.hil.runtimes.logged import log_a_run, replay
 from framesaw.host.machine.file import load_machine
-from framesaw.shared.layout.codes import Command, Fault, State
-from framesaw.shared.layout.memory import INPUT_WORDS, In, S
+from framesaw.shared.layout.codes import Command, Fault, Panel, State
+from framesaw.shared.layout.memory import INPUT_WORDS, PARAMS, In, Motion, Param, S
 
 
 @pytest.fixture(scope="module")
@@ -48,10 +48,17 @@ def test_a_logged_run_gives_the_same_bits(twins, run):
 
 
 def commanded(ready):
-    """Each command in each state, with nothing amiss for a while: too many words for chance to set together."""
+    """Each command in each calm state, and each button as it settles: too many words for chance to set together."""
     for state, command in itertools.product(State, Command):
         m = ready[:]
         m[S.STATE], m[S.STATE_US], m[In.CLAMP] = state, 1_000_000, command
+        m[S.MOTION] = Motion.JOG_FORWARD if state == State.JOGGING else Motion.NONE
+        yield m
+    for state, button in itertools.product((State.READY, State.FAULT), Panel):
+        m = ready[:]
+        m[S.STATE], m[S.STOP_HELD_US] = state, 1_000_000
+        m[PARAMS + Param.PANEL_WIRED], m[In.CLAMP] = 127, Command.NONE
+        m[In.TORQUE] = m[S.RAW_PANEL] = m[S.PANEL] ^ button
         yield m
 
 
