@@ -7,11 +7,10 @@ import time
 from pathlib import Path
 from typing import Any, Self
 
-from mcap.writer import Writer
-
 import framesaw
 from framesaw.host.errors import UserError
 from framesaw.host.log.entries import FORMAT_VERSION, Configured, Entry, Event, Reading, Snapshot, Stroke, Ticks, event
+from framesaw.host.log.index import lean_writer
 from framesaw.shared.frames import PROTOCOL_VERSION, sealed
 
 MEGABYTE = 1_000_000
@@ -83,7 +82,7 @@ class LogWriter:
 
     def _open(self) -> None:
         self._file = self.paths[-1].open("xb")
-        self._mcap = mcap = Writer(self._file)
+        self._mcap = mcap = lean_writer(self._file)
         mcap.start("", f"framesaw {framesaw.__version__}")
         mcap.add_metadata("framesaw", self._metadata | {"part": str(len(self.paths))})
         self._channels = {topic: mcap.register_channel(topic, "framesaw", 0) for topic in ("/snapshot", "/ticks")}
@@ -96,7 +95,7 @@ class LogWriter:
         ):
             schema_id = mcap.register_schema(f"framesaw.{topic[1:]}", "jsonschema", schema)
             self._channels[topic] = mcap.register_channel(topic, "json", schema_id)
-        mcap.flush()
+        mcap.flush()  # type: ignore[no-untyped-call]
 
     def _add(self, topic: str, time_s: float, data: bytes | dict[str, Any]) -> None:
         if isinstance(data, dict):
@@ -141,7 +140,7 @@ class LogWriter:
                 self._standing[entry.kind] = entry
         if self._time_s - self._flushed_s >= _FLUSH_S or isinstance(entry, Event):
             self._flushed_s = self._time_s
-            self._mcap.flush()
+            self._mcap.flush()  # type: ignore[no-untyped-call]
             self._check_room()
 
     def _add_configuration(self, time_s: float, entry: Configured) -> None:
