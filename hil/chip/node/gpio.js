@@ -159,7 +159,7 @@ export class IoBank extends BasePeripheral {
   /** The frequency that PWM or a clock output puts on a pin, or 0. */
   clockHz(pin) {
     const chip = this.rp2040;
-    if (this.functionOf(pin) === FUNCTION.PWM) return chip.pwmRegisters.hz(pin);
+    if (this.functionOf(pin) === FUNCTION.PWM) return chip.pwmRegisters.hz[pin];
     if (this.functionOf(pin) !== FUNCTION.CLOCK || !(pin in CLOCK_OUTPUT_OF_PIN)) return 0;
     const [control, divider] = [0, 4].map((offset) => chip.clocks.readUint32(12 * CLOCK_OUTPUT_OF_PIN[pin] + offset));
     const { pllSys, pllUsb } = chip;

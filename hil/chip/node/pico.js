@@ -92,8 +92,8 @@ export class Pico {
       0x50300: chip.pio[1],
     });
     connectSpi(chip, bank, this.spiDevices);
-    const dma = extendDma(chip, pins);
-    pins.isEager = () => bank.interruptsOn || chip.pio[0].interruptsOn || chip.pio[1].interruptsOn || dma.waitsOnPio;
+    extendDma(chip, pins);
+    pins.interruptsWait = () => bank.interruptsOn || chip.pio[0].interruptsOn || chip.pio[1].interruptsOn;
     chip.peripherals[WATCHDOG].onWatchdogTrigger = () => {
       chip.peripherals[WATCHDOG].alarm.enable = false; // or it fires again and again in the same instant
       this.rebootWanted = true;

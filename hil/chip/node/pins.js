@@ -20,6 +20,9 @@ export class Pins {
   listenedMask = 0;
   /** The pins that are watched or wired. SPI and PWM put their edges only on these, as the edges are many. */
   tracedMask = 0;
+  /** Pins that their device changes only in events of announce(), and the times of those still to come. */
+  announcedMask = 0;
+  announcedNs = [];
 
   constructor(clock, timeline) {
     this.timeline = timeline;
@@ -32,7 +35,9 @@ export class Pins {
   reset() {
     this.setMachines([]);
     this.bank = null;
-    this.isEager = () => false;
+    this.interruptsWait = () => false;
+    /** The state machines that a DMA channel waits on. */
+    this.awaitedMachines = [];
     this.bypassMask = 0;
     this.outputMask = this.outputLevels = this.pullUpMask = 0;
     this.update();
@@ -79,7 +84,9 @@ export class Pins {
     this.inputs = inputs;
     this.bank?.latchEdges(changed, inputs);
     if (changed & this.bypassMask) this.showToPio((this.pioInputs & ~this.bypassMask) | (inputs & this.bypassMask));
-    this.timeline.at(this.timeline.nowNs + SYNCHRONISER_CYCLES * this.cycleNs, this.synchronised, inputs);
+    const seenNs = this.timeline.nowNs + SYNCHRONISER_CYCLES * this.cycleNs;
+    if (changed & this.announcedMask) this.announce(seenNs, this.synchronised, inputs);
+    else this.timeline.at(seenNs, this.synchronised, inputs);
   }
 
   synchronised = (inputs) => this.showToPio((inputs & ~this.bypassMask) | (this.inputs & this.bypassMask));
@@ -96,11 +103,33 @@ export class Pins {
     this.keepUp();
   }
 
+  /** As timeline.at(), for an event that may change an announced pin. */
+  announce(ns, action, argument) {
+    this.timeline.at(ns, action, argument);
+    const { announcedNs } = this;
+    while (announcedNs.length && announcedNs[0] < this.timeline.nowNs) announcedNs.shift();
+    let i = announcedNs.length;
+    for (; i > 0 && announcedNs[i - 1] > ns; i--) announcedNs[i] = announcedNs[i - 1];
+    announcedNs[i] = ns;
+  }
+
+  /** The next time at which something could happen that an interrupt or DMA waits for. */
+  get awaitedNs() {
+    const { awaitedMachines, announcedNs, timeline } = this;
+    if (this.interruptsWait()) return timeline.dueNs;
+    if (!awaitedMachines.length) return Infinity;
+    let ns = Infinity;
+    for (let i = announcedNs.length - 1; i >= 0 && announcedNs[i] > timeline.nowNs; i--) ns = announcedNs[i];
+    for (const machine of awaitedMachines) {
+      if (machine.readMask & ~this.announcedMask || machine.readsIrqFlags) return timeline.dueNs;
+      if (machine.dueNs < ns) ns = machine.dueNs;
+    }
+    return ns;
+  }
+
   /** Call after any change that can bring the next event forward. */
   keepUp() {
-    if (this.timeline.dueNs !== Infinity && this.isEager()) {
-      const ns = Math.max(this.timeline.dueNs + 1, this.timeline.nowNs + EAGER_NS);
-      if (ns < this.eagerAlarm.ns) this.eagerAlarm.scheduleAt(ns);
-    }
+    const ns = Math.max(this.awaitedNs + 1, this.timeline.nowNs + EAGER_NS);
+    if (ns < this.eagerAlarm.ns) this.eagerAlarm.scheduleAt(ns);
   }
 }

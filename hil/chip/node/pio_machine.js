@@ -80,6 +80,7 @@ export class Machine {
   yPerLoop = 0;
   readMask = 0;
   writeMask = 0;
+  readsIrqFlags = false;
 
   constructor(block, index) {
     this.block = block;
@@ -255,6 +256,7 @@ export class Machine {
 
   irqIsSet(index) {
     const { block } = this;
+    this.readsIrqFlags = true;
     const fresh = block.irqChangedNs === this.nextNs;
     if (fresh) this.hadEffect = true; // so that it looks again, and does not park
     return (fresh ? block.irqFlagsBefore : block.irqFlags) & this.irqBit(index) ? 1 : 0;

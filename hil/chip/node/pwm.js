@@ -8,6 +8,7 @@ const [ENABLED, PHASE_CORRECT, INVERT_A] = [1, 2, 4];
 export class Pwm extends BasePeripheral {
   registers = Int32Array.from({ length: 48 }, (_, i) => (i < SLICES * SLICE_WORDS ? [0, 16, 0, 0, 0xffff][i % SLICE_WORDS] : 0));
   levels = 0;
+  hz = new Float64Array(30);
   /** The square wave on each traced pin. One that has been replaced stops at its next edge. */
   waves = [];
 
@@ -19,17 +20,12 @@ export class Pwm extends BasePeripheral {
   /** A pin's period and its time high, or a period of 0 and the level at which it rests. */
   shape(pin) {
     const at = SLICE_WORDS * ((pin >> 1) % SLICES);
-    const { [at]: control, [at + 1]: divider, [at + 3]: compares, [at + 4]: top } = this.registers;
+    const [control, divider, , compares, top] = this.registers.subarray(at);
     const compare = (compares >>> (16 * (pin & 1))) & 0xffff;
     const inverted = (control & (INVERT_A << (pin & 1))) !== 0;
     if (!(control & ENABLED) || compare === 0 || compare > top) return { periodNs: 0, high: compare > 0 !== inverted };
     const countNs = ((divider < 16 ? 4096 + divider : divider) / 16) * (control & PHASE_CORRECT ? 2 : 1) * (1e9 / this.rp2040.clkSys);
     return { periodNs: (top + 1) * countNs, highNs: (inverted ? top + 1 - compare : compare) * countNs };
-  }
-
-  hz(pin) {
-    const { periodNs } = this.shape(pin);
-    return periodNs ? 1e9 / periodNs : 0;
   }
 
   setLevel(pin, high) {
@@ -52,6 +48,7 @@ export class Pwm extends BasePeripheral {
       this.waves[pin] = null;
       if (this.bank.functionOf(pin) !== FUNCTION.PWM) continue;
       const shape = this.shape(pin);
+      this.hz[pin] = shape.periodNs ? 1e9 / shape.periodNs : 0;
       if (!shape.periodNs || !(this.bank.pins.tracedMask & (1 << pin))) this.setLevel(pin, shape.high);
       else if (old?.periodNs === shape.periodNs && old.highNs === shape.highNs) this.waves[pin] = old;
       else this.toggle((this.waves[pin] = { ...shape, pin, high: false }));

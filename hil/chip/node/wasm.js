@@ -39,8 +39,11 @@ const I32 = 0x7f;
 const LOCALS = 3;
 
 function flatten(code, out = []) {
-  if (typeof code === 'number') out.push(code);
-  else for (let i = 0; i < code.length; i++) flatten(code[i], out);
+  for (let i = 0; i < code.length; i++) {
+    const part = code[i];
+    if (typeof part === 'number') out.push(part);
+    else flatten(part, out);
+  }
   return out;
 }
 

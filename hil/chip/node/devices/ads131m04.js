@@ -35,6 +35,7 @@ export class Ads131m04 {
     onEdge(wiring.cs, (rose) => rose && this.deselect());
     onEdge(wiring.sclk, (rose) => this.clockEdge(rose));
     onEdge(wiring.sync, (rose) => this.syncEdge(rose));
+    if (wiring.drdy !== null) pins.announcedMask |= 1 << wiring.drdy;
     pico.spiDevices.push(this);
     pico.powerListeners.push((on) => on && this.reset(POWER_ON_NS));
     this.reset(POWER_ON_NS);
@@ -83,11 +84,11 @@ export class Ads131m04 {
   planConversion = (epoch) => {
     if (epoch !== this.epoch) return;
     const { clockHz, timeline } = this;
-    if (!clockHz) return timeline.at(timeline.nowNs + CLOCK_POLL_NS, this.planConversion, epoch);
+    if (!clockHz) return this.pins.announce(timeline.nowNs + CLOCK_POLL_NS, this.planConversion, epoch);
     const config = this.registers[CFG];
     const modulatorClocks = config & GLOBAL_CHOP ? (2 << ((config >> 9) & 15)) + 3 * this.osr : this.osr;
     this.clockNs = 1e9 / clockHz;
-    timeline.at(timeline.nowNs + (2 * modulatorClocks - PULSE_CLOCKS) * this.clockNs, this.beforeConversion, epoch);
+    this.pins.announce(timeline.nowNs + (2 * modulatorClocks - PULSE_CLOCKS) * this.clockNs, this.beforeConversion, epoch);
   };
 
   get converting() {
@@ -98,7 +99,7 @@ export class Ads131m04 {
   beforeConversion = (epoch) => {
     if (epoch !== this.epoch) return;
     if (this.converting) this.showReady(1);
-    this.timeline.at(this.timeline.nowNs + PULSE_CLOCKS * this.clockNs, this.convert, epoch);
+    this.pins.announce(this.timeline.nowNs + PULSE_CLOCKS * this.clockNs, this.convert, epoch);
   };
 
   convert = (epoch) => {
@@ -112,7 +113,7 @@ export class Ads131m04 {
       }
       this.counters.conversions++;
       this.showReady(0);
-      if (this.registers[MODE] & PULSED_DRDY) this.timeline.at(nowNs + PULSE_CLOCKS * this.clockNs, this.showReady, 1);
+      if (this.registers[MODE] & PULSED_DRDY) this.pins.announce(nowNs + PULSE_CLOCKS * this.clockNs, this.showReady, 1);
     }
     this.planConversion(epoch);
   };
