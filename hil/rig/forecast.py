@@ -17,7 +17,7 @@ from framesaw.shared.layout.codes import Output
 
 _POINTS = 2048
 _RATE_GAIN = 0.3  # of each step's evidence
-_SETTLING_S = 0.2
+_SETTLING_S = 0.02
 
 
 class Forecast:

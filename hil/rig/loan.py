@@ -1,7 +1,7 @@
 """Borrows a controller for a scenario: its own configuration and history are set aside, and put back afterwards."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 from mpremote.transport import TransportError
@@ -13,7 +13,6 @@ from framesaw.host.flash.probe import Probe
 from framesaw.host.flash.repl import Repl
 
 _ASK_S = 3.0
-_RETURN_S = 15.0
 
 # NAME.own is the owner's file and NAME.none says that there was none, so a run that was cut short loses nothing.
 _TOOLS = f"""
@@ -80,10 +79,6 @@ def _put(repl: Repl, files: Mapping[str, bytes | None]) -> None:
         repl.exec(f"put({name!r}, {data!r})")
 
 
-def _reboot(repl: Repl, after_s: float) -> None:
-    repl.exec_raw_no_follow(f"import machine, time\ntime.sleep_ms({round(1000 * after_s)})\nmachine.reset()")
-
-
 def borrow(port: Any, blob: bytes) -> None:
     """Leaves it at its prompt with this configuration, until `restart`."""
     with _prompt(port) as repl:
@@ -95,14 +90,12 @@ def restart(port: Any, files: Mapping[str, bytes | None], after_s: float) -> Non
     """Write or remove these files, and have the processor reset itself this long after."""
     with _prompt(port) as repl:
         _put(repl, files)
-        _reboot(repl, after_s)
+        repl.exec_raw_no_follow(f"import machine, time\ntime.sleep_ms({round(1000 * after_s)})\nmachine.reset()")
 
 
 def give_back(port: Any) -> None:
-    """Returns once it is on USB again."""
+    """It is left at its prompt. Running, with the rig silent, it would trip and add that to its owner's history."""
     with _prompt(port) as repl:
         repl.exec("put_back()")
-        _reboot(repl, 0.05)
-        with suppress(OSError):
-            repl.serial.read_until(b"this never comes, but the port goes", _ASK_S)
-        repl.serial.reopen(repl.serial.clock() + _RETURN_S)
+        repl.exit_raw_repl()
+        repl.serial.read_until(b">>> ", _ASK_S)

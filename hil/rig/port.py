@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from framesaw.hil.rig.bench import RigBench
 
 _RETURN_S = 5.0
+_READ_BYTES = 4096
 _RETRY_S = 0.02
 _ENDLESS_S = 60.0  # stands for timeout=None, so that a scenario fails where it would hang
 
@@ -19,6 +20,9 @@ class Cable:
 
     def __init__(self, port: Any) -> None:
         self.port = port
+        self._real = not hasattr(port, "clock")
+        if self._real:
+            port.timeout = 0
         self.losses = 0
         self.about_to_go = False  # the board has been told to reboot
         self.waiting: deque[tuple[float, bytes]] = deque()
@@ -40,7 +44,7 @@ class Cable:
     def take(self) -> bytes:
         """What has arrived. It never waits."""
         try:
-            count = self.port.in_waiting
+            count = _READ_BYTES if self._real else self.port.in_waiting  # a URL's in_waiting is only 0 or 1
             return bytes(self.port.read(count)) if count else b""
         except OSError:
             self.lose()

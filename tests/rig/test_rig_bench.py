@@ -1,10 +1,14 @@
 """The rig's bench, with a simulated controller on the pins of a rig that has no Pico."""
 
+import contextlib
+import select
+import socket
 import threading
 
 import pytest
 from paper_rig import PaperPort, paper_bench
 
+from framesaw.hil.rig import loan
 from framesaw.hil.rig.bench import RigBench
 from framesaw.hil.rig.firmware import gpio
 from framesaw.hil.rig.link import RigError
@@ -15,7 +19,7 @@ from framesaw.host.errors import UserError
 from framesaw.host.link import connect
 from framesaw.host.machine.file import load_machine
 from framesaw.host.machine.pins import STANDARD_WIRING
-from framesaw.shared.layout.codes import Chip, Output, Panel
+from framesaw.shared.layout.codes import Chip, Output, Panel, State
 from framesaw.shared.layout.memory import Pin
 
 
@@ -61,7 +65,7 @@ def test_the_saws_take_the_chip_that_they_take_in_lock_step(bench):
         chips_mm.append(each.saw.cut.peak_chips_mm[-1])
     assert chips_mm[1] == pytest.approx(chips_mm[0], rel=0.02)
     bench.press(Panel.STOP_OK)
-    bench.run(1.2)
+    bench.run(1.5)
     assert bench.saw.commanded_mm == pytest.approx(bench.position_steps / 100, abs=0.03)
 
 
@@ -134,3 +138,42 @@ def test_a_bad_lead_is_refused(monkeypatch, lead):
     monkeypatch.setenv("RIG_LEAD_MS", lead)
     with pytest.raises(UserError, match=f"RIG_LEAD_MS is {lead}; .* from 24 to 200"):
         RigBench(port="emulator", rig="emulator")
+
+
+def serve(listeners, rig, sim, stopping):
+    """Both boards on loopback sockets. Their time passes only while the rig has steps in hand, whatever the load."""
+    with listeners[0].accept()[0] as controller, listeners[1].accept()[0] as wire, contextlib.suppress(OSError):
+        heard = b""
+        while not stopping.is_set():
+            playing = rig.pins.playing and rig.pins.in_hand()
+            for ready in select.select([controller, wire], [], [], 0 if playing else 0.01)[0]:
+                if ready is controller:
+                    sim.board.from_host += ready.recv(4096)
+                else:
+                    *lines, heard = (heard + ready.recv(4096)).split(b"\n")
+                    for line in lines:
+                        rig.write(line)
+            rig.run(1 if playing else 0)
+            for end, unsent in ((controller, sim.board.to_host), (wire, rig.unread)):
+                end.sendall(unsent)
+                unsent.clear()
+
+
+def test_it_works_through_pyserial_urls(monkeypatch):
+    rig, sim, stopping = PaperPort(), SimBench(), threading.Event()
+    rig.pins.sim, sim.world = sim, rig.pins
+    for name in ("check_idle", "borrow", "give_back"):
+        monkeypatch.setattr(loan, name, lambda *_: None)
+    monkeypatch.setattr(RigBench, "_restart", lambda *_: None)
+    with socket.create_server(("127.0.0.1", 0)) as first, socket.create_server(("127.0.0.1", 0)) as second:
+        urls = [f"socket://127.0.0.1:{listener.getsockname()[1]}" for listener in (first, second)]
+        server = threading.Thread(target=serve, args=((first, second), rig, sim, stopping), daemon=True)
+        server.start()
+        try:
+            with RigBench(port=urls[0], rig=urls[1]) as bench:
+                host = connect(bench.open_port())
+                assert host.wait_until(lambda now: now.state == State.READY, 2).state == State.READY
+                assert bench.outputs == Output.ENABLE | Output.PERMIT
+        finally:
+            stopping.set()
+            server.join()

@@ -2,7 +2,8 @@
 
 import pytest
 
-from framesaw.firmware import config
+from framesaw.firmware import config, history
+from framesaw.hil.chip.repl import Repl
 from framesaw.hil.rig import loan
 from framesaw.hil.rig.bench import RigBench
 from framesaw.hil.rig.emulated import EmulatedPair
@@ -14,6 +15,8 @@ from framesaw.shared.layout.codes import Fault, Panel, State
 
 pytestmark = pytest.mark.chip
 
+READ_FILES = "import os\nprint([(name, open(name, 'rb').read()) for name in sorted(os.listdir()) if '.' in name])"
+
 
 def test_the_owners_configuration_and_history_come_back_even_after_a_run_that_was_cut_short(emulator):
     own = compile_machine(load_machine(None, ["name=Mine"]))
@@ -23,7 +26,8 @@ def test_the_owners_configuration_and_history_come_back_even_after_a_run_that_wa
         with pytest.raises(RigError, match="Are PORT and RIG swapped"):
             RigBench(port=pair.rig_port, rig=pair.controller_port)
         pair.controller.run(0.3)
-        faults = connect(pair.controller_port).info()["history"]["faults"]
+        before = Repl(pair.controller_port).run(READ_FILES)
+        assert history.FILE in before  # it has tripped, with the rig silent
         loan.borrow(pair.controller_port, b"left by a run that was killed")
 
         with RigBench(**ports) as bench:
@@ -34,9 +38,8 @@ def test_the_owners_configuration_and_history_come_back_even_after_a_run_that_wa
             bench.run(0.2)
             assert [entry[0] for entry in host.info()["history"]["faults"]] == [Fault.SERVO_ALARM]
 
-        host = connect(pair.controller_port)
-        assert host.pull() == own
-        after = host.info()["history"]["faults"]
-        assert after[: len(faults)] == faults
-        assert Fault.SERVO_ALARM not in [entry[0] for entry in after]
         assert pair.rig.state.driven == 0
+        loan.check_idle(pair.controller_port)  # the next scenario can have it
+        repl = Repl(pair.controller_port)
+        assert repl.run(READ_FILES) == before
+        assert repr(own.blob) in before
