@@ -23,14 +23,14 @@ def text_at(data: bytes, at: int) -> tuple[str, int]:
     return data[at + 4 : end].decode(), end
 
 
-def _chunk_records(chunk: bytes) -> list[tuple[int, bytes]]:
+def _chunk_records(chunk: bytes, zstd: zstandard.ZstdDecompressor) -> list[tuple[int, bytes]]:
     size, crc = struct.unpack_from("<QI", chunk, 16)
     compression, at = text_at(chunk, 28)
     data = chunk[at + 8 :]
     if size > RECORD_BYTES_MAX:
         raise ValueError("it claims to be too large")
     if compression == "zstd":
-        data = zstandard.ZstdDecompressor().stream_reader(data).read(size)
+        data = zstd.stream_reader(data).read(size)
     elif compression == "lz4":
         data = lz4.frame.LZ4FrameDecompressor().decompress(data, size)
     if len(data) != size or (crc and zlib.crc32(data) != crc):
@@ -63,7 +63,7 @@ class Container:
 
     def records(self) -> Iterator[tuple[int, bytes]]:
         """(opcode, content), with chunks opened."""
-        self.damage = []
+        self.damage, zstd = [], zstandard.ZstdDecompressor()
         with self.path.open("rb") as file:
             self.read_bytes = at = file.seek(len(MAGIC))
             while len(header := file.read(9)) == 9:
@@ -77,7 +77,7 @@ class Container:
                     yield opcode, content
                 else:
                     try:
-                        yield from _chunk_records(content)
+                        yield from _chunk_records(content, zstd)
                     except (ValueError, RuntimeError, struct.error, zstandard.ZstdError) as error:
                         self.damage.append(f"the block at byte {at} is damaged: {error}")
                 self.read_bytes = at = at + 9 + length

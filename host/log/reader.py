@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic_core import from_json
 
 from framesaw.host.errors import UserError
 from framesaw.host.log.container import CHANNEL, MESSAGE, METADATA, Container, text_at
@@ -19,6 +20,14 @@ from framesaw.shared.layout.wire import RECORD_WORDS
 
 _JSON_ENTRIES: dict[str, type[Stroke | Event | Reading]] = {"/stroke": Stroke, "/event": Event, "/status": Reading}
 _MESSAGE_HEADER_BYTES = 22
+
+
+def _parse_json(data: bytes) -> Any:
+    """A shift has 200,000 messages, and pydantic's parser is several times faster than json's."""
+    try:
+        return from_json(data)
+    except ValueError:
+        return json.loads(data)  # which also takes the lone surrogates of a note typed in another encoding
 
 
 def _metadata(content: bytes) -> tuple[str, dict[str, str]]:
@@ -91,7 +100,7 @@ class LogReader:
 
     def _decode(self, topic: str, time_s: float, data: bytes) -> Entry | None:
         if kind := _JSON_ENTRIES.get(topic):
-            values = json.loads(data)
+            values = _parse_json(data)
             if not isinstance(values, dict):
                 raise ValueError(f"{topic} holds no JSON object")
             return kind(time_s, values)
