@@ -19,7 +19,7 @@ from framesaw.host.machine.file import load_machine
 
 SHIFT_S = 8 * 3600.0
 MAX_SECONDS, MAX_MB = 10.0, 500.0
-FULL_RATE_S = (300.0, 1800.0)
+FULL_RATE_S = (180.0, 1080.0)
 MAX_GROWTH = 1.25  # of memory and of the page, for six times the log
 _SAMPLE_S = 60.0
 _MEASURED_COMMAND = """

@@ -16,7 +16,7 @@ from framesaw.host.report.sources import Source
 from framesaw.shared.methods.feed import Floats
 
 WHOLE_TICKS = 300_000  # everything is checked up to here: 75 s at 4 kHz
-WHOLE_STROKES = 10_000
+WHOLE_STROKES = 5_000
 SAMPLES = 30  # spread over the rest, and as many again for faults
 _SAMPLE_SNAPSHOTS = 4  # about a second
 _GROUPS = {

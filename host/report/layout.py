@@ -1,5 +1,7 @@
 """The page, top down: what happened, then the evidence, then the detail."""
 
+import math
+
 from framesaw.host.faults import LIMIT_ADVICE
 from framesaw.host.html.charts import BLUE, RED, chart, dots, line
 from framesaw.host.html.page import Badge, Page, Tone
@@ -11,10 +13,11 @@ from framesaw.host.report.plots import Plots
 from framesaw.host.report.summary import start_time
 from framesaw.host.report.survey import Survey
 from framesaw.host.report.wear import LEAST_STRETCHES
-from framesaw.host.report.words import Summary, counted, duration, metres
+from framesaw.host.report.words import Summary, brief_duration, counted, duration, metres
 from framesaw.shared.layout.codes import Limit
 
 _FILES_LISTED = 200
+_CLOSEUPS_AT_TOP = 2  # more would push the shift's figures down the page
 _TONES: dict[str, Tone] = {"fault": "fail", "limit": "warn", "gap": "warn", "link": "warn", "state": "off"}
 _CHECKED = {
     "feed_steps": "Feed, steps",
@@ -44,10 +47,16 @@ def build_page(survey: Survey, summary: Summary, laws: Laws | None) -> Page:
     )
     plots = Plots(survey, page)
     _what_happened(page, survey, summary, plots)
-    _faults(page, survey, summary, plots)
-    _time(page, summary, plots)
+    _faults(page, survey, plots)
+    closeups_first = len(survey.diary.faults) <= _CLOSEUPS_AT_TOP
+    if closeups_first:
+        plots.closeups()
+    if kind != "black box":
+        _time(page, summary, plots)
     _wear(page, survey, summary, plots)
     plots.loads()
+    if not closeups_first:
+        plots.closeups("The first faults in close-up")
     if laws:
         laws.add_to(page, len(survey.setups) > 1)
     _check(page, summary, plots)
@@ -66,9 +75,9 @@ def _what_happened(page: Page, survey: Survey, summary: Summary, plots: Plots) -
             {
                 "Logs sawn": f"{summary['logs_sawn']:,}",
                 "Wood sawn": metres(summary["sawn_m"]),
-                "Cutting": duration(summary["cutting_s"]),
-                "Of that, limited": duration(summary["limited_s"]),
-                "Stopped": duration(summary["stopped_s"]),
+                "Cutting": brief_duration(summary["cutting_s"]),
+                "Of that, limited": brief_duration(summary["limited_s"]),
+                "Stopped": brief_duration(summary["stopped_s"]),
                 "Faults": f"{sum(summary['fault_counts'].values()):,}",
             }
         )
@@ -81,11 +90,12 @@ def _what_happened(page: Page, survey: Survey, summary: Summary, plots: Plots) -
         page.notice(caution, "warn")
     page.notice(*words.check_sentence(summary))
     if notes := survey.diary.notes:
-        listed = f"The first {LISTED} notes" if survey.diary.counts["note"] > LISTED else "Notes"
-        page.table(["When", "Note"], [(plots.when(note.time_s), note.text) for note in notes], listed)
+        page.bullets(f"Note at {plots.when(note.time_s)}: {note.text}" for note in notes)
+        if survey.diary.counts["note"] > LISTED:
+            page.text(f"Only the first {LISTED} notes are listed.")
 
 
-def _faults(page: Page, survey: Survey, summary: Summary, plots: Plots) -> None:
+def _faults(page: Page, survey: Survey, plots: Plots) -> None:
     diary = survey.diary
     if not diary.faults:
         return
@@ -98,15 +108,16 @@ def _faults(page: Page, survey: Survey, summary: Summary, plots: Plots) -> None:
         if kind.count == 1 and listed:
             page.notice(f"{title}, {whens[0]}. {listed[0].text}", "fail")
         else:
-            page.notice(f"{title}, {counted(kind.count, 'time')}. {listed[0].text if listed else ''}", "fail")
+            page.notice(
+                f"{title}, {counted(kind.count, 'time')}. {'The first: ' + listed[0].text if listed else ''}", "fail"
+            )
             more = f", and {kind.count - len(listed)} more" if kind.count > len(listed) else ""
             advice += [("When", ", ".join(when.removeprefix("at ") for when in whens) + more)] if listed else []
         page.bullets(f"{label}: {text}" for label, text in advice if text)
-    plots.closeups()
 
 
 def _time(page: Page, summary: Summary, plots: Plots) -> None:
-    if not summary["strokes"] and summary["duration_s"] < 2:
+    if summary["duration_s"] < 0.5:
         return
     page.section("Where the time went")
     plots.timeline()
@@ -120,12 +131,16 @@ def _time(page: Page, summary: Summary, plots: Plots) -> None:
     }
     page.table(
         ["", "Time", "Share"],
-        [(name, duration(s), f"{100 * s / summary['duration_s']:.1f} %") for name, s in spent.items() if s > 0.001],
+        [
+            (name, brief_duration(s), f"{100 * s / summary['duration_s']:.1f} %")
+            for name, s in spent.items()
+            if s >= 0.005
+        ],
     )
     rows = [
         (
             words.LIMIT_NAMES.get(name, name).capitalize(),
-            duration(limit["seconds"]),
+            brief_duration(limit["seconds"]),
             limit["times"],
             LIMIT_ADVICE.get(Limit.__members__.get(name.upper(), Limit.NONE)),
         )
@@ -152,7 +167,7 @@ def _wear(page: Page, survey: Survey, summary: Summary, plots: Plots) -> None:
         if trend["verdict"] == "rising" and (force := trend["feed_force_rise_percent"]) is not None:
             text += f" The feed force changed by {force:+.0f} %."
         if len(trends) > 1:
-            text = f"From {plots.when(trend['from_s'])}{', after a change of saws or set-up' * (number > 0)}: {text}"
+            text = f"From {plots.when(trend['from_s'])}{', after what looks like a change of saws or set-up' * (number > 0)}: {text}"
         page.notice(text, "warn" if trend["verdict"] == "rising" else "info")
     if len(stretches) < 2:
         return
@@ -160,8 +175,8 @@ def _wear(page: Page, survey: Survey, summary: Summary, plots: Plots) -> None:
     traces = [dots("Logs", at_m, work, BLUE, 8 if len(at_m) < 100 else 4) | {"opacity": 0.6}]
     traces[0]["text"] = [plots.when(stretch.time_s) for stretch in stretches]
     if trends:
-        x = [value for trend in trends for value in (trend["from_m"], trend["to_m"], None)]
-        y = [value for trend in trends for value in (trend["start_kj_m"], trend["end_kj_m"], None)]
+        x = [value for trend in trends for value in (trend["from_m"], trend["to_m"], math.nan)]
+        y = [value for trend in trends for value in (trend["start_kj_m"], trend["end_kj_m"], math.nan)]
         traces.append(line("Trend", x, y, RED, width=3))
     figure = chart(traces, "Metres sawn", "Cutting work, kJ/m")
     page.figure(figure, "Each dot is a log, or a stretch of logs where they cannot be told apart.", 320)

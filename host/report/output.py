@@ -100,6 +100,8 @@ class Output:
         # The controller's own test, but from the idle torque as measured, and allowing for a slow feed.
         cutting_nm = load_nm - self._idle_nm
         if cutting_nm <= self._wood_nm * max(0.3, fed_mm / self._full_mm):
+            if stroke["state"] == "fault":  # with the drive cut off, the torque says little
+                return None
             if steady and stroke["state"] == "feeding":
                 self._note_idle(load_nm)
             self._air_mm += fed_mm

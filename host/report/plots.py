@@ -11,11 +11,11 @@ from framesaw.host.html.page import Page
 from framesaw.host.machine.configuration import Limits
 from framesaw.host.report.diary import Happening
 from framesaw.host.report.series import Envelope
-from framesaw.host.report.signals import Closeup
+from framesaw.host.report.signals import CLOSEUPS_MAX, Closeup
 from framesaw.host.report.summary import start_time
 from framesaw.host.report.survey import Survey
 
-_TIME_OF_DAY_FROM_S = 600.0
+_TIME_OF_DAY_FROM_S, _WITH_DATE_FROM_S = 600.0, 20 * 3600.0
 _STROKE_GAP_S, _TICK_GAP_S = 3.0, 0.02
 _PALE_BLUE = "#9dc3de"
 _SHARES = {
@@ -60,7 +60,7 @@ class Plots:
     def when(self, time_s: float) -> str:
         if not self._time_of_day:
             return f"{time_s:.2f} s"
-        form = "%H:%M:%S" if self._last_s - self._first_s < 20 * 3600 else "%d %b %H:%M:%S"
+        form = "%H:%M:%S" if self._last_s - self._first_s < _WITH_DATE_FROM_S else "%d %b %H:%M:%S"
         return (self._start + timedelta(seconds=time_s)).strftime(form)
 
     def _x(self, times_s: ArrayLike) -> Any:
@@ -71,6 +71,8 @@ class Plots:
 
     def _figure(self, traces: list[Trace], title: str, caption: str, height_px: int = 280, **y: Any) -> None:
         x = {"range": self._x([self._first_s, max(self._last_s, self._first_s + 0.001)])}
+        if self._time_of_day and self._last_s - self._first_s < _WITH_DATE_FROM_S:
+            x["tickformat"] = "%H:%M"
         figure = chart(traces, "Time of day" if self._time_of_day else "Time, s", title, x=x, y=y)
         figure["layout"] |= {"barmode": "stack", "bargap": 0, "margin": {"l": 75}, "legend": {"traceorder": "normal"}}
         self._page.figure(figure, caption, height_px)
@@ -93,7 +95,11 @@ class Plots:
     def _marks(self, name: str, happenings: list[Happening], y: float, colour: str, symbol: str) -> list[Trace]:
         trace = dots(name, self._x([happening.time_s for happening in happenings]), [y] * len(happenings), colour, 11)
         trace["marker"]["symbol"] = symbol
-        trace |= {"text": [happening.text[:100] for happening in happenings], "hoverinfo": "x+text"}
+        trace |= {
+            "text": [happening.text[:100] for happening in happenings],
+            "hoverinfo": "x+text",
+            "cliponaxis": False,
+        }
         return [trace] if happenings else []
 
     def timeline(self) -> None:
@@ -153,13 +159,15 @@ class Plots:
         caption = "The greatest difference between the controller and the float reference, as a share of the tolerance."
         self._figure(traces, "Error, % of tolerance", caption, rangemode="tozero")
 
-    def closeups(self) -> None:
+    def closeups(self, heading: str = "") -> None:
         """From the ticks where the log has them, and otherwise from the strokes."""
         survey = self._survey
         fine = survey.ticks.closeups
         coarse = [c for c in survey.strokes.closeups if all(abs(c.time_s - other.time_s) > 1.5 for other in fine)]
         chosen = [(closeup, True) for closeup in fine] + [(closeup, False) for closeup in coarse]
-        for closeup, from_ticks in sorted(chosen, key=lambda pair: pair[0].time_s):
+        if chosen and heading:
+            self._page.section(heading)
+        for closeup, from_ticks in sorted(chosen, key=lambda pair: pair[0].time_s)[:CLOSEUPS_MAX]:
             in_force = [setup for time_s, setup in survey.changes if time_s <= closeup.time_s]
             if in_force:
                 self._closeup(closeup, from_ticks, in_force[-1].configuration.limits)

@@ -57,7 +57,8 @@ class Envelope:
             if times and time_s - times[-1] > gap_s + 1.5 * self._width_s:
                 times.append(time_s)
                 values.append(np.nan)
-            pair = [high] if tops_only or low == high else [high, low] if values and values[-1] > high else [low, high]
+            falling = bool(values) and values[-1] > (low + high) / 2
+            pair = [high] if tops_only or low == high else [high, low] if falling else [low, high]
             times += [time_s, time_s + self._width_s / 2][: len(pair)]
             values += pair
         return np.array(times), np.array(values)

@@ -61,8 +61,8 @@ def summarise(survey: Survey) -> dict[str, Any]:
         "fault_s": total_s("fault"),
         "unlogged_s": total_s("unlogged"),
         "limits": {
-            name: {"seconds": float(seconds), "times": sheet.limit_times[name]}
-            for name, seconds in sheet.limit_s.most_common()
+            name: {"seconds": seconds, "times": sheet.limit_times[name]}
+            for name, seconds in sorted(sheet.limit_s.items(), key=lambda item: -item[1])
         },
         "fault_counts": {name: kind.count for name, kind in diary.fault_kinds.items()},
         "faults": [{"time_s": f.time_s, "fault": f.fault, "what": f.text, "earlier": f.earlier} for f in diary.faults],

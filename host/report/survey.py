@@ -9,7 +9,7 @@ import numpy as np
 
 from framesaw.host.errors import UserError
 from framesaw.host.log.columns import Columns, with_columns
-from framesaw.host.log.entries import Configured, Entry, Event, Reading, Snapshot, Stroke, Ticks, event
+from framesaw.host.log.entries import Configured, Entry, Event, Reading, Snapshot, Stroke, event
 from framesaw.host.machine.configuration import Configuration
 from framesaw.host.machine.schema import Machine
 from framesaw.host.report.checking import Checker, Scope
@@ -20,7 +20,7 @@ from framesaw.host.report.sources import Source
 from framesaw.host.report.timesheet import Timesheet
 
 Progress = Callable[[float], None]
-_STROKE_COLUMNS = ("time_s", "torque_nm", "mean_torque_nm", "feed_percent", "rpm", "feed_force_n", "tension_n")
+_STROKE_COLUMNS = ("time_s", "torque_nm", "feed_percent", "rpm", "feed_force_n", "tension_n")
 _BATCH_STROKES = 4096
 _CHANGES_MAX = 200
 
@@ -50,7 +50,7 @@ class Survey:
         self._setup: Setup | None = None
         self._rows: list[tuple[float, ...]] = []
         self._row_faults: list[str] = []
-        self._fault = "fault"
+        self._fault, self._fault_told = "fault", False
         self._spoilt = 0
         self._told: dict[str, object] = {}  # the last state and limit, which each part of a log repeats
 
@@ -63,13 +63,15 @@ class Survey:
             for count, item in enumerate(with_columns(self._entries(source, before))):
                 if isinstance(item, dict):
                     self._add_ticks(source, item)
-                else:
+                elif not isinstance(item, Snapshot):
                     self._add(source, item)
-                if isinstance(item, dict | Snapshot) or not count % 1024:
+                if isinstance(item, Snapshot) or not count % 1024:
                     share = (done_bytes + source.reader.share_read * source.size_bytes) / total_bytes
                     self.checker.note_progress(share)
                     if progress:
                         progress(share)
+            if source.last_s is not None:
+                self.timesheet.advance(source.last_s)
             self.checker.end_file()
             self._warn_of_damage(source)
             done_bytes += source.size_bytes
@@ -131,25 +133,31 @@ class Survey:
             self.warnings.append(f"{source.name} has {self._spoilt} entries that make no sense. They are left out.")
 
     def _add(self, source: Source, entry: Entry) -> None:
-        if isinstance(entry, Snapshot | Ticks):
-            return
         time_s = entry.time_s + source.offset_s
         self.timesheet.advance(time_s)
-        source.last_s = self.timesheet.now_s
+        source.last_s = max(source.last_s or time_s, time_s)
         try:
             if isinstance(entry, Stroke):
                 self._add_stroke(time_s, entry.data)
                 source.strokes += 1
             elif isinstance(entry, Reading):
-                self.hil_mode |= bool(entry.data.get("hil_mode"))
-                self.output.note_position(float(entry.data.get("feed_mm", 0.0)))
-                self._follow(entry.data)  # in case the event of a change was in a damaged block
+                self._add_reading(time_s, entry.data, source)
             elif isinstance(entry, Event):
                 self._add_event(time_s, entry, source)
-            else:
+            elif isinstance(entry, Configured):
                 self._configure(time_s, entry)
         except (KeyError, TypeError, ValueError):
             self._spoilt += 1
+
+    def _add_reading(self, time_s: float, data: dict[str, Any], source: Source) -> None:
+        """It also makes up for events that were in a damaged block, or in a part that was not given."""
+        self.hil_mode |= bool(data.get("hil_mode"))
+        self.output.note_position(float(data.get("feed_mm", 0.0)))
+        self._follow(data)
+        if not (diagnosis := data.get("diagnosis")):
+            self._fault_told = False
+        elif not self._fault_told:
+            self._add_event(time_s, event(time_s, "fault", diagnosis["what"], **diagnosis, earlier=True), source)
 
     def _follow(self, data: dict[str, Any]) -> None:
         if "state" in data:
@@ -168,7 +176,7 @@ class Survey:
         elif kind == "link":
             self.timesheet.linked = bool(data.get("up"))
         elif kind == "fault":
-            self._fault = str(data.get("fault"))
+            self._fault, self._fault_told = str(data.get("fault")), True
         if kind != "end":
             self.diary.add(time_s, entry, source.is_black_box)
 
@@ -197,7 +205,6 @@ class Survey:
         row = (
             time_s,
             data["peak_torque_nm"],
-            data["mean_torque_nm"],
             100 * fed_mm / setup.configuration.law.per_rev_mm if setup else 0.0,
             data["rpm"],
             data.get("peak_feed_force_n", 0.0),
@@ -222,6 +229,7 @@ class Survey:
     def _add_ticks(self, source: Source, ticks: Columns) -> None:
         ticks["time_s"] = times_s = ticks["time_s"] + source.offset_s
         source.ticks += len(times_s)
+        source.last_s = max(source.last_s or -math.inf, float(times_s[-1]))
         self.tick_s += float(times_s[-1] - times_s[0])
         self.ticks.add(ticks | {"rpm": np.where(ticks["state"] == "booting", np.nan, ticks["rpm"])})  # still settling
         if self._setup:

@@ -1,6 +1,6 @@
 """Where the time went. States and limits come from the events; whether there was wood, from the strokes."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 from framesaw.host.report.series import Durations
 
@@ -12,7 +12,7 @@ _WAITING_MAX = 200
 class Timesheet:
     def __init__(self) -> None:
         self.durations = Durations(KINDS)
-        self.limit_s: Counter[str] = Counter()
+        self.limit_s: defaultdict[str, float] = defaultdict(float)
         self.limit_times: Counter[str] = Counter()
         self.now_s: float | None = None
         self.state = "idle"

@@ -31,6 +31,13 @@ def duration(seconds: float) -> str:
     return "{} h {:02} min".format(*divmod(round(seconds / 60), 60))
 
 
+def brief_duration(seconds: float) -> str:
+    """One number, for tiles and tables."""
+    if seconds < 59.95:
+        return duration(seconds)
+    return f"{seconds / 60:.1f} min" if seconds < 3597 else f"{seconds / 3600:.1f} h"
+
+
 def metres(length_m: float) -> str:
     return f"{length_m:.{0 if length_m >= 100 or not length_m else 1 if length_m >= 10 else 2}f} m"
 
@@ -69,7 +76,7 @@ def fault_sentence(summary: Summary) -> str:
     counts = summary["fault_counts"]
     if not counts:
         return "No fault was logged."
-    kinds = (name.replace("_", " ") + f" ({count} times)" * (count > 1) for name, count in counts.items())
+    kinds = (name.replace("_", " ") + f" ({count})" * (len(counts) > 1) for name, count in counts.items())
     total = sum(counts.values())
     return f"There {'was' if total == 1 else 'were'} {counted(total, 'fault')}: {', '.join(kinds)}."
 
@@ -105,8 +112,12 @@ def check_sentence(summary: Summary) -> tuple[str, Tone]:
     if check["ok"] is False:
         return "The cross-check cannot pass a damaged log. It found no error in what can be read.", "warn"
     if check["ok"] is None:
-        why = "it was turned off" if summary["ticks"] and not check["notes"] else "there are no ticks that it can check"
-        return f"There is no cross-check: {why}.", "off"
+        why = (
+            "it was turned off"
+            if summary["ticks"] and not check["notes"]
+            else "the log holds no ticks that can be checked"
+        )
+        return f"No cross-check: {why}.", "off"
     if not check["ticks"]:
         some = f"the first {check['strokes']:,}" if check["covered"] == "samples" else "its"
         return f"The log has no ticks to cross-check. Adaptive feed passed the check on {some} strokes.", "pass"

@@ -2,6 +2,7 @@
 
 import itertools
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from report_logs import bench_and_controller, figures, words_of
 from framesaw.hil.plant.timber import Knot, Timber, random_logs
 from framesaw.host.check.crosscheck import check_log
 from framesaw.host.log.blackbox import fetch_black_box
-from framesaw.host.log.entries import Ticks
+from framesaw.host.log.entries import Configured, Ticks
 from framesaw.host.log.levels import Level
 from framesaw.host.log.reader import LogReader
 from framesaw.host.log.recording import Recording
@@ -232,3 +233,20 @@ def test_in_chromium_every_plot_draws_and_typed_text_stays_text(jam):
         assert page.locator("main img, main b").count() == 0
         assert page.locator(".plot:has(.trace)").count() == page.locator(".plot").count() >= 9
         assert not troubles
+
+
+def test_a_fault_whose_event_was_lost_is_found_in_the_status(jam, tmp_path):
+    with LogWriter(tmp_path / "a.mcap") as writer:
+        for entry in LogReader(jam[0] / "run.mcap").entries(ticks=False):
+            if getattr(entry, "kind", None) != "fault":
+                writer.write(entry)
+    [fault] = write_report([tmp_path / "a.mcap"], tmp_path / "a.html")["faults"]
+    assert (fault["what"], fault["earlier"]) == (jam[2]["faults"][0]["what"], True)
+
+
+def test_hil_mode_is_marked(jam, tmp_path):
+    def in_hil_mode(entry):
+        return replace(entry, board=entry.board | {"hil_mode": True}) if isinstance(entry, Configured) else entry
+
+    write_report(rewritten(jam[0] / "box.mcap", tmp_path / "a.mcap", in_hil_mode), tmp_path / "a.html")
+    assert "HIL mode: the board was given made-up sensor readings" in words_of(tmp_path / "a.html")
