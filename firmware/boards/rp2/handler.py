@@ -69,9 +69,10 @@ SETUP_BATCH = const(35)
 REVERSAL_US = const(36)
 HX711_CHANNEL = const(37)
 STALL_EXPECTED = const(38)  # the flash is being written, so missed ticks are no overruns
-OUTPUT_MASKS = const(39)  # a GPIO mask for each value of Output
-ALL_OUTPUTS = const(46)
-WORDS = const(47)
+CYCLES_LEFT_OVER = const(39)  # from dividing the last batch's time among its steps
+OUTPUT_MASKS = const(40)  # a GPIO mask for each value of Output
+ALL_OUTPUTS = const(47)
+WORDS = const(48)
 
 shared: Buffer = array("i", [0] * WORDS)
 # Its address is kept in a scratch register of the watchdog, which is 280 cycles quicker to read than a global.
@@ -220,7 +221,9 @@ def on_timer(_timer: object) -> object:
                     s[DIRECTION] = direction
                     wait += s[REVERSAL_US]
                 window = began + STEP_DELAY_US + period - now - wait
-                half = window * s[CYCLES_PER_US] // (steps << 1)
+                word = window * s[CYCLES_PER_US] + s[CYCLES_LEFT_OVER]
+                half = word // (steps << 1)
+                s[CYCLES_LEFT_OVER] = word - (steps << 1) * half
                 if half < s[LEAST_HALF_STEP]:
                     half = s[LEAST_HALF_STEP]
                     window = (steps << 1) * half // s[CYCLES_PER_US]
