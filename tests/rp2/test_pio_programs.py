@@ -8,7 +8,8 @@ import pytest
 from pio_chip import PioChip, read_sigrok
 
 from framesaw.firmware.boards import hx711
-from framesaw.firmware.boards.rp2 import pio
+from framesaw.firmware.boards.rp2 import handler, pio
+from framesaw.host.machine.compile import STEP_DELAY_S
 
 A, B, INDEX = 4, 5, 9
 FORWARDS = ((0, 0), (1, 0), (1, 1), (0, 1))
@@ -139,6 +140,10 @@ def test_pauses_keep_the_hold_and_set_up_times_around_a_reversal():
     assert [edge[1:] for edge in edges] == [(STEP, 1), (STEP, 0), (DIR, 1), (STEP, 1), (STEP, 0)]
     assert edges[2][0] - edges[1][0] in range(595, 610)
     assert edges[3][0] - edges[2][0] in range(915, 930)
+
+
+def test_the_host_leads_the_law_by_the_delay_that_the_handler_keeps():
+    assert round(STEP_DELAY_S * 1e6) == handler.STEP_DELAY_US
 
 
 def test_data_ready_answers_each_request_once_and_only_when_the_pin_is_low():

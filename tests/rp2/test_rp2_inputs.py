@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from wired_pico import COUNTS_PER_TURN, LOADS, RIPPLE, WiredPico, configured
+from wired_pico import COUNTS_PER_TURN, LOADS, ON_THE_CHIP, RIPPLE, WiredPico, configured
 
 from framesaw.host.errors import UserError
 from framesaw.shared.frames import sealed
 from framesaw.shared.layout.codes import Channel, Fault, Panel, State
 from framesaw.shared.layout.memory import CONFIG_START, PINS, In, Pin
 
-pytestmark = [pytest.mark.chip, pytest.mark.timeout(180)]
+pytestmark = ON_THE_CHIP
 GAIN_REGISTER, GAIN_128 = 4, 0x7777
 
 
@@ -145,3 +145,12 @@ def test_the_board_refuses_pins_that_it_cannot_use():
         with pytest.raises(UserError, match=r"board\.pins do not suit"):
             board.controller.push_blob(sealed(bytes(body)))
         assert board.levels(Pin.PERMIT) == [1]
+
+
+def test_a_board_that_has_been_running_still_has_room_for_a_configuration():
+    with WiredPico() as board:
+        board.connect()
+        for per_rev_mm in (40, 41, 42):
+            board.controller.wait(0.6)
+            assert board.controller.push(configured(f"feed.per_rev_mm={per_rev_mm}"))
+        assert board.pico.state.boots == 1

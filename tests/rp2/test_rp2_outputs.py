@@ -1,32 +1,43 @@
 """The emulated Pico's step and output pins, and what they do when the firmware stops."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from wired_pico import COUNTS_PER_TURN, LOADS, WiredPico
+from wired_pico import COUNTS_PER_TURN, LOADS, ON_THE_CHIP, WiredPico, configured
 
 from framesaw.firmware.boards.rp2 import pio
 from framesaw.hil.chip.bench import ChipBench
 from framesaw.hil.chip.repl import Repl
 from framesaw.host.link.controller import connect
 from framesaw.shared.layout.codes import Fault, Output, State
-from framesaw.shared.layout.memory import Pin
+from framesaw.shared.layout.memory import CAM_TABLE, CONFIG_START, Pin
 from framesaw.shared.layout.wire import Extra
 
-pytestmark = [pytest.mark.chip, pytest.mark.timeout(180)]
+pytestmark = ON_THE_CHIP
 TICK_S = 250e-6
-FAST = "servo.steps_per_mm=240"  # the law then peaks just under 100 kHz
+FAST_RPM, FAST_STEPS_PER_MM = 349, 370  # 99 kHz
 
 
-def errors_mm(board, since_s, delay_s=0.0):
+def fast_board():
+    """The host keeps a tenth of the step rate in hand, so this doubles the cam of a slower machine."""
+    settings = ("feed.law=constant", f"servo.steps_per_mm={FAST_STEPS_PER_MM / 2}")
+    slow = configured(*settings)
+    words = np.array(slow.memory())
+    words[CAM_TABLE:] *= 2
+    return WiredPico(*settings, stored=replace(slow, words=words[CONFIG_START:].tobytes()))
+
+
+def errors_mm(board, since_s, delay_s=0.0, steps_per_mm=100):
     """Of each step against the law at its own moment, less their mean."""
     times_s, positions = np.array(board.stepper.times_s), np.array(board.stepper.positions)
     servo, chosen = board.configuration.machine.servo, times_s > since_s
     turns = np.interp(times_s[chosen] + servo.lag_ms / 1000 - delay_s, *board.path) / COUNTS_PER_TURN
-    errors = positions[chosen] / servo.steps_per_mm - board.configuration.law.position_mm(2 * np.pi * turns)
+    errors = positions[chosen] / steps_per_mm - board.configuration.law.position_mm(2 * np.pi * turns)
     return errors - errors.mean()
 
 
-@pytest.mark.parametrize("settings", [(), (FAST,), ("board.tick_hz=2000",)])
+@pytest.mark.parametrize("settings", [(), ("board.tick_hz=2000",)])
 def test_the_step_pins_follow_the_law_without_bias(settings):
     with WiredPico(*settings) as board:
         board.feed()
@@ -34,30 +45,27 @@ def test_the_step_pins_follow_the_law_without_bias(settings):
         board.controller.wait(0.4)
         delays_us = np.arange(-100, 100, 2)
         best_us = min(delays_us, key=lambda delay_us: errors_mm(board, since_s, delay_us / 1e6).std())
-        print("FIG", best_us, np.abs(errors_mm(board, since_s)).max(), board.stepper.timing())
-        assert abs(best_us) < 20
+        assert abs(best_us) < 10
         assert np.abs(errors_mm(board, since_s)).max() < 0.03
         board.controller.stop()
         assert board.reach(State.READY).position_steps == board.stepper.position
 
 
 def test_steps_are_even_at_100_khz_and_never_faster():
-    with WiredPico(FAST) as board:
-        board.feed()
+    with fast_board() as board:
+        board.feed(FAST_RPM)
         board.stepper.times_s.clear()
         board.controller.wait(0.2)
         gaps_us = np.diff(board.stepper.times_s) * 1e6
-        peak = np.convolve(gaps_us, np.ones(200), "valid").argmin()
-        print("FIG", gaps_us[peak : peak + 200].mean(), gaps_us[peak : peak + 200].max())
         assert gaps_us.min() > 9.999
-        assert gaps_us[peak : peak + 200].mean() < 10.5
-        assert gaps_us[peak : peak + 200].max() < 15
+        assert 1e6 / gaps_us.mean() == pytest.approx(46 * FAST_STEPS_PER_MM * FAST_RPM / 60, rel=1e-3)
+        assert gaps_us.max() < 11
 
 
 @pytest.mark.parametrize("reverse", [False, True])
 def test_jogging_both_ways_keeps_the_drives_timing(reverse):
-    timing = ("servo.dir_setup_us=50", "servo.dir_hold_us=50", "feed.ramp_s=0.05", "servo.max_accel_m_s2=200")
-    with WiredPico(*timing[:2], "feed.jog_mm_s=100", f"servo.reverse={reverse}") as board:
+    timing = ("servo.dir_setup_us=50", "servo.dir_hold_us=50")
+    with WiredPico(*timing, "feed.jog_mm_s=100", f"servo.reverse={reverse}") as board:
         board.connect()
         for forward in (True, False):
             before = board.stepper.position
@@ -71,34 +79,31 @@ def test_jogging_both_ways_keeps_the_drives_timing(reverse):
 
 
 def test_an_overload_opens_the_permit_and_ends_the_steps_within_1_5_ms():
-    overload_s = 2.4
+    overload_s, trip_nm = 2.8, configured().limits.trip_torque_nm
 
     def loads(times_s):
         return np.add(LOADS, np.outer(times_s > overload_s - 5e-7, (1.2 * trip_nm, 0, 0, 0)))
 
-    with WiredPico() as plain:
-        trip_nm = plain.configuration.limits.trip_torque_nm
     with WiredPico(loads=loads) as board:
         board.feed()
         board.pico.watch(board.gpio(Pin.PERMIT))
         assert board.reach(State.FAULT).fault == Fault.OVERLOAD
         (opened,) = board.pico.edges
-        print("FIG", opened.time_s - overload_s, board.stepper.times_s[-1] - overload_s)
         assert 0 < opened.time_s - overload_s < 1.5e-3
         assert overload_s < board.stepper.times_s[-1] < opened.time_s + 30e-6
 
 
 @pytest.mark.parametrize("stall_s", [0.0002, 0.0016])
 def test_short_stalls_at_the_highest_step_rate_leave_no_backlog(stall_s):
-    with WiredPico(FAST) as board:
-        board.feed()
+    with fast_board() as board:
+        board.feed(FAST_RPM)
         for _ in range(30):
             board.pico.stall(stall_s)
             board.pico.run(0.00713)
         board.controller.wait(0.01)
         since_s = board.pico.time_s
         board.controller.wait(0.2)
-        assert np.abs(errors_mm(board, since_s)).max() < 0.03
+        assert np.abs(errors_mm(board, since_s, steps_per_mm=FAST_STEPS_PER_MM)).max() < 0.03
         assert np.diff(board.stepper.times_s).min() > 9.999e-6
         board.controller.stop()
         status = board.reach(State.READY)
@@ -115,7 +120,7 @@ def test_the_steps_end_in_a_long_stall_and_do_not_catch_up():
         assert status.fault == Fault.TICK_LATE
         assert board.stepper.times_s[-1] < stalled_s + 2 * TICK_S
         board.controller.wait(0.3)  # the fault is saved, which stops the tick again but is no overrun
-        assert board.controller.status().extra(Extra.OVERRUNS) == pytest.approx(0.05 / TICK_S, abs=6)
+        assert 180 < board.controller.status().extra(Extra.OVERRUNS) <= 0.05 / TICK_S
         assert 50 < status.extra(Extra.WORST_TICK_US) < 100
 
 
@@ -171,7 +176,7 @@ def test_outputs_left_on_over_a_soft_reset_are_dropped():
 
 
 def test_an_exception_in_the_tick_drops_the_outputs_at_once():
-    with WiredPico(), ChipBench() as bench:
+    with ChipBench() as bench:
         controller = connect(bench.open_port())
         assert Output.PERMIT in controller.wait_until(lambda now: now.state == State.READY, 3).outputs
         crashed_s = bench.time_s

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from framesaw.firmware import config
-from framesaw.hil.chip import devices, install
+from framesaw.hil.chip import devices
 from framesaw.hil.chip.flashed import flashed_contents
 from framesaw.hil.chip.pico import Pico
 from framesaw.hil.chip.port import ChipPort
@@ -19,6 +19,7 @@ COUNTS_PER_TURN = 8192
 LOADS = (100, 1000, 11300, 55000)  # a saw in air: N·m, then N
 RIPPLE = (120, 100, 5, 5)  # tells a live bridge from a frozen one
 LIFETIME_S = 12
+ON_THE_CHIP = [pytest.mark.chip, pytest.mark.usefixtures("emulator")]
 
 
 def configured(*settings):
@@ -29,8 +30,6 @@ class WiredPico:
     """`loads(times_s)` gives four loads for each time. The board boots with `stored`, if that differs."""
 
     def __init__(self, *settings, loads=lambda _: LOADS, stored=None):
-        if reason := install.why_unavailable():
-            pytest.skip(reason)
         self.configuration = configured(*settings)
         self.pico = pico = Pico(flashed_contents({config.FILE: (stored or self.configuration).blob}))
         gpio = self.gpio = self.configuration.gpio
@@ -67,10 +66,10 @@ class WiredPico:
         spans = [cell.counts_per_n if cell else 0 for cell in (cells.feed_force, cells.clamp, cells.tension)]
         return np.multiply(loads, [cells.torque.counts_per_nm, *spans])
 
-    def feed(self):
-        """Run the crank up to 320 rpm in half a second, and start the feed. Sets `path`: its (times, counts)."""
+    def feed(self, rpm=320):
+        """Run the crank up in half a second, and start the feed. Sets `path`: its (times, counts)."""
         times_s = np.append(np.linspace(0, 0.5, 101), LIFETIME_S)
-        turns = 320 / 60 * np.where(times_s < 0.5, times_s**2, times_s - 0.25)
+        turns = rpm / 60 * np.where(times_s < 0.5, times_s**2, times_s - 0.25)
         self.path = (self.pico.time_s + times_s, turns * COUNTS_PER_TURN)
         for encoder in filter(None, (self.crank, self.drive)):
             encoder.move(*self.path)
