@@ -31,6 +31,7 @@ class WiredPico:
 
     def __init__(self, *settings, loads=lambda _: LOADS, stored=None):
         self.configuration = configured(*settings)
+        self.port = None
         self.pico = pico = Pico(flashed_contents({config.FILE: (stored or self.configuration).blob}))
         gpio = self.gpio = self.configuration.gpio
         self.crank = devices.Encoder(
@@ -57,6 +58,8 @@ class WiredPico:
         self.pico.close()
 
     def connect(self):
+        if self.port:
+            self.port.close()  # or it would drop DTR whenever it is collected
         self.port = ChipPort(self.pico)
         self.controller = connect(self.port, timeout_s=5)
         return self.controller.wait_until(lambda now: now.state != State.BOOTING, 2)
