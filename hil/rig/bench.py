@@ -172,10 +172,16 @@ class RigBench(Bench):
         self.position_steps += moved
         if event.last_s is not None:
             self.last_step_s = event.last_s - zero_s
-        link.send([self._held or self.world.step(STEP_S, self._forecast.steps(moved, self.outputs), self.outputs)])
+        link.send([self._held or self._step_plant(moved)])
         if not self._held and self.time_s > 0:
             for watcher in self.watchers:
                 watcher(self.time_s, moved, self.outputs)
+
+    def _step_plant(self, moved: int) -> Signals:
+        false_index = self.plant.false_index
+        signals = self.world.step(STEP_S, self._forecast.steps(moved, self.outputs), self.outputs)
+        # The plant puts a false index at the end of its step, but it is due now, and a step here is long.
+        return signals._replace(index_count=self.link.crank_count) if false_index else signals
 
     def advance(self) -> None:
         """One step."""

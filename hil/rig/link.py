@@ -76,6 +76,11 @@ class RigLink:
         port.timeout = _READ_S
         self.firmware = self._greet()
 
+    @property
+    def crank_count(self) -> int:
+        """After the last step given."""
+        return self._counts[0] if self._counts else 0
+
     def _fail(self, message: str) -> RigError:
         """A run cannot go on after a failure, so it is raised again at every later use."""
         self._failure = RigError(message)

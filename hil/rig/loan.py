@@ -47,6 +47,7 @@ def check_idle(port: Any) -> None:
     line = Line(port)
     probe = Probe(line)
     try:
+        line.write(b"\x02")  # leaves the raw prompt, which is mute, if a run was cut short there
         report = probe.report(_ASK_S)
     except OSError as error:
         raise RigError(f"Lost the controller on {port.name} ({error}). Check its cable.") from None

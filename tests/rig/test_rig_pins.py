@@ -196,11 +196,12 @@ def test_it_finds_its_requests_after_noise_and_half_lines(pico):
         pico.run(0.02)
 
 
-def test_stray_bytes_in_a_session_cost_steps_and_that_is_reported(pico):
+def test_half_a_line_in_a_session_stops_the_controller_and_fails_the_run(pico):
     desk = Desk(pico)
     desk.link.port.write(b"#" + b"A" * 300)
-    with pytest.raises(RigError, match="Steps were lost or damaged"):
+    with pytest.raises(RigError, match="has stopped reporting"):
         desk.play(100)
+    assert pico.level(gpio.INTERLOCK) == 0
 
 
 def test_it_can_be_flashed_again_in_the_middle_of_a_session(pico):
