@@ -40,7 +40,7 @@ STEPS = (
 
 
 class Outcome(NamedTuple):
-    result: Literal["passed", "failed", "skipped", "not fitted", "not run"]
+    result: Literal["passed", "failed", "skipped", "not fitted", "not done"]
     detail: str = ""
 
 
@@ -57,7 +57,7 @@ class Report:
 
     @property
     def ok(self) -> bool:
-        return not (self.interruption or self.named("failed", "not run"))
+        return not (self.interruption or self.named("failed", "not done"))
 
 
 def select_steps(only: Sequence[str] = (), skip: Sequence[str] = (), first: str | None = None) -> list[Step]:
@@ -92,7 +92,7 @@ def _attempt(job: Job, step: Step, outcomes: dict[str, Outcome]) -> None:
             outcomes[step.name] = Outcome("failed", str(error))
             job.talk.say(f"FAILED: {error}")
         with contextlib.suppress(Skipped):
-            if job.talk.agree("Put that right, in the wiring or in the file. Try this step again?"):
+            if job.talk.agree("You may change the wiring or the file first. Try this step again?"):
                 continue
         return
 
@@ -113,7 +113,7 @@ def _walk(job: Job, steps: Sequence[Step], report: Report) -> None:
         if step.name == "wheel" and not job.machine.encoders.log:
             report.outcomes[step.name] = Outcome("not fitted")
         elif step.powered and failed:
-            report.outcomes[step.name] = Outcome("not run", f"nothing is moved while `{failed[0]}` fails")
+            report.outcomes[step.name] = Outcome("not done", f"nothing is moved while `{failed[0]}` fails")
         else:
             job.talk.say(f"\n== {number} of {len(steps)}, {step.name}: {step.title}")
             _attempt(job, step, report.outcomes)
@@ -136,7 +136,7 @@ def _finish(job: Job, report: Report, box_was_free: bool) -> None:
 
 
 def commission(job: Job, steps: Sequence[Step] = STEPS) -> Report:
-    report = Report({step.name: Outcome("not run") for step in steps}, job.saved)
+    report = Report({step.name: Outcome("not done") for step in steps}, job.saved)
     box_was_free = Flag.BOX_FROZEN not in job.controller.status().flags
     try:
         _walk(job, steps, report)
@@ -171,8 +171,10 @@ def summary(report: Report, file: str) -> str:
             lines.append(f"The board does not have all of it yet. With the motor off: framesaw config push {file}")
     if report.fault:
         lines.append(f"The fault `{report.fault}` is latched: see `framesaw status`, then `framesaw reset`.")
-    if left := report.named("failed", "not run", "skipped"):
-        lines.append(f"To do the rest: framesaw commission {file} --step {','.join(left)}")
+    if left := report.named("failed", "not done", "skipped"):
+        is_tail = len(left) > 2 and left == [step.name for step in STEPS[-len(left) :]]
+        flag = f"--from {left[0]}" if is_tail else f"--step {','.join(left)}"
+        lines.append(f"To do the rest: framesaw commission {file} {flag}")
     elif report.ok:
         lines.append(f"Next: framesaw setup {file}")
     return "\n".join(lines)

@@ -131,6 +131,8 @@ class Job:
         self.controller.push(configuration)
 
     def crank_turns(self) -> bool:
+        if self.controller.status().configuration is None:
+            self.push()  # a blank board reads no pins
         counters = Counters(self.controller)
         self.controller.wait(0.2)
         counters.update()

@@ -110,7 +110,8 @@ def check_feed(job: Job) -> str:
 
 def check_wheel(job: Job) -> str:
     _prepare(job)
-    steps, counts, went_in = _move(job, -LONG_MM)
+    caution = "" if "servo.steps_per_mm" in job.saved else " That holds only if the step `feed` has been done."
+    steps, counts, went_in = _move(job, -LONG_MM, caution)
     if went_in:
         raise CheckFailed("The feed runs the wrong way. Do the step `feed` first.")
     if abs(counts) < _LEAST_WHEEL_COUNTS:

@@ -4,7 +4,9 @@ import contextlib
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from numpy.typing import NDArray
+from scipy.optimize import least_squares
+from scipy.signal import lfilter
 
 from framesaw.host.commission import amounts
 from framesaw.host.commission.job import Job, refuse_fault
@@ -17,7 +19,7 @@ from framesaw.host.machine.compile import START_MARGIN
 from framesaw.host.machine.keys import KEYS
 from framesaw.shared.layout.codes import Fault, State
 from framesaw.shared.layout.memory import ONE, Param, S
-from framesaw.shared.layout.wire import Message, Stream
+from framesaw.shared.layout.wire import RING_TICKS, Message, Stream
 
 _IDLE_STROKES = 8
 _STEADY_SHARE = 0.0025  # of the speed, between the two halves of those strokes
@@ -108,13 +110,20 @@ def fit_delay(ticks: Ticks) -> tuple[float, float, float]:
     if usable.sum() < _LEAST_LAG_TICKS:
         raise LinkError("Too few readings came from the board while the log moved. Check its cable.")
 
-    def fit(delay_s: float) -> tuple[float, float]:
-        delayed = np.interp(time_s[usable] - delay_s, time_s, steps)
-        line = np.polyfit(delayed, wheel[usable], 1)
-        return float(line[0]), float(np.std(wheel[usable] - np.polyval(line, delayed)))
+    tick_ms = 1000 * float(np.median(np.diff(time_s)))
+    bursts = np.split(steps, np.flatnonzero(np.diff(burst)) + 1)
 
-    best = minimize_scalar(lambda delay_s: fit(delay_s)[1], bounds=(0, _LONGEST_DELAY_S), options={"xatol": 1e-6})
-    return float(best.x), *fit(best.x)
+    def fit(delay_ms: float, settling_ms: float) -> tuple[float, NDArray[np.float64]]:
+        kept = settling_ms / (settling_ms + tick_ms)
+        smoothed = np.concatenate([part[0] + lfilter([1 - kept], [1, -kept], part - part[0]) for part in bursts])
+        followed = np.interp(time_s[usable] - delay_ms / 1000, time_s, smoothed)
+        line = np.polyfit(followed, wheel[usable], 1)
+        return float(line[0]), wheel[usable] - np.polyval(line, followed)
+
+    # A dead time, then a position loop. A dead time alone would come out short, by the law's higher harmonics.
+    best = least_squares(lambda ms: fit(*ms)[1], (2.3, 2.0), bounds=(0, 1000 * _LONGEST_DELAY_S), diff_step=1e-3).x
+    counts_per_step, left = fit(*best)
+    return float(best.sum()) / 1000, counts_per_step, float(np.std(left))
 
 
 def _keep_feeding(job: Job, seconds: float, pass_time: Callable[[float], None]) -> None:
@@ -142,6 +151,8 @@ def _record_feed(job: Job, seconds: float) -> Ticks:
         recording = undo.enter_context(Recording(controller))
         undo.callback(controller.stop)  # before anything else is undone
         _keep_feeding(job, seconds - ramp_s, recording.take)
+        controller.stop()
+        recording.take_ticks(RING_TICKS)  # what a slow link has yet to carry
     return recording.ticks()
 
 

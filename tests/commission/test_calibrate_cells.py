@@ -141,7 +141,7 @@ def test_bad_flags_name_their_cause(calibrate, flags, words):
 def test_commission_reads_standard_input_and_stops_at_its_end(site, cli, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.StringIO("yes\nskip\n"))
     result = cli("commission", site.path, "--step", "inputs,crank", "--json")
-    assert [step["result"] for step in result.json["steps"].values()] == ["skipped", "not run"]
+    assert [step["result"] for step in result.json["steps"].values()] == ["skipped", "not done"]
     assert (result.status, result.json["error"]) == (1, "The input has ended.")
     assert "Bar the saw over" in result.err
 

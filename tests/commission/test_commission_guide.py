@@ -57,7 +57,7 @@ def test_a_new_machine_is_commissioned_and_then_saws_a_log(tmp_path):
     assert (machine.servo.reverse, wheel.reverse) == (True, True)
     assert machine.servo.steps_per_mm == pytest.approx(80, rel=0.002)
     assert wheel.counts_per_mm == pytest.approx(13.6, rel=0.002)
-    assert machine.servo.lag_ms == pytest.approx(5.5, abs=0.3)
+    assert machine.servo.lag_ms == pytest.approx(5.5, abs=0.1)
     assert loads.torque.tare_counts == pytest.approx(2_900_000, abs=300)
     spans = loads.torque.counts_per_nm, *(cell.counts_per_n for cell in (loads.feed_force, loads.clamp, loads.tension))
     assert spans == pytest.approx((-360, 170, 65, -110), rel=0.002)
@@ -108,7 +108,7 @@ def test_a_defect_is_named_and_then_nothing_moves_under_power(tmp_path, defect):
     report = site.commission(step, "motor")
     assert report.outcomes[step].result == "failed"
     assert words in report.outcomes[step].detail
-    assert report.outcomes["motor"].result == "not run"
+    assert report.outcomes["motor"].result == "not done"
     assert not report.ok
     assert not site.millwright.moved_unasked
     assert (site.machine.servo.reverse, site.machine.servo.steps_per_mm) == (False, 100)
@@ -230,7 +230,6 @@ def test_without_a_yes_nothing_moves(tmp_path):
 def test_a_yes_is_not_believed_while_the_saw_still_turns(tmp_path):
     answers = iter(["yes", "quit"])
     site = Site(tmp_path, habits=[("locked out", lambda: next(answers))])
-    site.controller.push(site.bench.configuration)
     site.bench.saw.set_rpm(20)
     assert not site.commission("crank").ok
     assert "still turns" in site.millwright.text
@@ -250,7 +249,7 @@ def test_a_finding_that_the_controller_refuses_is_kept_and_blocks_motion(tmp_pat
     report = site.commission("feed", "motor")
     assert "servo.steps_per_mm" in report.outcomes["feed"].detail
     assert site.machine.servo.steps_per_mm == pytest.approx(400, rel=0.003)
-    assert (report.outcomes["motor"].result, report.board_is_current) == ("not run", False)
+    assert (report.outcomes["motor"].result, report.board_is_current) == ("not done", False)
 
 
 def test_the_least_machine_has_its_lag_from_the_drives_settings(tmp_path):
