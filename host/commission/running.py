@@ -118,7 +118,7 @@ def fit_delay(ticks: Ticks) -> tuple[float, float, float]:
         smoothed = np.concatenate([part[0] + lfilter([1 - kept], [1, -kept], part - part[0]) for part in bursts])
         followed = np.interp(time_s[usable] - delay_ms / 1000, time_s, smoothed)
         line = np.polyfit(followed, wheel[usable], 1)
-        return float(line[0]), wheel[usable] - np.polyval(line, followed)
+        return float(line[0]), np.asarray(wheel[usable] - np.polyval(line, followed), np.float64)
 
     # A dead time, then a position loop. A dead time alone would come out short, by the law's higher harmonics.
     best = least_squares(lambda ms: fit(*ms)[1], (2.3, 2.0), bounds=(0, 1000 * _LONGEST_DELAY_S), diff_step=1e-3).x

@@ -76,7 +76,7 @@ class Ticks:
 
     def samples(self, channel: int) -> Integers:
         """A converter's readings, each once."""
-        return np.compress((self.sense >> channel) & 1, self.words[:, In.TORQUE + channel] >> 8)
+        return np.compress((self.sense >> channel) & 1 == 1, self.words[:, In.TORQUE + channel] >> 8)
 
 
 class Recording:
