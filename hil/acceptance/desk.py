@@ -89,6 +89,9 @@ class Desk:
     def still_since(self, time_s: float) -> bool:
         return self._times_s[-1] <= time_s
 
+    def last_step_before(self, time_s: float) -> float:
+        return self._times_s[bisect.bisect_left(self._times_s, time_s) - 1]
+
     def peak_accel_m_s2(self, since_s: float) -> float:
         """Over 10 ms, which a step's rounding disturbs by only 0.2 m/s²."""
         span_s = 0.01

@@ -10,7 +10,6 @@ from framesaw.hil.sim.bench import Bench
 from framesaw.host.errors import UserError
 from framesaw.host.machine.file import load_machine
 
-
 _BENCHES = {
     "sim": ("framesaw.hil.sim.simulator", "SimBench"),
     "chip": ("framesaw.hil.chip.bench", "ChipBench"),

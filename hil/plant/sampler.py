@@ -3,6 +3,7 @@
 import math
 import random
 from collections import deque
+from functools import lru_cache
 
 from framesaw.hil.plant.sensors import AdcFault, Signals
 from framesaw.host.machine.configuration import Configuration
@@ -27,12 +28,17 @@ def sinc3_step(samples: float) -> float:
     return (samples**3 - 3 * (samples - 1) ** 3) / 6
 
 
+@lru_cache(maxsize=4)
+def _noise_table(seed: int, noise: float) -> tuple[float, ...]:
+    dice = random.Random(seed)
+    return tuple(dice.gauss(0, _NOISE_COUNTS * noise) for _ in range(_NOISE_LENGTH + 4))
+
+
 class Sampler:
     def __init__(self, configuration: Configuration, seed: int = 0, noise: float = 1.0) -> None:
         self.wild_counts = 0  # added to the next crank reading alone
         self.spike_counts = 0  # added to the next torque sample alone
-        dice = random.Random(seed)
-        self._noise = [dice.gauss(0, _NOISE_COUNTS * noise) for _ in range(_NOISE_LENGTH + 4)]
+        self._noise = _noise_table(seed, noise)
         self._noise_at = 0
         self._sample_s = _FASTEST_SAMPLE_S
         while self._sample_s < configuration.scales.tick_s:

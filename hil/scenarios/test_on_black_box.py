@@ -18,7 +18,8 @@ def saw_alone(desk):
     if desk.bench.name == "board" and Flag.BOX_FROZEN in desk.status().flags:
         raise NotOnThisTarget("the black box holds a real fault; fetch it with `framesaw blackbox`")
     desk.drop_host()
-    desk.run(0.9)
+    desk.await_output(Output.PERMIT, True, 5.0)
+    desk.run(0.8)
     desk.bench.press(Panel.START)
     desk.run(0.8)
 

@@ -67,8 +67,11 @@ def test_stall_while_feeding(desk_with, stall_s):
     desk.bench.stall(stall_s)
     opened_s = desk.await_output(Output.PERMIT, False, stall_s + 0.1)
     desk.run(0.06)
-    desk.reacted("last step", since_s - desk.tick_s, desk.bench.last_step_s, 4 * desk.tick_s)
-    desk.reacted("open permit", since_s, opened_s, stall_s + 3 * desk.tick_s)
+    paused_s = max(since_s, desk.last_step_before(since_s + stall_s))
+    desk.reacted("steps pause", since_s, paused_s, 3 * desk.tick_s)
+    desk.reacted("last step and open permit", since_s, max(opened_s, desk.bench.last_step_s), stall_s + 3 * desk.tick_s)
+    # A tick that the stall cut in two still hands out its own batch afterwards.
+    assert desk.fed_mm(paused_s) <= desk.machine.servo.max_speed_mm_s * desk.tick_s
     diagnosis = desk.latched(Fault.TICK_LATE)
     assert diagnosis.value == pytest.approx(1e6 * stall_s, abs=2e6 * desk.tick_s)
     desk.recover()

@@ -1,5 +1,7 @@
 """Each limit that the set-up sheet derives, at work."""
 
+import math
+
 import pytest
 
 from framesaw.hil.acceptance.desk import WARNING
@@ -8,38 +10,44 @@ from framesaw.shared.layout.codes import Channel, Fault, Limit, Output, State
 FILTERED_S = 0.025  # five time constants of the load filter, and the governor's turn
 
 
-def torque_reads(desk, level_nm):
-    """Hold the torque cell's mean at this level, with the swing of a live one, whatever the cut does."""
-    cell = desk.plant.cells[Channel.TORQUE]
+class HeldTorque:
+    """Holds the torque cell's peak at a level, with the swing of a live cell, whatever the cut does."""
 
-    def hold():
-        cell.added = level_nm() - desk.saw.torque_nm + desk.saw.crank_rad % 6.283185307 * 25 - 157 if level_nm() else 0
+    def __init__(self, desk):
+        self.desk, self.level_nm = desk, None
+        desk.when(self.follow)
 
-    desk.when(hold)
+    def follow(self):
+        saw, cell = self.desk.saw, self.desk.plant.cells[Channel.TORQUE]
+        cell.added = self.level_nm - saw.torque_nm + 25 * (saw.crank_rad % math.tau - math.tau) if self.level_nm else 0
+
+    def set(self, level_nm):
+        """Returns the time of the step."""
+        self.level_nm = level_nm
+        self.follow()
+        return self.desk.now_s
 
 
 def test_coupling_warns_then_slows_then_trips(desk_with):
     """Three levels of torque, in turn."""
     desk = desk_with("encoders.drive=none")  # the torque is put on the cell alone, with no twist to match
     desk.feed()
-    limits, level_nm = desk.limits, 0
-    torque_reads(desk, lambda: level_nm)
+    limits, torque = desk.limits, HeldTorque(desk)
 
-    level_nm, since_s = limits.slow_torque_nm - 60, desk.now_s
+    since_s = torque.set(limits.slow_torque_nm - 60)
     desk.reacted("warning: lamp", since_s, desk.await_output(Output.LAMP, True, 0.1), 7 * desk.tick_s)
     desk.feeds(100, turns=1)
     assert desk.expect(State.FEEDING, WARNING).limit == Limit.NONE
 
-    level_nm, since_s = (limits.slow_torque_nm + limits.trip_torque_nm) / 2, desk.now_s
+    since_s = torque.set((limits.slow_torque_nm + limits.trip_torque_nm) / 2)
     assert desk.host.wait_until(lambda now: now.feed_percent < 55, 1).limit == Limit.TORQUE
     desk.reacted("slowing: half feed", since_s, desk.now_s, desk.turn_s + desk.ramp_s / 2)
     desk.run(0.1)
     desk.feeds(51, turns=1, within_percent=3)
 
-    level_nm = limits.trip_torque_nm + 300
-    desk.trips(Fault.OVERLOAD, desk.now_s, 7 * desk.tick_s)
+    desk.trips(Fault.OVERLOAD, torque.set(limits.trip_torque_nm + 300), 7 * desk.tick_s)
     desk.holds_while_cause_lasts()
-    level_nm = 0
+    torque.set(None)
     desk.recover()
 
 

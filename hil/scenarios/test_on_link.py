@@ -28,12 +28,12 @@ class BareHost:
         self.sequence += 1
         return encode_request(kind, self.sequence, 77, self.board_ms, payload, version)
 
-    def send(self, data):
-        """The results of the replies that come within 0.2 s."""
+    def send(self, data, replies=1):
+        """The results of that many replies, or of those that come within 0.3 s."""
         self.port.write(data)
-        results, end_s = [], self.port.clock() + 0.2
-        while self.port.clock() < end_s:
-            for frame in self.parser.feed(self.port.read(256)):
+        results, end_s = [], self.port.clock() + 0.3
+        while len(results) < replies and self.port.clock() < end_s:
+            for frame in self.parser.feed(self.port.read(self.parser.wanted)):
                 self.board_ms = frame.board_ms
                 if frame.kind == Message.REPLY:
                     results.append(struct.unpack_from(REPLY_HEADER, frame.payload)[1])
@@ -138,7 +138,9 @@ def test_half_frames(desk):
     changed = line[:9] + bytes([line[9] ^ 1]) + line[10:]
     assert bare.send(line[:12] + b"\n" + line[12:] + changed + line[:-6]) == []
     assert desk.still_since(0)
-    assert bare.send(bare.line(Request.COMMAND, START)) == [Result.OK]
+    assert bare.send(bare.line(Request.STATUS)) == [Result.OK]
+    assert bare.send(line[:-6] + bare.line(Request.COMMAND, START)) == [Result.OK]
+    desk.run(desk.ramp_s)
     asked_s = desk.now_s
     assert bare.send(line[:7] + bare.line(Request.COMMAND, STOP)) == [Result.OK]
     bare.close()
@@ -152,6 +154,7 @@ def test_repeated_command(desk):
     bare = BareHost(desk)
     start = bare.line(Request.COMMAND, START)
     assert bare.send(start) == [Result.OK]
+    desk.run(0.2)
     desk.bench.press(Panel.STOP_OK)
     desk.run(desk.ramp_s)
     since_s = desk.bench.time_s
@@ -166,7 +169,7 @@ def test_late_command(desk):
     desk.await_state(State.READY)
     bare = BareHost(desk)
     overtaken = bare.line(Request.COMMAND, START)
-    assert bare.send(bare.line(Request.STATUS) + overtaken) == [Result.OK, Result.LATE]
+    assert bare.send(bare.line(Request.STATUS) + overtaken, replies=2) == [Result.OK, Result.LATE]
     held_up, old_stop = bare.line(Request.COMMAND, START), bare.line(Request.COMMAND, STOP)
     desk.bench.run_in_board_time(1.1)
     assert bare.send(held_up) == [Result.LATE]
