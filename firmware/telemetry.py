@@ -38,6 +38,7 @@ _T_TAIL = const(2)
 # End of the layout.
 
 _SNAPSHOT_EVERY_TICKS = const(1024)
+_CATCH_UP_MS = const(20)
 
 
 class Telemetry:
@@ -91,8 +92,22 @@ class Telemetry:
         if m[_S_STROKE_NUMBER] != self._stroke and m[_S_STROKE_NUMBER] == m[_S_REVOLUTIONS]:
             self._stroke = m[_S_STROKE_NUMBER]
             link.post(_MESSAGE_STROKE, controller.copy_words(_S_STROKE_NUMBER, _STROKE_END))
-        if self._level == _STREAM_TICKS and controller.blob and link.idle():
-            self._send_ticks(controller.tape)
+        if self._level == _STREAM_TICKS and controller.blob:
+            if link.idle():
+                self._send_ticks(controller.tape)
+            self._catch_up(controller.tape, now_ms)
+
+    def _catch_up(self, tape: Buffer, began_ms: int) -> None:
+        """A garbage collection fills half the ring. For a moment the ticks then go before all other work."""
+        board, link = self._controller.board, self._link
+        while (
+            tape[_T_STREAMING]
+            and (tape[_T_HEAD] - tape[_T_TAIL]) & _COUNTER_MASK >= board.ticks_per_message
+            and (board.now_ms() - began_ms) & _COUNTER_MASK < _CATCH_UP_MS
+            and link.flush()
+        ):
+            if link.idle():
+                self._send_ticks(tape)
 
     def _send_ticks(self, tape: Buffer) -> None:
         controller = self._controller
