@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
     Buffer = Any  # bytes, bytearray, array or memoryview: the stubs give them no common type
 else:
-    ptr32 = Buffer = object
+    Buffer = object
+
+    def ptr32(words):
+        return words
 
     def const(value):
         return value

@@ -3,7 +3,7 @@
 A board fills the input words, calls `tick`, drives its outputs, and only then calls `record`.
 """
 
-from framesaw.firmware.compat import const, micropython, ptr32
+from framesaw.firmware.compat import Buffer, const, micropython, ptr32
 from framesaw.firmware.control.adaptive import adaptive
 from framesaw.firmware.control.coupling import coupling
 from framesaw.firmware.control.crank import crank
@@ -53,23 +53,25 @@ def restart(m: ptr32, now_us: int) -> None:
 
 
 @micropython.viper
-def tick(m: ptr32) -> object:
+def tick(memory: object) -> object:
+    m: ptr32 = ptr32(memory)  # type: ignore[misc, call-arg]
+    same: Buffer = memory  # for the calls: passing `m` would make it an object again each time, for 55 cycles
     mail = m[_MAILBOX]
     if mail:  # a command joins the inputs, so that it is logged and replayed with them
         m[_IN_CLAMP] |= mail & 0xFF
         m[_IN_TENSION] |= mail >> 8
         m[_MAILBOX] = 0
     m[_S_TICK] = (m[_S_TICK] + 1) & _COUNTER_MASK
-    crank(m)
-    loads(m)
-    coupling(m)
+    crank(same)
+    loads(same)
+    coupling(same)
     job = m[_S_JOB]
     if job == _JOB_GOVERNOR:
-        governor(m)
+        governor(same)
     elif job == _JOB_STROKE:
-        stroke(m)
+        stroke(same)
     elif job == _JOB_ADAPTIVE:
-        adaptive(m)
-    guard(m)
-    feed(m)
+        adaptive(same)
+    guard(same)
+    feed(same)
     return None

@@ -25,12 +25,15 @@ _IN_OTHERS = const(2)
 _IN_TENSION = const(6)
 _IN_TIME_US = const(0)
 _IN_TORQUE = const(3)
+_JOB_GOVERNOR = const(0)
+_JOB_STROKE = const(4)
 _P_DIRECTION_INVERTED = const(238)
 _P_TICK_US = const(193)
 _SENSE_ADC_RESET = const(32)
 _SENSE_BAD_CRC = const(16)
 _SENSE_INDEX = const(64)
 _SENSE_STEP_BACKLOG = const(128)
+_S_JOB = const(71)
 _S_OUTPUTS = const(19)
 _S_STEPS = const(20)
 # End of the layout.
@@ -139,13 +142,6 @@ def on_timer(_timer: object) -> object:
     m[_IN_OTHERS] = ((encoders[_LOG_FIFO] << 16) | (encoders[_DRIVE_FIFO] & 0xFFFF)) & s[OTHERS_FITTED]
     m[_IN_TIME_US] = began & _COUNTER_MASK
 
-    if pulses[_FIFO_LEVELS] & _HX711_LEVEL:
-        channel = s[HX711_CHANNEL]
-        word = int(reading_of(pulses[_HX711_FIFO], s[READINGS + channel] >> 8))
-        if word != _HX711_REJECTED:
-            s[READINGS + channel] = word << 8
-            sense |= 1 << channel
-
     # DMA has fetched the ADC's frame as soon as it was ready, and has summed its CRC on the way.
     channels = s[ADC_CHANNELS]
     if channels and (ptr32(s[ADC_RECEIVER])[_DMA_CONTROL] >> _DMA_BUSY_BIT) & 1 == 0:
@@ -237,6 +233,14 @@ def on_timer(_timer: object) -> object:
         s[LIVE] = 0
         health[2] = 1
         return None
+
+    # The HX711's sample waits for a tick with little else to do.
+    if pulses[_FIFO_LEVELS] & _HX711_LEVEL and m[_S_JOB] > _JOB_GOVERNOR and m[_S_JOB] < _JOB_STROKE:
+        channel = s[HX711_CHANNEL]
+        word = int(reading_of(pulses[_HX711_FIFO], s[READINGS + channel] >> 8))
+        if word != _HX711_REJECTED:
+            s[READINGS + channel] = word << 8
+            s[PENDING] |= 1 << channel
 
     took = timer[_MICROSECONDS] - began
     if took > health[1]:
