@@ -39,7 +39,7 @@ lint-rp2: OTHER_BOARD := firmware/boards/esp32
 lint-esp32: OTHER_BOARD := firmware/boards/rp2|hil/rig
 lint-rp2 lint-esp32: lint-%: $(TYPED) $(STUBS)/%
 	cd $(TYPED) && MYPYPATH=../stubs/$* ../../$(BIN)/mypy --strict --no-site-packages --follow-imports=silent \
-		--custom-typeshed-dir ../stubs/$* --cache-dir .mypy-$* \
+		--config-file ../../make/stubs.ini --custom-typeshed-dir ../stubs/$* --cache-dir .mypy-$* \
 		$$(find -L framesaw/firmware framesaw/shared/frames.py framesaw/hil/rig/firmware -name '*.py' | grep -Ev '$(OTHER_BOARD)')
 
 # After a change in shared/layout/, or a new constant in a firmware file.
@@ -47,7 +47,7 @@ layout: $(SETUP)
 	$(BIN)/python -m framesaw.host.sync_layout
 
 bench: $(SETUP)
-	for script in bench/*.py; do $(BIN)/python $$script || exit 1; done
+	missed=0; for script in bench/*.py; do $(BIN)/python $$script || missed=1; done; exit $$missed
 
 clean:
 	rm -rf .venv .cache build dist *.egg-info

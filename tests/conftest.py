@@ -39,3 +39,13 @@ def cli(capsys):
         return Result(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def jam_log(tmp_path_factory):
+    """A short simulated run that ends in an overload trip. Tests must not change it."""
+    from logs import record_run
+
+    path = tmp_path_factory.mktemp("jam") / "run.mcap"
+    record_run(path, "adaptive.enabled=true", "adaptive.entry_percent=80")
+    return path

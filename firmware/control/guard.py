@@ -152,7 +152,8 @@ def guard(m: ptr32) -> object:
     command = m[_IN_CLAMP] & 0xFF
     if state == _STATE_BOOTING:
         m[_S_TWIST_KNOWN] = 0
-        m[_S_CAP] = _ONE  # the filters start from zero, which looks like a slack saw
+        m[_S_CAP] = _ONE  # the readings start from zero, which can look like a slack saw or a high torque
+        m[_S_WARN_US] = 0
         m[_S_STUCK_BUTTONS] = raw & _MOTION_BUTTONS
         m[_S_ALARM] = _NO_ALARM
         if command > _COMMAND_HEARTBEAT:

@@ -6,11 +6,17 @@ from pathlib import Path
 
 from framesaw.host.errors import UserError
 
+_LOG_START = b"\x89MCAP"
+
 
 def refuse_overwrite(path: Path, force: bool = False) -> None:
     """Call this before long work; `write_text` calls it too."""
     if path.is_dir():
         raise UserError(f"{path} is a folder: name a file in it.")
+    if path.is_file():
+        with path.open("rb") as file:
+            if file.read(len(_LOG_START)) == _LOG_START:
+                raise UserError(f"{path} is a log, and a log is never overwritten. Choose another name.")
     if path.exists() and not force:
         raise UserError(f"{path} exists. Choose another name, or add --force to replace it.")
 

@@ -6,6 +6,8 @@ import struct
 from collections.abc import Callable, Iterator
 from typing import Any, Self
 
+import serial
+
 from framesaw.host.errors import CheckFailed, UserError
 from framesaw.host.faults import ADVICE, RESULT_ADVICE
 from framesaw.host.link.parser import Frame
@@ -47,8 +49,12 @@ class Controller:
             if self.session.stream:
                 self.session.stream = Stream.OFF
                 self.session.request(Request.STREAM, bytes([Stream.OFF]), timeout_s=0.3)
+        port = self.session.port
+        if isinstance(port, serial.Serial):
+            with contextlib.suppress(OSError):
+                port.rts = False  # Windows drops DTR first, and RTS alone resets an ESP32
         with contextlib.suppress(OSError):
-            self.session.port.close()
+            port.close()
 
     def _ask(self, kind: Request, payload: bytes = b"", doing: str = "answer") -> bytes:
         result, data = self.session.request(kind, payload)
@@ -67,7 +73,10 @@ class Controller:
 
     def info(self) -> dict[str, Any]:
         """Versions, the board's name, free heap, the lifetime counters and the last faults."""
-        return dict(json.loads(self._ask(Request.INFO)))
+        try:
+            return dict(json.loads(self._ask(Request.INFO)))
+        except (ValueError, TypeError):
+            raise LinkError("The board's description of itself makes no sense. Run `framesaw flash`.") from None
 
     def status(self) -> Status:
         return self.decode_status(self._ask(Request.STATUS))

@@ -15,7 +15,6 @@ import pyarrow.parquet
 from framesaw.host.errors import UserError
 from framesaw.host.files.output import csv_safe, refuse_overwrite
 from framesaw.host.link.status import LOAD_KEYS
-from framesaw.host.log.container import MAGIC
 from framesaw.host.log.entries import Event, Stroke
 from framesaw.host.log.reader import LogReader
 from framesaw.host.log.whole import read_batches
@@ -84,10 +83,6 @@ def export_log(
     if not as_csv and out.suffix.lower() not in (".parquet", ".pq"):
         raise UserError(f"{out} must end in .csv or .parquet.")
     refuse_overwrite(out, force)
-    if out.is_file():
-        with out.open("rb") as file:
-            if file.read(len(MAGIC)) == MAGIC:
-                raise UserError(f"{out} is a log, and a log is never overwritten.")
     out.parent.mkdir(parents=True, exist_ok=True)
     draft, count = out.with_name(f".framesaw-{secrets.token_hex(4)}.part"), 0
     try:

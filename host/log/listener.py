@@ -31,6 +31,7 @@ class Listener:
         self._host_origin_s = controller.clock() - start_s
         self._heard_s = controller.clock()
         self._board_us = 0
+        self._ticks_end_s = start_s
         self._run: tuple[int, int, int] | None = None
         self._stroke_number: int | None = None
         self._next_tick: int | None = None
@@ -91,6 +92,7 @@ class Listener:
             lost = (ticks.first_tick - self._next_tick) & COUNTER_MASK
             self._entries.append(event(ticks.time_s, "gap", f"{lost} ticks are missing.", ticks=lost))
         self._next_tick = ticks.next_tick
+        self._ticks_end_s = self._time_of(int(ticks.words[-1, In.TIME_US]))
         # A snapshot arrives ahead of the ticks that were still in the ring: put it in its place among them.
         while self._snapshots:
             at = signed_counter(self._snapshots[0].tick + 1 - ticks.first_tick)
@@ -113,7 +115,7 @@ class Listener:
         elif self.status is None:
             self.time_s = clock_s - self._host_origin_s
         elif restarted or status.configuration is None or clock_s - self._heard_s > _CLOCK_TRUSTED_S:
-            self.time_s = self.now_s()
+            self.time_s = max(self.now_s(), self._ticks_end_s + 0.001)  # frames that were read late make now_s slow
         else:
             self.time_s = self._time_of(status.words[In.TIME_US])
         self._board_us, self._heard_s = status.words[In.TIME_US], clock_s

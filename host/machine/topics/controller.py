@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 from framesaw.host.machine.checks import Check, Figure, Topic, failing, show
 from framesaw.host.machine.schema import Board, Cell, ForceCell, Loads, Machine
+from framesaw.shared.layout.wire import BOX_AFTER_TICKS, SNAPSHOT_TICKS
 
 FULL_SCALE_COUNTS = 0.98 * 2**23  # the controller takes a reading any nearer to the rail for a broken cell
 LEAST_COUNTS = 20_000  # 20 times the ADS131M04's noise at a bridge's gain
 MAX_EDGES_HZ = 200_000
 FULL_TICK_HZ = 4000
 ESP32_TICK_HZ = 1000
+BOX_TICKS = {"rp2040": 2304, "esp32": 1024, "esp32s3": 1024}
 _CELLS = {"torque": "Torque", "feed_force": "Feed-force", "clamp": "Clamp", "tension": "Tension"}
 
 
@@ -32,6 +34,13 @@ def _timing_checks(board: Board, tick_hz: int, gap_ms: float) -> Iterator[Check]
         yield Check("tick", "Control rate", tick_hz, "at most", ESP32_TICK_HZ, "Hz", "board.tick_hz", cure)
         late = f"an ESP32's reaction time is not guaranteed: a tick may come {show(gap_ms, 'ms')} late without a trip"
         yield Check.problem("reaction", "Reaction time", "board.chip", late, "warn")
+
+
+def _black_box_check(machine: Machine, tick_hz: int) -> Check:
+    ticks = BOX_TICKS[machine.board.chip] - BOX_AFTER_TICKS - SNAPSHOT_TICKS
+    revolutions = ticks / tick_hz * machine.frame.rpm * machine.frame.min_speed_percent / 6000
+    cure = "It holds a fixed count of ticks. A lower rate reaches further back, but trips later."
+    return Check("black_box", "Black box's reach", revolutions, "at least", 2, "turns", "board.tick_hz", cure, "warn")
 
 
 def _hx711_checks(loads: Loads, cells: Mapping[str, Cell]) -> Iterator[Check]:
@@ -81,6 +90,7 @@ def plan_controller(machine: Machine, levels: Mapping[str, float | None], peak_s
     topic.figures += [Figure("chip", "Chip", board.chip), Figure("tick_hz", "Control rate", tick_hz, "Hz")]
     cells = {name: cell for name in _CELLS if (cell := getattr(loads, name))}
     topic.checks += failing([*_timing_checks(board, tick_hz, gap_ms), *_hx711_checks(loads, cells)])
+    topic.checks += failing([_black_box_check(machine, tick_hz)])
     for name, cell in cells.items():
         span, reach = (cell.counts_per_n, 1.25) if isinstance(cell, ForceCell) else (cell.counts_per_nm, 1.0)
         topic.checks += _span_checks(name, cell, span, levels[name], reach)

@@ -1,0 +1,110 @@
+"""The commands as a user runs them, against `framesaw sim` in another process."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+from framesaw.host.link import connect
+from framesaw.host.log.whole import read_log
+from framesaw.shared.layout.codes import State
+
+FRAMESAW = [sys.executable, "-m", "framesaw"]
+
+
+class Simulator:
+    def __init__(self, *flags):
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        self.process = subprocess.Popen([*FRAMESAW, "sim", "--json", *flags], text=True, **pipes)
+        self.port = json.loads(self.process.stdout.readline())["port"]
+
+    def type(self, line):
+        print(line, file=self.process.stdin, flush=True)
+
+    def wait_for(self, condition):
+        with connect(self.port, timeout_s=20) as controller:
+            assert condition(controller.wait_until(condition, 60))
+
+
+@pytest.fixture
+def simulate(monkeypatch):
+    started = []
+
+    def start(*flags):
+        started.append(Simulator(*flags))
+        monkeypatch.setenv("FRAMESAW_PORT", started[-1].port)
+        return started[-1]
+
+    yield start
+    for simulator in started:
+        simulator.process.communicate("quit\n", timeout=30)
+        assert simulator.process.returncode == 0
+
+
+def test_from_a_new_board_to_a_trip_and_back(simulate, cli, tmp_path):
+    saw, file = simulate("--listen", "0", "--unconfigured"), tmp_path / "saw.toml"
+    assert cli("status", "--json").json["fault"] == "config_missing"
+    assert "config push" in cli("start").err
+    cli("init", file, "--set", "feed.per_rev_mm=40")
+    file.write_text(file.read_text(encoding="utf-8") + "# Пила №2\n", encoding="utf-8")
+    assert cli("config", "push", file, "--json").json["changed"]
+    assert not cli("config", "push", file, "--json").json["changed"]
+
+    refused = cli("config", "push", file, "--set", "feed.per_rev_mm=400")
+    assert (refused.status, "feed.per_rev_mm" in refused.err) == (2, True)
+    assert cli("config", "diff", file).status == 0
+    different = cli("config", "diff", file, "--set", "feed.law=link", "--json")
+    assert (different.status, different.json["differences"]) == (1, {"feed.law": {"board": "optimal", "file": "link"}})
+    cli("config", "pull", tmp_path / "back.toml")
+    assert (tmp_path / "back.toml").read_bytes() == file.read_bytes()
+
+    saw.wait_for(lambda now: now.state == State.READY)
+    started = cli("start", "--seconds", 0.5, "--rate", 80, "--json").json
+    assert (started["state"], started["stop_reason"], started["rate_percent"]) == ("ready", "command", 80)
+    assert started["fed_mm"] > 0
+    assert cli("log", tmp_path / "a.mcap", "--start", "--seconds", 1, "--note", "pine").status == 0
+    assert {"pine", "Feeding.", "Stopping (command)."} <= {event.text for event in read_log(tmp_path / "a.mcap").events}
+    assert cli("check", tmp_path / "a.mcap").status == 0
+
+    saw.type("start")
+    saw.wait_for(lambda now: now.state == State.FEEDING)
+    assert "Stop it first" in cli("config", "push", file, "--set", "feed.law=link").err
+    assert cli("rate", 50, "--json").json["rate_percent"] == 50
+    assert cli("stop", "--json").json["state"] == "ready"
+
+    saw.type("guard open")
+    saw.wait_for(lambda now: now.as_dict()["black_box_full"])
+    assert "close the guard" in cli("status").out
+    assert cli("reset").status == cli("start").status == 1
+    box = cli("blackbox", tmp_path / "box.mcap", "--json").json
+    assert (box["fault"], box["revolutions_before"] >= 2) == ("interlock", True)
+    assert cli("check", tmp_path / "box.mcap").status == 0
+    assert cli("blackbox", tmp_path / "none.mcap", "--json").json["file"] is None
+    saw.type("guard close")
+    saw.wait_for(lambda now: now.as_dict()["inputs"]["interlock_ok"])
+    deadline_s = time.monotonic() + 30
+    while (cleared := cli("reset", "--json")).status and time.monotonic() < deadline_s:
+        time.sleep(0.1)
+    assert cleared.json["cleared"] == "interlock"
+    assert cli("status", "--json").json["lifetime"]["trips"] == 1
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal and signals")
+def test_over_a_terminal_a_killed_logger_stops_the_feed_and_leaves_its_log(simulate, cli, tmp_path):
+    saw, path = simulate("--pty"), tmp_path / "run.mcap"
+    saw.wait_for(lambda now: now.state == State.READY)
+    with subprocess.Popen([*FRAMESAW, "log", str(path), "--start"], stderr=subprocess.DEVNULL) as logger:
+        while not path.exists() or path.stat().st_size < 300_000:
+            assert logger.poll() is None
+            time.sleep(0.05)
+        busy = cli("status")
+        logger.send_signal(signal.SIGKILL)
+    assert (busy.status, "is in use" in busy.err) == (2, True)
+    saw.wait_for(lambda now: now.state == State.READY)
+    assert cli("status", "--json").json["stop_reason"] == "host_lost"
+    checked = cli("check", path, "--json").json
+    assert (checked["ok"], checked["complete"], checked["ticks"] > 4000) == (True, False, True)
