@@ -5,7 +5,7 @@ STUBS := .cache/stubs
 TYPED := .cache/typed
 MICROPYTHON := 1.28.0
 
-.PHONY: demo test lint lint-host lint-firmware layout bench clean
+.PHONY: demo test lint lint-host lint-firmware layout docs bench clean
 
 demo: $(SETUP)
 	$(BIN)/framesaw demo --out out/demo-$$(date +%Y%m%d-%H%M%S)
@@ -45,6 +45,10 @@ lint-rp2 lint-esp32: lint-%: $(TYPED) $(STUBS)/%
 # After a change in shared/layout/, or a new constant in a firmware file.
 layout: $(SETUP)
 	$(BIN)/python -m framesaw.host.sync_layout
+
+docs: $(SETUP)
+	$(BIN)/python -m framesaw.host.machine.manual docs/machine-file.md
+	$(BIN)/python -m framesaw.host.fault_table docs/operating.md
 
 bench: $(SETUP)
 	missed=0; for script in bench/*.py; do $(BIN)/python $$script || missed=1; done; exit $$missed

@@ -1,0 +1,24 @@
+"""Writes the table of faults into docs/operating.md, as `make docs` does."""
+
+import re
+import sys
+from pathlib import Path
+
+from framesaw.host.faults import ADVICE
+from framesaw.shared.layout.codes import FIRST_RAMPED_FAULT
+
+_TABLE = re.compile(r"(?<=<!-- faults -->\n).*(?=<!-- /faults -->)", re.DOTALL)
+
+
+def with_table(page: str) -> str:
+    rows = ["| Code | Fault | Feed | What happened | Likely causes | What to do |", "|---|---|---|---|---|---|"]
+    for fault, advice in ADVICE.items():
+        what = advice.what.format(value="*x*", limit="*y*", cell="named")
+        feed = "ramps out" if fault >= FIRST_RAMPED_FAULT else "trips"
+        rows.append(f"| {fault.value} | `{fault.name.lower()}` | {feed} | {what} | {advice.causes} | {advice.cure} |")
+    return _TABLE.sub(lambda _: "\n".join(rows) + "\n", page)
+
+
+if __name__ == "__main__":
+    path = Path(sys.argv[1])
+    path.write_text(with_table(path.read_text(encoding="utf-8")), encoding="utf-8")
