@@ -255,5 +255,5 @@ def diagnose(fault: Fault, value: int, limit: int, channel: int, configuration: 
     if fault == Fault.BUTTON_STUCK:
         held = Panel(value & (Panel.START | Panel.JOG_FORWARD | Panel.JOG_BACK))
         what += f" Pressed: {', '.join(str(bit.name).lower() for bit in held)}." if held else ""
-    shown = (round(value * worth, decimals), round(limit * worth, decimals)) if unit else (None, None)
-    return Diagnosis(fault.name.lower(), int(fault), what, advice.causes, advice.cure, *shown, unit)
+    measured, bound = (round(word * worth, decimals) if unit else None for word in (value, limit))
+    return Diagnosis(fault.name.lower(), int(fault), what, advice.causes, advice.cure, measured, bound, unit)

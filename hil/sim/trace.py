@@ -88,7 +88,7 @@ class TraceWorld:
         self._tick += 1
         if not self._ahead:
             trace = self._trace
-            times_s = (self._tick + np.arange(round(_WINDOW_S / self._tick_s))) * self._tick_s
+            times_s = (self._tick + np.arange(round(_WINDOW_S / self._tick_s), dtype=np.float64)) * self._tick_s
             torques_nm = np.full(len(times_s), self._idle_nm)
             if trace.torque_nm is not None:
                 torques_nm = np.interp(times_s + self._origin_s, trace.time_s, trace.torque_nm)

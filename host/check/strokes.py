@@ -60,7 +60,7 @@ class StrokeCheck:
         returning = crank_deg % 360 >= 180
         rows = np.stack((torque_nm, np.ones(len(times_s)), np.radians(speed_deg_s) * returning, returning), axis=1)
         start = 1
-        for end in np.flatnonzero(np.diff(crank_deg // 360) > 0) + 2:
+        for end in (np.flatnonzero(np.diff(crank_deg // 360) > 0) + 2).tolist():
             torque_sum, ticks, speed_sum, return_ticks = self._sums + rows[start:end].sum(axis=0)
             self._sums, start = np.zeros(4), end
             return_rad_s = speed_sum / return_ticks if return_ticks else math.nan

@@ -36,7 +36,8 @@ class FrameParser:
         return frames
 
     def feed(self, data: bytes) -> list[Frame]:
-        buffer, frames = self._buffer, []
+        frames: list[Frame] = []
+        buffer = self._buffer
         buffer += data
         while True:
             start = buffer.find(SYNC)

@@ -245,8 +245,8 @@ def compile_machine(file: MachineFile) -> Configuration:
         memory[mem.PARAMS + param] = int(params[param])
     for channel in Channel:
         visit_s = scales.tick_s * (1 if channel == Channel.TORQUE else 4)
-        for word, value in _cell_words(channels.get(channel), visit_s, machine.loads.filter_ms / 1000).items():
-            memory[mem.CELL_PARAMS + channel * mem.CELL_PARAM_WORDS + word] = int(value)
+        for offset, value in _cell_words(channels.get(channel), visit_s, machine.loads.filter_ms / 1000).items():
+            memory[mem.CELL_PARAMS + channel * mem.CELL_PARAM_WORDS + offset] = int(value)
     for pin, gpio in pins.items():
         memory[mem.PINS + pin] = gpio
     memory[mem.CAM_TABLE :] = _cam_table(machine, design)

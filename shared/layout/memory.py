@@ -90,11 +90,11 @@ class S(IntEnum):
     MARGIN = auto()  # load left before release
     TWIST = auto()  # encoder counts
     FILTERED = auto()  # load, for each of the four channels
-    REVOLUTIONS = FILTERED + 4
+    REVOLUTIONS = 38
     RATCHETS = auto()
     BY_HOST = auto()  # the host started this run
 
-    STROKE_NUMBER = BY_HOST + 5  # four spare words before it
+    STROKE_NUMBER = 45  # four spare words before it
     STROKE_TIME_US = auto()  # of its end, at top dead centre
     STROKE_PERIOD_US = auto()
     STROKE_STATE = auto()
@@ -107,10 +107,10 @@ class S(IntEnum):
     STROKE_ADAPTIVE = auto()  # rate that adaptive feed allows next
     STROKE_IN_WOOD = auto()
     STROKE_MEAN = auto()  # load, for each of the four channels
-    STROKE_HIGHEST = STROKE_MEAN + 4
-    STROKE_LOWEST = STROKE_HIGHEST + 4
+    STROKE_HIGHEST = 61
+    STROKE_LOWEST = 65
 
-    LAST_TIME_US = STROKE_LOWEST + 4
+    LAST_TIME_US = 69
     DT_US = auto()
     JOB = auto()
     ROTA = auto()
