@@ -143,6 +143,5 @@ class Listener:
             self._entries.append(event(time_s, "fault", diagnosis.what, **diagnosis.as_dict(), earlier=not self.status))
         if status.limit != (before.limit if before else 0):
             limit = status.limit.name.lower() if status.limit else None
-            self._entries.append(
-                event(self.time_s, "limit", LIMIT_ADVICE.get(status.limit, "Nothing limits the feed."), limit=limit)
-            )
+            ended = "Nothing limits the feed." if status.state == State.FEEDING else "The limit ends with the feed."
+            self._entries.append(event(self.time_s, "limit", LIMIT_ADVICE.get(status.limit, ended), limit=limit))

@@ -40,6 +40,8 @@ def replay(
         findings = check_log(path, advance)
     starts_s = [event.time_s for event in events if event.data.get("state") == "feeding"]
     lines = [f"{event.time_s:9.3f} s  {event.text}" for event in events if event.kind in ("state", "fault")]
+    if recorded.torque_nm is None:
+        lines.append("The trace has no torque_nm column, so the saw was taken to be idling.")
     if not starts_s:
         lines.append(f"The feed never started. It needs about {0.92 * file.machine.frame.rpm:.0f} rpm and no fault.")
     lines.append(f"Wrote {path}. Cross-check: {'passed' if findings.ok else findings.first_disagreement}.")
