@@ -147,9 +147,9 @@ def main() -> int:
     )
     for text, met in rows:
         print(f"  {text}: {'ok' if met else 'MISSED'}")
-    print(
-        f"  Load average {psutil.getloadavg()[0]:.1f} on {psutil.cpu_count()} cores. Skipped ticks flatter the CPU figure."
-    )
+    print(f"  Load average {psutil.getloadavg()[0]:.1f} on {psutil.cpu_count()} cores.")
+    if check["skipped_ticks"]:
+        print("  The monitor was short of processor time, and the ticks that it skipped flatter the CPU figure.")
     print("  The lag includes the 100 ms between the board's reports, and leaves out the browser's drawing.")
     return 0 if all(met for _, met in rows) else 1
 

@@ -1,12 +1,15 @@
+import tracemalloc
 from types import SimpleNamespace
 
 import pytest
+from mcap.reader import make_reader
 from serial.tools import list_ports
 
 from framesaw.hil.sim.simulator import SimBench
 from framesaw.host.link import LinkError, connect
-from framesaw.host.log.entries import Configured, Ticks, event
+from framesaw.host.log.entries import Configured, Stroke, Ticks, event
 from framesaw.host.log.listener import Listener
+from framesaw.host.log.writer import LogWriter
 from framesaw.host.monitor import livecheck, port
 from framesaw.host.monitor.curves import Curves
 from framesaw.host.monitor.picture import EVENTS_KEPT, Picture
@@ -44,7 +47,8 @@ def test_bursts_from_a_slow_link_give_parts_of_curves(entries):
     curves = Curves(next(entry for entry in entries if isinstance(entry, Configured)).configuration)
     blocks = [entry for entry in entries if isinstance(entry, Ticks)]
     curves.add([block for number, block in enumerate(blocks) if number % 40 < 8])
-    assert len(last := curves.section()["last"]) >= 3
+    last = curves.section()["last"]
+    assert len(last) >= 3
     for curve in last:  # 256 ticks are a third of a turn
         assert 3 <= sum(value is not None for value in curve["torque_nm"]) <= 44
 
@@ -68,6 +72,22 @@ def test_a_limit_that_comes_and_goes_does_not_push_a_fault_off_the_list():
     picture.add([event(2, "limit", "", limit="torque")] * 500)
     events = picture.take_news()["events"]
     assert (len(events), events[0]["text"]) == (EVENTS_KEPT, "Fault 10, interlock: Open.")
+
+
+def test_the_index_of_a_long_log_takes_little_memory_and_still_finds_a_message(tmp_path):
+    with LogWriter(path := tmp_path / "long.mcap") as writer:
+        writer.write(Stroke(0, {"number": 0}))
+        tracemalloc.start()
+        for second in range(1, 500):
+            writer.write(Stroke(second, {"number": second}))
+        kept_bytes = tracemalloc.get_traced_memory()[0]
+        tracemalloc.stop()
+    assert kept_bytes < 500 * 200
+    with path.open("rb") as file:
+        reader = make_reader(file)
+        assert len(reader.get_summary().chunk_indexes) >= 500
+        found = [message.data for _, _, message in reader.iter_messages("/stroke", reverse=True)]
+        assert found == [b'{"number":%d}' % number for number in reversed(range(500))]
 
 
 @pytest.fixture

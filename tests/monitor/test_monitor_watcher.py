@@ -56,7 +56,8 @@ def test_the_curves_are_the_plants_torque_and_feed_at_each_angle(steady):
 def test_it_logs_and_checks_all_that_it_shows(steady):
     saw, view, _ = steady
     assert view["check"]["state"] == "agrees"
-    assert len(paths := saw.watcher.journal.paths) > 1
+    paths = saw.watcher.journal.paths
+    assert len(paths) > 1
     logged = [check_log(path) for path in paths]
     assert all(findings.ok and findings.complete for findings in logged)
     assert sum(findings.ticks for findings in logged) == saw.watcher.check.findings.replayed_ticks

@@ -89,6 +89,8 @@ def monitor(
         lines.append(f"The cross-check disagrees at {findings.first_disagreement}")
     elif findings.ticks:
         lines.append(f"The cross-check agrees on {findings.ticks} ticks.")
+    if watcher.check.skipped_ticks:
+        lines.append(f"It skipped {watcher.check.skipped_ticks} ticks, because this computer was too busy.")
     emit(as_json, result, "\n".join(lines))
     if not result["ok"]:
         raise typer.Exit(1)
