@@ -167,9 +167,10 @@ def _wear(page: Page, survey: Survey, summary: Summary, plots: Plots) -> None:
         if trend["verdict"] == "rising" and (force := trend["feed_force_rise_percent"]) is not None:
             text += f" The feed force changed by {force:+.0f} %."
         if len(trends) > 1:
-            text = f"From {plots.when(trend['from_s'])}{', after what looks like a change of saws or set-up' * (number > 0)}: {text}"
+            after = ", after what looks like a change of saws or set-up" if number else ""
+            text = f"From {plots.when(trend['from_s'])}{after}: {text}"
         page.notice(text, "warn" if trend["verdict"] == "rising" else "info")
-    if len(stretches) < 2:
+    if len(stretches) < LEAST_STRETCHES:
         return
     at_m, work = [round(s.middle_m, 1) for s in stretches], [round(s.work_kj_m, 1) for s in stretches]
     traces = [dots("Logs", at_m, work, BLUE, 8 if len(at_m) < 100 else 4) | {"opacity": 0.6}]

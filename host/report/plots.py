@@ -55,7 +55,7 @@ class Plots:
         self._time_of_day = self._last_s - self._first_s >= _TIME_OF_DAY_FROM_S and not replayed
         self._has_strokes = any(source.strokes for source in survey.sources)
         logged_s = self._last_s - self._first_s - survey.timesheet.durations.total_s("unlogged")
-        self._has_ticks = survey.tick_s > (0.5 * logged_s if self._has_strokes else 0)
+        self._has_ticks = survey.tick_s > (0.9 * logged_s if self._has_strokes else 0)
 
     def when(self, time_s: float) -> str:
         if not self._time_of_day:

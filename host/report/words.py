@@ -25,7 +25,7 @@ LIMIT_NAMES = {
 
 def duration(seconds: float) -> str:
     if seconds < 59.95:
-        return f"{seconds:.2f} s" if 0.005 <= seconds < 1 else f"{round(seconds, 1):g} s"
+        return f"{seconds:.2g} s" if 0.001 <= seconds < 1 else f"{round(seconds, 1):g} s"
     if round(seconds) < 3600:
         return "{} min {:02} s".format(*divmod(round(seconds), 60))
     return "{} h {:02} min".format(*divmod(round(seconds / 60), 60))
@@ -43,6 +43,8 @@ def metres(length_m: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    if noun == "time" and count in (1, 2):
+        return "once" if count == 1 else "twice"
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 

@@ -64,7 +64,7 @@ def test_time_without_a_link_is_not_counted_as_sawing(tmp_path):
         script.stand(1)
     summary = report(tmp_path)
     assert (summary["cutting_s"], summary["unlogged_s"]) == (20 * PERIOD_S, 103)
-    assert "1 gap: 120 ticks missing. The link to the board dropped 1 time." in words_of(tmp_path / "report.html")
+    assert "1 gap: 120 ticks missing. The link to the board dropped once." in words_of(tmp_path / "report.html")
 
 
 def test_a_log_jogged_back_and_fed_again_is_one_log(tmp_path):
