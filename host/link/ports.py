@@ -2,7 +2,8 @@
 
 import errno
 import sys
-from typing import Any
+from enum import IntEnum
+from typing import Any, TypeVar
 
 import serial
 from serial.tools import list_ports
@@ -12,10 +13,22 @@ from framesaw.host.errors import UserError
 BAUD = 115_200  # an ESP32's UART; USB ignores it
 _NATIVE_VENDORS = {0x2E8A, 0x303A, 0xF055}  # Raspberry Pi, Espressif, MicroPython
 _BRIDGE_VENDORS = {0x10C4, 0x1A86, 0x0403}  # Silicon Labs, WCH, FTDI: the bridges on ESP32 boards
+_Code = TypeVar("_Code", bound=IntEnum)
 
 
 class LinkError(UserError):
     """There is no board, or it has stopped answering."""
+
+
+def known_code(codes: type[_Code], value: int) -> _Code:
+    """A newer firmware may have codes that this program lacks."""
+    try:
+        return codes(value)
+    except ValueError:
+        raise LinkError(
+            f"The board reports {codes.__name__} {value}, which this program does not know. "
+            "Update framesaw, or run `framesaw flash`."
+        ) from None
 
 
 def find_port() -> str:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from framesaw.host.link.parser import Frame, FrameParser
-from framesaw.host.link.ports import LinkError
+from framesaw.host.link.ports import LinkError, known_code
 from framesaw.shared.frames import PROTOCOL_VERSION, REPLY_HEADER, encode_request
 from framesaw.shared.layout.codes import Result
 from framesaw.shared.layout.wire import Message, Request, Stream
@@ -91,7 +91,8 @@ class Session:
                 self.write(line)
                 retry_s = self.clock() + _RETRY_S
             self._read(keep_alive=kind != Request.HELLO)
-        return self._replies[sequence]
+        result, data = self._replies[sequence]
+        return known_code(Result, result), data
 
     def _silence_advice(self) -> str:
         if self.greetings:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from framesaw.host.faults import LIMIT_ADVICE, Diagnosis, diagnose
-from framesaw.host.link.ports import LinkError
+from framesaw.host.link.ports import LinkError, known_code
 from framesaw.host.machine.configuration import Configuration
 from framesaw.host.machine.scales import DEGREES_PER_ANGLE_UNIT, RPM_PER_SPEED_UNIT
 from framesaw.shared.layout.codes import NO_ALARM, Channel, Fault, Home, Limit, Output, Panel, State, StopReason
@@ -40,24 +40,24 @@ class Status:
 
     @property
     def state(self) -> State:
-        return State(self.words[S.STATE])
+        return known_code(State, self.words[S.STATE])
 
     @property
     def fault(self) -> Fault:
-        return Fault(self.words[S.FAULT])
+        return known_code(Fault, self.words[S.FAULT])
 
     @property
     def cause_present(self) -> Fault:
         """The gravest cause in the last tick, which need not be the one that latched."""
-        return Fault.NONE if self.words[S.ALARM] == NO_ALARM else Fault(self.words[S.ALARM])
+        return Fault.NONE if self.words[S.ALARM] == NO_ALARM else known_code(Fault, self.words[S.ALARM])
 
     @property
     def limit(self) -> Limit:
-        return Limit(self.words[S.LIMIT])
+        return known_code(Limit, self.words[S.LIMIT])
 
     @property
     def stop_reason(self) -> StopReason:
-        return StopReason(self.words[S.STOP_REASON])
+        return known_code(StopReason, self.words[S.STOP_REASON])
 
     @property
     def outputs(self) -> Output:
@@ -157,8 +157,8 @@ def decode_stroke(payload: bytes, configuration: Configuration) -> tuple[int, di
         "number": words[S.STROKE_NUMBER],
         "period_s": period_s,
         "rpm": round(60 / period_s, 2),
-        "state": State(words[S.STROKE_STATE]).name.lower(),
-        "limit": Limit(words[S.STROKE_LIMIT]).name.lower() if words[S.STROKE_LIMIT] else None,
+        "state": known_code(State, words[S.STROKE_STATE]).name.lower(),
+        "limit": known_code(Limit, words[S.STROKE_LIMIT]).name.lower() if words[S.STROKE_LIMIT] else None,
         "in_wood": bool(words[S.STROKE_IN_WOOD]),
         "fed_mm": round(words[S.STROKE_FED] / ONE * full_mm, 3),
         "load_nm": round(words[S.STROKE_LOAD] * scales.load_units[Channel.TORQUE], 1),

@@ -15,7 +15,7 @@ from framesaw.host.log.writer import LogWriter
 from framesaw.host.machine.configuration import Configuration
 from framesaw.shared.layout.codes import Fault
 from framesaw.shared.layout.memory import CONTROL_VERSION, S
-from framesaw.shared.layout.wire import BOX_RECORD_WORDS, Record
+from framesaw.shared.layout.wire import BOX_RECORD_WORDS, Flag, Record
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def fetch_black_box(controller: Controller, path: Path | str, release: bool = Tr
     """None if it holds no fault. The box is released only once the log is safely written."""
     if (parts := controller.read_black_box()) is None:
         return None
-    info = controller.session.info
+    info = controller.session.info | {"hil_mode": Flag.HIL_MODE in controller.status().flags}
     if info.get("control") != CONTROL_VERSION:
         raise UserError(
             f"The board runs firmware {info.get('firmware')}, whose black box only that release of framesaw can unpack."

@@ -1,0 +1,73 @@
+"""`make hil` and `make soak` as a builder runs them, and that each can fail."""
+
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from framesaw.hil.acceptance.report import Outcome, acceptance_page
+from framesaw.hil.acceptance.soak import soak
+from framesaw.hil.acceptance.targets import Target
+from framesaw.hil.sim import simulator
+from framesaw.host.errors import UserError
+from framesaw.shared.layout.memory import S
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def scenarios(*arguments):
+    command = [sys.executable, "-m", "pytest", "hil/scenarios", "-p", "no:cacheprovider", *map(str, arguments)]
+    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+
+
+def test_a_run_writes_junit_and_the_report(tmp_path):
+    junit, report = tmp_path / "junit.xml", tmp_path / "report.html"
+    unwired = ("--machine-set", "board.pins.servo_ok=-1")
+    run = scenarios("-k", "contact_opens", *unwired, "--junitxml", junit, "--acceptance", report)
+    assert run.returncode == 0, run.stdout
+    passed, skipped = ElementTree.parse(junit).iter("testcase")
+    assert {"fault": "10 interlock"}.items() <= {p.get("name"): p.get("value") for p in passed.iter("property")}.items()
+    assert "no servo_ok input" in skipped.find("skipped").get("message")
+    page = report.read_text(encoding="utf-8")
+    for text in ("Incomplete: 1 passed", "no hardware took part", "no servo_ok input", "1.00 ms", "servo_ok=-1"):
+        assert text in page
+
+
+def test_a_board_that_is_not_there_ends_the_run_with_advice(tmp_path):
+    run = scenarios("--target", "board", "--port", tmp_path / "no-such-port", "--acceptance", tmp_path / "report.html")
+    assert run.returncode == 2
+    assert "There is no port" in run.stdout + run.stderr
+    assert "Incomplete: 0 passed" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [(("pico",), "choose from sim"), (("board",), "needs PORT"), (("rig", "a"), "needs RIG"), (("sim", "a"), "TARGET")],
+)
+def test_a_wrong_target_is_named(arguments, complaint):
+    with pytest.raises(UserError, match=complaint):
+        Target(*arguments)
+
+
+def test_one_failure_withholds_acceptance():
+    outcomes = [Outcome("test_on_work.py::test_stop", "pass"), Outcome("test_on_work.py::test_jam", "fail", "<late>")]
+    assert "Passed: all 1" in acceptance_page(Target(), outcomes[:1]).render()
+    page = acceptance_page(Target(), outcomes).render()
+    assert "Not accepted: 1 of 2" in page
+    assert "&lt;late&gt;" in page
+
+
+def test_a_short_soak_passes(tmp_path):
+    assert [figure for figure in soak(0.05, tmp_path / "soak.mcap") if not figure.met] == []
+
+
+def test_the_soak_sees_pulses_that_the_law_did_not_ask_for(tmp_path, monkeypatch):
+    def tick(m, sound_tick=simulator.tick):
+        sound_tick(m)
+        m[S.STEPS] += m[S.STEPS] > 0 and m[S.TICK] % 100 == 0
+
+    monkeypatch.setattr(simulator, "tick", tick)
+    missed = [figure.name for figure in soak(0.03, tmp_path / "soak.mcap") if not figure.met]
+    assert {"Pulses against the controller's count", "Pulses against the law, at worst", "Cross-check"} <= set(missed)

@@ -1,0 +1,94 @@
+"""The log reader and the cross-check, on files that were cut off, damaged or edited."""
+
+import contextlib
+import json
+import struct
+
+import numpy as np
+import pytest
+from fuzzing import effort
+from hypothesis import given
+from hypothesis import strategies as st
+from mcap.reader import make_reader
+from mcap.writer import Writer
+
+from framesaw.hil.sim.simulator import SimBench
+from framesaw.host.check.crosscheck import check_log
+from framesaw.host.errors import UserError
+from framesaw.host.link import connect
+from framesaw.host.log.recording import Recording
+from framesaw.host.log.whole import read_log
+from framesaw.host.machine.file import load_machine
+from framesaw.shared.frames import sealed
+from framesaw.shared.layout.codes import Panel
+
+places = st.integers(0, 2**32)
+
+
+@pytest.fixture(scope="module")
+def sound_log(tmp_path_factory):
+    """A start and a trip, at a slow tick that keeps it small."""
+    path = tmp_path_factory.mktemp("fuzz") / "sound.mcap"
+    bench = SimBench(load_machine(None, ["board.tick_hz=1000"]))
+    bench.run(0.6)
+    with Recording(connect(bench.open_port()), path, keep_free_mb=0) as recording:
+        bench.press(Panel.START)
+        recording.run(0.6)
+        bench.plant.set_input(Panel.INTERLOCK_OK, False)
+        recording.run(0.2)
+    assert check_log(path).ok
+    return path
+
+
+@effort(120)
+@given(st.lists(st.tuples(places, st.integers(0, 12), st.binary(max_size=12)), max_size=3), st.none() | places)
+def test_damaged_file_is_refused_or_gives_only_true_ticks(sound_log, splices, end):
+    data = bytearray(sound_log.read_bytes())
+    for at, removed, added in splices:
+        data[at % len(data) : at % len(data) + removed] = added
+    path = sound_log.with_name("damaged.mcap")
+    path.write_bytes(data if end is None else data[: end % len(data)])
+    with contextlib.suppress(UserError):
+        found, true = read_log(path).ticks, read_log(sound_log).ticks
+        assert not found or np.isin(found["torque_nm"], true["torque_nm"]).all()
+        assert not found or len(found["torque_nm"]) <= len(true["torque_nm"])
+        check_log(path)
+
+
+values = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=3) | st.just([]) | st.just({})
+words = st.integers(-(2**31), 2**31 - 1) | st.integers(-2, 130)
+
+
+def edited(topic, data, at, value, word):
+    """Under checksums that are right, as another program or another release might write it."""
+    if topic in ("/ticks", "/snapshot"):
+        body = bytearray(data[:-4])
+        struct.pack_into("<i", body, 4 * (at % (len(body) // 4)), word)
+        return sealed(bytes(body[: len(body) - 4 * (value is None)]))
+    if topic == "/config":
+        body = bytearray(data[:-4])
+        struct.pack_into("<i", body, 8 + 4 * (at % 180), word)
+        return sealed(bytes(body))
+    fields = json.loads(data)
+    return json.dumps(fields | {sorted(fields)[at % len(fields)]: value}).encode()
+
+
+@effort(50)
+@given(st.sampled_from(["/ticks", "/snapshot", "/config", "/machine", "/stroke", "/event"]), places, values, words)
+def test_edited_message_never_raises_anything_but_a_clear_error(sound_log, topic, at, value, word):
+    path = sound_log.with_name("edited.mcap")
+    with sound_log.open("rb") as source, path.open("wb") as target:
+        reader, writer = make_reader(source), Writer(target)
+        writer.start()
+        writer.add_metadata("framesaw", next(iter(reader.iter_metadata())).metadata)
+        messages = [(channel.topic, message) for _, channel, message in reader.iter_messages(log_time_order=False)]
+        channels = {name: writer.register_channel(name, "framesaw", 0) for name in dict(messages)}
+        candidates = [message for name, message in messages if name == topic]
+        for name, message in messages:
+            hit = message is candidates[at % len(candidates)]
+            data = edited(name, message.data, at // 64, value, word) if hit else message.data
+            writer.add_message(channels[name], message.log_time, data, message.log_time)
+        writer.finish()
+    with contextlib.suppress(UserError):
+        assert read_log(path).complete
+        json.dumps(check_log(path).as_dict())
