@@ -58,6 +58,7 @@ class StrokeCheck:
     def add_ticks(self, times_s: Floats, crank_deg: Floats, speed_deg_s: Floats, torque_nm: Floats) -> None:
         """The first tick was given last time. The log's own angle says where strokes end, since a tick there counts."""
         returning = crank_deg % 360 >= 180
+        returning &= np.roll(returning, 1)  # the speed's sum begins after the tick that passes bottom dead centre
         rows = np.stack((torque_nm, np.ones(len(times_s)), np.radians(speed_deg_s) * returning, returning), axis=1)
         start = 1
         for end in (np.flatnonzero(np.diff(crank_deg // 360) > 0) + 2).tolist():

@@ -73,9 +73,8 @@ class Listener:
         if frame.kind == Message.STROKE:
             board_us, stroke = decode_stroke(frame.payload, configuration)
             time_s = self._time_of(board_us)
-            if (
-                self._stroke_number is not None
-                and (lost := (stroke["number"] - self._stroke_number - 1) & COUNTER_MASK) > 2
+            if self._stroke_number is not None and (
+                lost := (stroke["number"] - self._stroke_number - 1) & COUNTER_MASK
             ):
                 self._entries.append(event(time_s, "gap", f"{lost} stroke summaries are missing.", strokes=lost))
             self._stroke_number = stroke["number"]
@@ -126,6 +125,8 @@ class Listener:
             if status.configuration:
                 board = session.info | {"hil_mode": Flag.HIL_MODE in status.flags}
                 self._entries.append(Configured(self.time_s, status.configuration, board))
+        if not status.homed:  # the first strokes after homing have no summary
+            self._stroke_number = None
         self._note_changes(status, None if restarted else self.status)
         self._entries.append(Reading(self.time_s, status.as_dict()))
         self.status = status

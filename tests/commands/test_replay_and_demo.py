@@ -15,6 +15,7 @@ def test_a_real_run_up_feeds_only_at_speed(recordings, tmp_path, cli):
     ticks, (time_s, crank_deg) = read_log(tmp_path / "run.mcap").ticks, np.loadtxt(source, delimiter=",", skiprows=1).T
     assert (ticks["time_s"][0], ticks["time_s"][-1]) == pytest.approx((0, 20.38), abs=0.001)
     assert np.abs(np.interp(time_s, ticks["time_s"], ticks["crank_deg"]) - crank_deg)[:-1].max() < 0.3
+    assert "gap" not in {event.kind for event in read_log(tmp_path / "run.mcap").events}
     first_step_s = ticks["time_s"][np.argmax(ticks["feed_mm"] > 0)]
     rpm = np.diff(np.interp([first_step_s - 0.2, first_step_s], time_s, crank_deg))[0] / 0.2 / 6
     assert 288 < rpm < 305
