@@ -12,7 +12,7 @@ from framesaw.shared.layout.wire import Stream
 
 TICK_CYCLES_MAX = 12_500
 HEAVIEST = ("adaptive.enabled=true", "loads.tension.source=hx711", "feed.law=optimal")
-HIGHER_TICK_RATES_HZ = (5000, 6000, 7000, 8000)  # the machine file allows no more
+HIGHER_TICK_RATES_HZ = (4500, 5000, 6000, 8000)  # the machine file allows no more
 HEAP_SECONDS = 15
 HEAP_WOBBLE_BYTES = 512  # a frame that happens to be queued
 
