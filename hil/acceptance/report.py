@@ -53,9 +53,9 @@ def _milliseconds(seconds: float) -> str:
 
 
 def _rows(outcome: Outcome) -> list[list[object]]:
-    times = [[r.what, _milliseconds(r.seconds), _milliseconds(r.limit_s)] for r in outcome.reactions] or [[None] * 3]
+    times = [[r.what, _milliseconds(r.seconds), _milliseconds(r.limit_s)] for r in outcome.reactions] or [[""] * 3]
     shows = " ".join(outcome.values("shows")) if outcome.verdict != "skip" else f"Skipped: {outcome.reason}."
-    faults = ", ".join(outcome.values("fault")).replace("_", " ")
+    faults = ", ".join("{2} ({0})".format(*fault.partition(" ")) for fault in outcome.values("fault")).replace("_", " ")
     lead: list[object] = [outcome.title, _BADGES[outcome.verdict], shows, faults]
     return [[*(lead if index == 0 else [None] * 4), *time] for index, time in enumerate(times)]
 
@@ -77,7 +77,8 @@ def acceptance_page(target: Target, outcomes: Sequence[Outcome], not_run: int = 
         page.notice(f"Incomplete: {counts['pass']} passed, and {not_run} did not run.", "warn")
     else:
         page.notice(f"Passed: all {counts['pass']} scenarios that ran on this target.", "pass")
-    page.tiles({"Passed": str(counts["pass"]), "Failed": str(counts["fail"]), "Skipped": str(counts["skip"])})
+    tally = {"Passed": counts["pass"], "Failed": counts["fail"], "Skipped": counts["skip"], "Not run": not_run}
+    page.tiles({label: str(count) for label, count in tally.items()})
     machine = "The example machine" + "".join(f", {setting}" for setting in target.settings)
     date = datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC")
     page.table(("", ""), [("Date", date), *_identity(outcomes), ("Simulated saw", machine)])
@@ -89,7 +90,7 @@ def acceptance_page(target: Target, outcomes: Sequence[Outcome], not_run: int = 
     if counts["fail"]:
         page.section("Failures")
         page.table(
-            ("Scenario", "What went wrong"), [(o.title, o.reason[:400]) for o in outcomes if o.verdict == "fail"]
+            ("Scenario", "What went wrong"), [(o.title, o.reason[:300]) for o in outcomes if o.verdict == "fail"]
         )
 
     def place(outcome: Outcome) -> tuple[int, str]:

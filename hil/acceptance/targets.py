@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import Any
 
 from framesaw.hil.board.bench import EMULATOR
+from framesaw.hil.chip.install import why_unavailable
 from framesaw.hil.sim.bench import Bench
 from framesaw.host.errors import UserError
 from framesaw.host.machine.file import load_machine
@@ -37,6 +38,8 @@ class Target:
                 raise UserError(f"The {self.name} target needs {flag}: a device, a pyserial URL, or `{EMULATOR}`.")
             if value and not needed:
                 raise UserError(f"The {self.name} target takes no {flag}. Did you leave out TARGET?")
+        if (self.name == "chip" or EMULATOR in (self.port, self.rig)) and (reason := why_unavailable()):
+            raise UserError(reason)
 
     @property
     def description(self) -> str:

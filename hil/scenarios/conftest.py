@@ -34,6 +34,12 @@ def pytest_configure(config):
         config.pluginmanager.register(Acceptance(config.stash[TARGET], option.acceptance))
 
 
+def pytest_deselected(items):
+    """Under xdist only the workers know what was left out."""
+    if items and hasattr(config := items[0].config, "workeroutput"):
+        config.workeroutput["left_out"] = config.workeroutput.get("left_out", 0) + len(items)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_pyfunc_call():
     try:
@@ -78,12 +84,17 @@ class Acceptance:
     def pytest_deselected(self, items):
         self.left_out += len(items)
 
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node):
+        self.left_out = max(self.left_out, getattr(node, "workeroutput", {}).get("left_out", 0))
+
     def pytest_runtest_logreport(self, report):
         outcome = self.outcomes.setdefault(report.nodeid, Outcome(report.nodeid))
         outcome.properties = list(report.user_properties)
         if report.failed:
             crash = getattr(report.longrepr, "reprcrash", None)
             outcome.verdict, outcome.reason = "fail", crash.message if crash else str(report.longrepr)
+            outcome.reason = outcome.reason.removeprefix("AssertionError: ").partition("\n +")[0]
         elif report.skipped:
             outcome.verdict, outcome.reason = "skip", report.longrepr[2].removeprefix("Skipped: ")
         elif report.when == "call":

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections import Counter
+from typing import ClassVar
 
 import pytest
 from fuzzing import TIMES, effort
@@ -53,7 +54,7 @@ MISHAPS = {
 
 
 class Sawmill(RuleBasedStateMachine):
-    seen = Counter()
+    seen: ClassVar = Counter()
 
     @initialize(law=st.sampled_from(["optimal", "link"]), first=st.sampled_from(["a slack saw", None, *sorted(CAUSES)]))
     def power_up(self, law="optimal", first=None):
