@@ -9,7 +9,7 @@ from framesaw.host.link import LinkError, connect, session
 from framesaw.host.link.parser import FrameParser
 from framesaw.shared.frames import PROTOCOL_VERSION, REPLY_HEADER, encode_request
 from framesaw.shared.layout.codes import Command, Panel, Result, State, StopReason
-from framesaw.shared.layout.wire import Extra, Message, Request, Stream
+from framesaw.shared.layout.wire import RECORD_WORDS, Extra, Message, Request, Stream
 
 START, STOP = bytes([Command.START, 0]), bytes([Command.STOP, 0])
 
@@ -44,7 +44,8 @@ class BareHost:
 
 
 def streams_ticks(desk):
-    return sum(frame.kind == Message.TICKS for frame in desk.host.frames(0.3)) > 10
+    size = sum(len(frame.payload) for frame in desk.host.frames(0.3) if frame.kind == Message.TICKS)
+    return size / (4 * RECORD_WORDS) > 0.15 / desk.tick_s
 
 
 def test_laptop_keeps_its_run_alive(desk):
