@@ -82,6 +82,7 @@ def trip_times_s(share_of_trip: float, trials: int) -> list[float]:
     times_s = []
     with ready(step_us=237) as (bench, controller):  # so that the step meets the tick in every phase
         bench.saw.imposed_rpm = lambda *_: bench.file.machine.frame.rpm
+        controller.subscribe(Stream.TICKS)
         cell = bench.plant.cells[0]
         torque_nm = share_of_trip * bench.configuration.limits.trip_torque_nm
         for _ in range(trials):
