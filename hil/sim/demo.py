@@ -11,7 +11,7 @@ from framesaw.host.log.recording import Recording
 from framesaw.host.machine.file import MachineFile
 from framesaw.shared.layout.codes import State
 
-_LONGEST_S = 40.0
+_LONGEST_TURNS = 220  # the jam comes after about 55, if nothing holds the feed back
 _AFTER_TRIP_S = 1.5
 
 
@@ -23,7 +23,7 @@ def saw_a_log(file: MachineFile, path: Path, seed: int, tell: Callable[[Event], 
     with connect(bench.open_port()) as controller:
         controller.push(bench.configuration)
         with Recording(controller, path) as recording:
-            end_s, started = _LONGEST_S, False
+            end_s, started = _LONGEST_TURNS * 60 / file.machine.frame.rpm, False
             while bench.time_s < end_s:
                 for entry in recording.poll():
                     if isinstance(entry, Event):

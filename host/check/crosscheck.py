@@ -95,5 +95,7 @@ def check_log(path: Path | str, progress: Callable[[float], None] | None = None)
     findings = check.findings
     findings.complete, findings.damage = reader.complete, reader.damage
     if findings.ok and not findings.accuracy and not findings.replayed_ticks:
-        raise UserError(f"{path} holds no ticks, so there is nothing to check. Log with --level events or all.")
+        cut_off = not reader.complete and reader.metadata.get("level") != "strokes"
+        why = "It was cut off before the first." if cut_off else "Log with --level events or all."
+        raise UserError(f"{path} holds no ticks, so there is nothing to check. {why}")
     return findings

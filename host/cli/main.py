@@ -3,6 +3,7 @@
 import importlib
 import io
 import json
+import os
 import pkgutil
 import sys
 from typing import Annotated
@@ -13,6 +14,8 @@ import framesaw
 from framesaw.host.cli import commands
 from framesaw.host.errors import UserError
 from framesaw.shared.errors import MethodError
+
+_INTERRUPTED = 130
 
 
 def _show_version(wanted: bool) -> None:
@@ -32,7 +35,11 @@ def _root(
 def build_app() -> typer.Typer:
     # Plain help: Rich's would double the start-up time.
     app = typer.Typer(
-        callback=_root, no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
     )
     for module in pkgutil.iter_modules(commands.__path__):
         importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
@@ -40,6 +47,8 @@ def build_app() -> typer.Typer:
 
 
 def _explain(error: Exception) -> str:
+    if isinstance(error, FileExistsError) and error.filename and os.path.isfile(error.filename):
+        return f"{error.filename} is a file that already exists. Choose another name or folder."
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
     return str(error)
@@ -50,11 +59,25 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy Windows code page has no λ
+
+    def tell_program(message: str) -> None:
+        if "--json" in arguments:
+            print(json.dumps({"ok": False, "error": message}))
+
     try:
         build_app()(arguments, prog_name="framesaw")
     except (UserError, MethodError, OSError) as error:
         message = _explain(error)
-        if "--json" in arguments:
-            print(json.dumps({"ok": False, "error": message}))
+        tell_program(message)
         print(f"framesaw: {message}", file=sys.stderr)
         sys.exit(error.exit_status if isinstance(error, UserError) else 2)
+    except KeyboardInterrupt:  # while the commands load, before Typer takes it
+        tell_program("Interrupted.")
+        sys.exit(_INTERRUPTED)
+    except SystemExit as leaving:
+        # Typer has shown a wrong flag's error, and exits while handling it.
+        if wrong_usage := getattr(leaving.__context__, "format_message", None):
+            tell_program(wrong_usage())
+        elif leaving.code == _INTERRUPTED:
+            tell_program("Interrupted.")
+        raise

@@ -31,7 +31,7 @@ def one_line(values: dict[str, Any]) -> str:
     """From Status.as_dict()."""
     reason = values["fault"] or values["limit"]
     state = values["state"] + (f" ({reason.replace('_', ' ')})" if reason else "")
-    return f"{state}, {values['rpm']:.0f} rpm, feed {values['feed_percent']:.0f} %"
+    return f"{state}, {values['rpm']:z.0f} rpm, feed {values['feed_percent']:.0f} %"
 
 
 def describe(status: Status, info: dict[str, Any]) -> str:
@@ -43,12 +43,12 @@ def describe(status: Status, info: dict[str, Any]) -> str:
         rows["Limited"] = LIMIT_ADVICE[status.limit]
     if status.configuration:
         loads = (("feed force", "feed_force_n"), ("clamp", "clamp_n"), ("tension", "tension_n"))
-        forces = ", ".join(f"{name} {values[key]:.0f} N" for name, key in loads if values[key] is not None)
+        forces = ", ".join(f"{name} {values[key]:z.0f} N" for name, key in loads if values[key] is not None)
         rows |= {
             "Machine": status.configuration.machine.name,
-            "Crank": f"{status.rpm:.1f} rpm, {'homed' if status.homed else 'not homed'}",
+            "Crank": f"{status.rpm:z.1f} rpm, {'homed' if status.homed else 'not homed'}",
             "Feed": f"{status.feed_percent:.0f} % of {values['rate_percent']:g} % asked; at {values['feed_mm']:.1f} mm",
-            "Coupling": f"{values['torque_nm']:.0f} N·m, {values['margin_percent']:.0f} % short of release",
+            "Coupling": f"{values['torque_nm']:z.0f} N·m, {values['margin_percent']:.0f} % short of release",
             **({"Forces": forces} if forces else {}),
             "Inputs on": ", ".join(name for name, on in values["inputs"].items() if on) or "none",
             "Outputs on": ", ".join(name for name, on in values["outputs"].items() if on) or "none",

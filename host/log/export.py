@@ -105,10 +105,14 @@ def export_log(
                     progress(reader.share_read)
         if not count:
             other = " Its stroke summaries export with --rows strokes." if rows == Rows.TICKS else ""
+            if not reader.complete and reader.metadata.get("level") != "strokes":
+                other = " It was cut off, or is still being written."
             raise UserError(f"{reader.path} holds no {rows}.{other}")
         draft.replace(out)
     except pa.ArrowException as error:
         raise UserError(f"{reader.path} holds {rows} that are damaged: {error}") from None
+    except OSError as error:
+        raise UserError(f"Cannot write {out}: {error.strerror or error}.") from None
     finally:
         draft.unlink(missing_ok=True)
     return count

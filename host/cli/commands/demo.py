@@ -22,7 +22,7 @@ def demo(
 ) -> None:
     """Saw a simulated log with a knot and a jam, log it, cross-check it and write a report. It needs no board."""
     from framesaw.hil.sim.demo import saw_a_log
-    from framesaw.host.files.output import refuse_overwrite
+    from framesaw.host.errors import UserError
     from framesaw.host.log.entries import Event
     from framesaw.host.log.writer import refuse_existing_log
     from framesaw.host.machine.file import load_machine
@@ -31,7 +31,8 @@ def demo(
     folder = out or Path(time.strftime("demo-%Y%m%d-%H%M%S"))
     log, report, file = folder / "run.mcap", folder / "report.html", load_machine(machine, settings or ())
     refuse_existing_log(log)
-    refuse_overwrite(report)
+    if report.exists():
+        raise UserError(f"{report} exists. Choose another folder with --out.")
     events: list[Event] = []
 
     def tell(event: Event) -> None:

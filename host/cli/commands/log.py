@@ -93,7 +93,12 @@ def log(
     counts = {"ticks": writer.ticks, "strokes": writer.strokes, "gaps": recording.gaps, "faults": recording.faults}
     files = [str(each) for each in writer.paths]
     text = f"Wrote {', '.join(files)}: {listener.time_s:.1f} s; " + ", ".join(f"{k} {n}" for k, n in counts.items())
-    emit(as_json, {"ok": True, "files": files, "seconds": round(listener.time_s, 3), **counts}, text + ".")
+    text += "." if listener.connected else ". The link was lost then, and did not come back."
+    # Switching the controller off and then pressing Ctrl-C is how a shift ends; a timed log has come out short.
+    status = 2 if not listener.connected and not interrupted.is_set() else 1 if start and recording.faults else 0
+    result = {"ok": not status, "files": files, "seconds": round(listener.time_s, 3), "connected": listener.connected}
+    emit(as_json, result | counts, text)
+    raise typer.Exit(status)
 
 
 def blackbox(

@@ -39,7 +39,8 @@ def replay(
     with progress("Checking") as advance:
         findings = check_log(path, advance)
     starts_s = [event.time_s for event in events if event.data.get("state") == "feeding"]
-    lines = [f"{event.time_s:9.3f} s  {event.text}" for event in events if event.kind in ("state", "fault")]
+    told = [event for event in events if event.kind in ("state", "fault")]
+    lines = [f"{max(event.time_s, recorded.time_s[0]):9.3f} s  {event.text}" for event in told]
     if recorded.torque_nm is None:
         lines.append("The trace has no torque_nm column, so the saw was taken to be idling.")
     if not starts_s:

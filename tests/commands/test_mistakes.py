@@ -1,0 +1,86 @@
+"""What the commands say, and how they exit, when things go wrong around them."""
+
+import pytest
+
+from framesaw.hil.sim.demo import saw_a_log
+from framesaw.hil.sim.simulator import SimBench
+from framesaw.host.link import connect
+from framesaw.host.log import export
+from framesaw.host.machine.file import load_machine
+from framesaw.shared.layout.codes import Panel
+
+QUICK = ["board.tick_hz=500", "feed.law=constant"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [(("calc", "feed", "--law", "sine"), "--law"), (("export", "a.mcap"), "--out"), (("status", "--prot"), "--prot")],
+)
+def test_a_wrong_flag_still_gives_one_json_object(cli, arguments, cause):
+    result = cli(*arguments, "--json")
+    assert (result.status, result.json["ok"], cause in result.json["error"]) == (2, False, True)
+
+
+@pytest.mark.parametrize("where", ["framesaw.host.cli.main.build_app", "framesaw.host.check.crosscheck.check_log"])
+def test_ctrl_c_gives_no_traceback(cli, monkeypatch, where):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(where, interrupt)
+    result = cli("check", "a.mcap", "--json")
+    assert (result.status, result.json) == (130, {"ok": False, "error": "Interrupted."})
+
+
+def test_a_file_given_as_a_folder_is_named(cli, tmp_path, jam_log):
+    (tmp_path / "notes").write_text("mine")
+    result = cli("export", jam_log, "--out", tmp_path / "notes" / "a.csv")
+    assert (result.status, "notes is a file" in result.err) == (2, True)
+
+
+def test_a_full_disk_names_the_table_and_leaves_nothing(cli, tmp_path, jam_log, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(export, "_tick_tables", full)
+    result = cli("export", jam_log, "--out", tmp_path / "a.csv")
+    assert (result.status, "a.csv: No space" in result.err, list(tmp_path.iterdir())) == (2, True, [])
+
+
+def test_a_log_cut_off_at_its_start_is_not_blamed_on_its_level(cli, tmp_path, jam_log):
+    (tmp_path / "cut.mcap").write_bytes(jam_log.read_bytes()[:2000])
+    assert "cut off" in cli("check", tmp_path / "cut.mcap").err
+    assert "cut off" in cli("export", tmp_path / "cut.mcap", "--out", tmp_path / "a.csv").err
+
+
+def test_the_demo_advises_no_flag_that_it_lacks(cli, tmp_path):
+    (tmp_path / "report.html").write_text("mine")
+    result = cli("demo", "--out", tmp_path)
+    assert (result.status, "--force" in result.err, (tmp_path / "report.html").read_text()) == (2, False, "mine")
+
+
+def test_the_demo_of_a_slow_saw_reaches_the_jam(tmp_path):
+    slow = ["frame.rpm=70", "coupling.crank_inertia_kg_m2=10000", "feed.per_rev_mm=20", "loads.torque.min_swing_nm=0"]
+    events = []
+    saw_a_log(load_machine(None, QUICK + slow), tmp_path / "run.mcap", 0, events.append)
+    assert [event.data["fault"] for event in events if event.kind == "fault"] == ["overload"]
+
+
+@pytest.fixture
+def bench(monkeypatch):
+    bench = SimBench(load_machine(None, QUICK))
+    monkeypatch.setattr("framesaw.host.link.connect", lambda _: connect(bench.open_port()))
+    return bench
+
+
+@pytest.mark.parametrize(("flags", "status"), [(["--start"], 1), ([], 0)])
+def test_a_fault_fails_the_log_that_started_the_feed(cli, tmp_path, bench, flags, status):
+    bench.watchers.append(lambda *_: bench.plant.set_input(Panel.INTERLOCK_OK, bench.time_s < 1.5))
+    result = cli("log", tmp_path / "a.mcap", "--seconds", 2, "--json", *flags)
+    assert (result.status, result.json["ok"], result.json["faults"]) == (status, not status, 1)
+
+
+def test_a_timed_log_that_loses_the_board_for_good_says_so(cli, tmp_path, bench):
+    bench.watchers.append(lambda *_: bench.plugged and bench.time_s > 1 and bench.set_cable(False))
+    result = cli("log", tmp_path / "a.mcap", "--seconds", 6, "--json")
+    assert (result.status, result.json["connected"]) == (2, False)
+    assert cli("check", tmp_path / "a.mcap").status == 0
