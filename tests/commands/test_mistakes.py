@@ -1,12 +1,17 @@
 """What the commands say, and how they exit, when things go wrong around them."""
 
+import re
+
 import pytest
 
 from framesaw.hil.sim.demo import saw_a_log
 from framesaw.hil.sim.simulator import SimBench
+from framesaw.host.check.crosscheck import check_log
 from framesaw.host.link import connect
 from framesaw.host.log import export
+from framesaw.host.log.recording import Recording
 from framesaw.host.machine.file import load_machine
+from framesaw.host.machine.limits import derive
 from framesaw.shared.layout.codes import Panel
 
 QUICK = ["board.tick_hz=500", "feed.law=constant"]
@@ -84,3 +89,29 @@ def test_a_timed_log_that_loses_the_board_for_good_says_so(cli, tmp_path, bench)
     result = cli("log", tmp_path / "a.mcap", "--seconds", 6, "--json")
     assert (result.status, result.json["connected"]) == (2, False)
     assert cli("check", tmp_path / "a.mcap").status == 0
+
+
+def feed_for_a_moment(path, settings):
+    bench = SimBench(load_machine(None, QUICK + settings))
+    with connect(bench.open_port()) as controller, Recording(controller, path) as recording:
+        recording.run(1)
+        controller.start()
+        recording.run(2)
+    return recording
+
+
+def test_a_heavy_flywheel_set_up_as_advised_neither_trips_nor_fails_the_check(tmp_path):
+    heavy = ["coupling.crank_inertia_kg_m2=20000"]
+    (warning,) = (each for each in derive(load_machine(None, QUICK + heavy)).warnings if "min_swing_nm" in each)
+    advised_nm = re.search(r"at most ([\d.]+)", warning)[1]
+    assert feed_for_a_moment(tmp_path / "a.mcap", [*heavy, f"loads.torque.min_swing_nm={advised_nm}"]).faults == 0
+    findings = check_log(tmp_path / "a.mcap")
+    assert (findings.first_disagreement, findings.accuracy["load_nm"].compared > 5) == (None, True)
+
+
+def test_a_flywheel_past_the_controllers_range_is_named_by_the_check(tmp_path):
+    feed_for_a_moment(
+        tmp_path / "a.mcap", ["coupling.crank_inertia_kg_m2=20000", "coupling.packs=3", "loads.torque.min_swing_nm=0"]
+    )
+    findings = check_log(tmp_path / "a.mcap")
+    assert (findings.ok, "crank_inertia_kg_m2" in findings.notes[0]) == (True, True)

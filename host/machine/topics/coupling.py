@@ -154,7 +154,9 @@ def plan_coupling(machine: Machine, feed: FeedPlan) -> CouplingPlan:
         ),
     )
     least_nm, key = machine.loads.torque.min_swing_nm, "loads.torque.min_swing_nm"
-    cure = "That is the estimated swing while the saws cut air; the controller would take the cell for dead."
-    swing = Check("swing", "Least torque swing", least_nm, "at most", float(np.ptp(idling)), "N·m", key, cure, "warn")
+    # Cutting can cancel part of the sash's swing, and a stroke during a change of load swings less than a steady one.
+    safe_nm = min(float(np.ptp(idling + rate * cutting)) for rate in np.linspace(0, 1, 11)) / 2
+    cure = "That is half the least estimated swing; above it the controller may take the cell for dead."
+    swing = Check("swing", "Least torque swing", least_nm, "at most", safe_nm, "N·m", key, cure, "warn")
     topic.checks += failing([swing])
     return CouplingPlan(topic, coupling, running)
