@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 
 from framesaw.hil.sim.demo import saw_a_log
@@ -115,3 +116,37 @@ def test_a_flywheel_past_the_controllers_range_is_named_by_the_check(tmp_path):
     )
     findings = check_log(tmp_path / "a.mcap")
     assert (findings.ok, "crank_inertia_kg_m2" in findings.notes[0]) == (True, True)
+
+
+def test_a_wheel_too_coarse_to_tell_slip_gets_a_warning():
+    coarse = ["feed.per_rev_mm=4", "encoders.log.counts_per_mm=1.3"]
+    assert any("pass for slip" in warning for warning in derive(load_machine(None, QUICK + coarse)).warnings)
+
+
+def test_a_flag_of_another_feed_law_is_not_ignored_in_silence(cli):
+    (warning,) = cli("calc", "feed", "--law", "link", "--lambda", 0.5, "--max-accel", 5, "--json").json["warnings"]
+    assert "--max-accel" in warning
+
+
+def replay(cli, folder, **columns):
+    np.savetxt(
+        folder / "t.csv", np.column_stack([*columns.values()]), "%.9g", ",", header=",".join(columns), comments=""
+    )
+    return cli("replay", folder / "t.csv", "--out", folder / "t.mcap", "--set", "feed.law=constant", "--json")
+
+
+@pytest.mark.parametrize(("start_s", "torque_nm", "column"), [(0, 1e307, "torque_nm"), (-1.9e9, 0, "time_s")])
+def test_a_trace_that_a_log_cannot_hold_is_refused(cli, tmp_path, start_s, torque_nm, column):
+    result = replay(cli, tmp_path, time_s=[start_s, start_s + 10], crank_deg=[0, 1], torque_nm=[0, torque_nm])
+    assert (result.status, column in result.json["error"], (tmp_path / "t.mcap").exists()) == (2, True, False)
+
+
+def test_a_trace_in_radians_is_told_its_speed(cli, tmp_path):
+    assert "reaches 6 rpm" in replay(cli, tmp_path, time_s=[0, 0.1], crank_deg=[0, 3.35]).json["notes"][-1]
+
+
+@pytest.mark.parametrize(("rows_hz", "jumps"), [(1000, True), (100, False)])
+def test_the_advice_for_a_trace_in_whole_degrees_works(cli, tmp_path, rows_hz, jumps):
+    time_s = np.arange(0, 0.7, 1 / rows_hz)
+    result = replay(cli, tmp_path, time_s=time_s, crank_deg=np.round(1917 * time_s)).json
+    assert ("100 a second" in result["notes"][-1], result["feed_started_s"] is None) == (jumps, jumps)

@@ -73,12 +73,25 @@ def feed(
         "feed.harmonics": harmonics,
         "feed.max_scrape_mm": max_scrape_mm,
     }
-    result = work_feed(override(given, flags), drive_of(given) if machine or settings else None, max_speed_mm_s)
+    chosen = override(given, flags)
+    result = work_feed(chosen, drive_of(given) if machine or settings else None, max_speed_mm_s)
+    of_one_law = {
+        "--lambda": ("link", link_ratio),
+        "--max-accel": ("optimal", max_accel),
+        "--max-speed-mm-s": ("optimal", max_speed_mm_s),
+        "--harmonics": ("optimal", harmonics),
+        "--max-scrape-mm": ("optimal", max_scrape_mm),
+    }
+    warnings = [*result.warnings] + [
+        f"{flag} is for the {its_law} law, and has no effect on the {chosen.feed.law} law."
+        for flag, (its_law, value) in of_one_law.items()
+        if value is not None and its_law != chosen.feed.law
+    ]
     if table:
         write_text(table, result.table(), force)
     if plot:
         result.page().write(plot, force)
-    for warning in result.warnings:
+    for warning in warnings:
         note(f"Warning: {warning}")
     values = {figure.name: figure.value for figure in result.figures}
-    emit(as_json, {"ok": True, **values, "warnings": result.warnings}, figures_text(result.figures))
+    emit(as_json, {"ok": True, **values, "warnings": warnings}, figures_text(result.figures))

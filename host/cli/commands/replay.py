@@ -41,17 +41,28 @@ def replay(
     starts_s = [event.time_s for event in events if event.data.get("state") == "feeding"]
     told = [event for event in events if event.kind in ("state", "fault")]
     lines = [f"{max(event.time_s, recorded.time_s[0]):9.3f} s  {event.text}" for event in told]
+    faults = [event.data | {"time_s": event.time_s} for event in events if event.kind == "fault"]
+    notes = []
     if recorded.torque_nm is None:
-        lines.append("The trace has no torque_nm column, so the saw was taken to be idling.")
+        notes.append("The trace has no torque_nm column, so the saw was taken to be idling.")
     if not starts_s:
-        lines.append(f"The feed never started. It needs about {0.92 * file.machine.frame.rpm:.0f} rpm and no fault.")
-    lines.append(f"Wrote {path}. Cross-check: {'passed' if findings.ok else findings.first_disagreement}.")
+        notes.append(
+            f"The feed never started. It needs no fault, and about {0.92 * file.machine.frame.rpm:.0f} rpm for two "
+            f"turns; the trace reaches {recorded.top_rpm:z.0f} rpm."
+        )
+    if any(fault["fault"] == "encoder_jump" for fault in faults):
+        notes.append(
+            "If the crank did not really jump, the trace's angles or times are rounded too coarsely for its row rate. "
+            "Smooth it, or keep fewer rows: about 100 a second will do."
+        )
+    lines += [*notes, f"Wrote {path}. Cross-check: {'passed' if findings.ok else findings.first_disagreement}."]
     result = {
         "ok": findings.ok,
         "file": str(path),
         "ticks": findings.ticks,
         "feed_started_s": starts_s[0] if starts_s else None,
-        "faults": [event.data | {"time_s": event.time_s} for event in events if event.kind == "fault"],
+        "faults": faults,
+        "notes": notes,
         "check": findings.as_dict(),
     }
     emit(as_json, result, "\n".join(lines))

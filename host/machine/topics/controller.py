@@ -98,4 +98,8 @@ def plan_controller(machine: Machine, levels: Mapping[str, float | None], peak_s
         edges_hz, key = wheel.counts_per_mm * peak_speed_mm_s, "encoders.log.counts_per_mm"
         cure = "Counts would be lost. Fit a coarser encoder or a larger wheel."
         topic.checks += failing([Check("log_edges", "Edge rate", edges_hz, "at most", MAX_EDGES_HZ, "Hz", key, cure)])
+        slip_mm = machine.feed.per_rev_mm * machine.feed.slowest_percent / 100 * wheel.max_slip_percent / 100
+        cure = "At the slowest feed one count would pass for slip. Fit a finer encoder or a smaller wheel."
+        fine = Check("log_counts", "Resolution", wheel.counts_per_mm, "at least", 1 / slip_mm, "/mm", key, cure, "warn")
+        topic.checks += failing([fine])
     return ControllerPlan(topic, tick_hz, gap_ms)
