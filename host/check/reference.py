@@ -61,7 +61,7 @@ class ReferenceCheck:
         torque_nm = self._check_coupling(ticks.words)
         self._check_feed(ticks.words, angle_deg, speed_deg_s, dt_s)
         self._check_rules(log, torque_nm, dt_s)
-        self._strokes.add_ticks(log["time_s"], log["crank_deg"], speed_deg_s, torque_nm)
+        self._strokes.add_ticks(log, speed_deg_s, torque_nm)
 
     def _compare(self, name: str, expected: Floats, tolerance: float, logged: Floats | None = None) -> None:
         log = self._log

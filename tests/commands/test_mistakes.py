@@ -4,12 +4,14 @@ import re
 
 import numpy as np
 import pytest
+from logs import rewrite
 
 from framesaw.hil.sim.demo import saw_a_log
 from framesaw.hil.sim.simulator import SimBench
 from framesaw.host.check.crosscheck import check_log
 from framesaw.host.link import connect
 from framesaw.host.log import export
+from framesaw.host.log.entries import Stroke
 from framesaw.host.log.recording import Recording
 from framesaw.host.machine.file import load_machine
 from framesaw.host.machine.limits import derive
@@ -150,3 +152,12 @@ def test_the_advice_for_a_trace_in_whole_degrees_works(cli, tmp_path, rows_hz, j
     time_s = np.arange(0, 0.7, 1 / rows_hz)
     result = replay(cli, tmp_path, time_s=time_s, crank_deg=np.round(1917 * time_s)).json
     assert ("100 a second" in result["notes"][-1], result["feed_started_s"] is None) == (jumps, jumps)
+
+
+@pytest.mark.parametrize(("name", "added"), [("fed_mm", 0.03), ("peak_torque_nm", 20)])
+def test_an_altered_stroke_summary_fails_the_check(jam_log, tmp_path, name, added):
+    def change(entry):
+        wanted = isinstance(entry, Stroke) and entry.data["state"] == "feeding"
+        return Stroke(entry.time_s, entry.data | {name: entry.data[name] + added}) if wanted else entry
+
+    assert check_log(rewrite(jam_log, tmp_path / "altered.mcap", change)).first_disagreement.field == name
