@@ -116,5 +116,8 @@ class BoardBench(Bench):
     def misread_crank(self, counts: int) -> None:
         self._sampler.wild_counts = counts
 
+    def spoil_adc_frame(self) -> None:
+        self._sampler.bad_frame = True
+
     def spike_torque(self, counts: int) -> None:
         self._sampler.spike_counts = counts

@@ -156,6 +156,12 @@ class ChipBench(Bench):
     def misread_crank(self, counts: int) -> None:
         self.pico.misread_fifo(0, counts, self.configuration.scales.tick_s)
 
+    def spoil_adc_frame(self) -> None:
+        if self.loom.adc is None:
+            self._cannot("spoil a frame of the HX711")
+        else:
+            self.loom.adc.corrupt(1)
+
     def spike_torque(self, counts: int) -> None:
         if self.loom.adc is None:
             self._cannot("spoil a sample of the HX711")

@@ -38,6 +38,7 @@ class Sampler:
     def __init__(self, configuration: Configuration, seed: int = 0, noise: float = 1.0) -> None:
         self.wild_counts = 0  # added to the next crank reading alone
         self.spike_counts = 0  # added to the next torque sample alone
+        self.bad_frame = False  # the next one alone
         self._noise = _noise_table(seed, noise)
         self._noise_at = 0
         self._sample_s = _FASTEST_SAMPLE_S
@@ -89,7 +90,8 @@ class Sampler:
 
     def _convert(self, sampled_s: float, signals: Signals) -> int:
         """Take the sample that became ready at this time, and return its Sense bits."""
-        fault = signals.adc_fault
+        fault = AdcFault.BAD_CRC if self.bad_frame else signals.adc_fault
+        self.bad_frame = False
         if fault is not AdcFault.NONE and fault is not AdcFault.RESET:
             return {AdcFault.BAD_CRC: _BAD_CRC, AdcFault.FROZEN: self._fast_bits}.get(fault, 0)
         if self._time_s < self._reset_until_s:

@@ -93,11 +93,9 @@ def test_converter_resets_to_gain_1(desk):
 def test_one_bad_frame(desk):
     """A single damaged frame now and then costs one sample, and does not stop the saw."""
     desk.feed()
-
-    def spoil():
-        desk.plant.adc_fault = AdcFault.BAD_CRC if desk.now_s % 0.05 < desk.tick_s else AdcFault.NONE
-
-    desk.when(spoil)
+    for _ in range(10):
+        desk.bench.spoil_adc_frame()
+        desk.run(0.02)
     desk.feeds()
     desk.expect(State.FEEDING)
 

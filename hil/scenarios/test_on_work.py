@@ -67,7 +67,7 @@ def test_rate_change(desk):
     asked_s = desk.now_s
     desk.host.set_rate(40)
     desk.host.wait_until(lambda now: now.feed_percent < 40.1, 1.0)
-    desk.reacted("new rate", asked_s, desk.now_s, 0.6 * desk.ramp_s + 0.1)
+    desk.reacted("new rate", asked_s, desk.bench.time_s, 0.6 * desk.ramp_s + 0.1)
     desk.feeds(40)
     desk.expect(State.FEEDING)
     desk.host.set_rate(100)

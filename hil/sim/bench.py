@@ -112,6 +112,10 @@ class Bench(ABC):
         """The next crank reading alone is off by this much."""
         self._cannot("misread its counter")
 
+    def spoil_adc_frame(self) -> None:
+        """The converter's next frame alone fails its CRC."""
+        self._cannot("spoil one frame")
+
     def spike_torque(self, counts: int) -> None:
         """The next torque sample alone is off by this much."""
         self._cannot("spoil one sample")

@@ -139,5 +139,8 @@ class SimBench(Bench):
     def misread_crank(self, counts: int) -> None:
         self.sampler.wild_counts = counts
 
+    def spoil_adc_frame(self) -> None:
+        self.sampler.bad_frame = True
+
     def spike_torque(self, counts: int) -> None:
         self.sampler.spike_counts = counts
