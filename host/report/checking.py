@@ -25,6 +25,8 @@ _GROUPS = {
     "crank_deg": "Crank",
     "rpm": "Crank",
     "load_nm": "Strokes",
+    "fed_mm": "Strokes",
+    "peak_torque_nm": "Strokes",
     "adaptive_percent": "Strokes",
 }
 

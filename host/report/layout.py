@@ -31,6 +31,8 @@ _CHECKED = {
     "stress_mpa": "Leaf stress, MPa",
     "margin_percent": "Margin to release, %",
     "load_nm": "Load of a stroke, N·m",
+    "fed_mm": "Feed of a stroke, mm",
+    "peak_torque_nm": "Peak torque of a stroke, N·m",
     "adaptive_percent": "Adaptive rate, %",
     "permit_in_overload": "Main drive permitted in an overload",
     "steps_without_leave": "Steps sent while stopped",
