@@ -13,7 +13,8 @@ ROOT = Path(__file__).parents[2]
 PARTS = ("framesaw", "firmware", "shared", "host", "hil")
 BUNDLES = """
 from framesaw.host.flash.bundle import controller_bundle, rig_bundle
-print(*controller_bundle("rp2", "armv6m").files, *controller_bundle("esp32", "xtensawin").files, *rig_bundle("armv6m").files)
+print(*controller_bundle("rp2", "armv6m").files, *controller_bundle("esp32", "xtensawin").files)
+print(*rig_bundle("armv6m").files)
 """
 
 
