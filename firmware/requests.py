@@ -44,6 +44,7 @@ _RESULT_FAULTED = const(1)
 _RESULT_LATE = const(19)
 _RESULT_NO_SESSION = const(18)
 _RESULT_OK = const(0)
+_RESULT_STORAGE_FAILED = const(22)
 _RESULT_UNCONFIGURED = const(16)
 _RESULT_UNKNOWN_REQUEST = const(20)
 _STREAM_OFF = const(0)
@@ -186,7 +187,11 @@ class Requests:
         if kind == _REQUEST_CONFIG_WRITE:
             if offset > len(self._draft) or offset + len(payload) - 4 > _CONFIG_BYTES_MAX:
                 return _RESULT_BAD_ARGUMENT, b""
-            self._draft = (self._draft if offset == len(self._draft) else self._draft[:offset]) + payload[4:]
+            try:
+                self._draft = (self._draft if offset == len(self._draft) else self._draft[:offset]) + payload[4:]
+            except MemoryError:
+                self._draft = b""
+                return _RESULT_STORAGE_FAILED, b""
             return _RESULT_OK, b""
         if kind == _REQUEST_CONFIG_COMMIT:
             blob, self._draft = self._draft, b""

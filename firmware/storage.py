@@ -2,6 +2,8 @@
 
 from framesaw.firmware.boards.base import Board
 
+_PIECE_BYTES = 256
+
 
 def load(board: Board, name: str, most_bytes: int) -> "bytes | None":
     """None if there is no such file."""
@@ -20,9 +22,12 @@ def save(board: Board, name: str, data: bytes) -> bool:
     try:
         with board.open_file(draft, "wb") as file:
             file.write(data)
-        if load(board, draft, len(data) + 1) != data:
-            return False
+        with board.open_file(draft, "rb") as file:
+            # In pieces: the heap seldom has a gap for another whole copy.
+            for start in range(0, len(data), _PIECE_BYTES):
+                if file.read(_PIECE_BYTES) != data[start : start + _PIECE_BYTES]:
+                    return False
         board.rename_file(draft, name)
-    except OSError:
+    except (OSError, MemoryError):
         return False
     return True

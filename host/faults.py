@@ -206,7 +206,10 @@ RESULT_ADVICE = {
     Result.LATE: "the request arrived too late to be trusted. Try again.",
     Result.UNKNOWN_REQUEST: "its firmware does not know the request. Run `framesaw flash`.",
     Result.BAD_CONFIG: "the configuration is not valid.",
-    Result.STORAGE_FAILED: "its flash is full or worn. It keeps its old configuration.",
+    Result.STORAGE_FAILED: (
+        "its flash is full or worn, or its memory is short. It keeps its old configuration. "
+        "Switch it off and on, and try again."
+    ),
     Result.EMPTY: "there is nothing to fetch.",
     Result.WRONG_MODE: "it is not in the mode for that.",
 }
