@@ -3,10 +3,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 from framesaw.host.cli.main import main
 
 RECORDINGS = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+# One tree gives one verdict, however busy the machine is. `make fuzz` is where new seeds are tried.
+settings.register_profile("fixed", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow])
+settings.load_profile("fixed")
 
 
 @pytest.fixture(scope="session")

@@ -40,7 +40,7 @@ def clock_plan(source_hz: int, tick_us: int) -> "tuple[int, int]":
     Any faster and the chip's two-sample FIFO would fill, and hand out old samples.
     """
     least_divider = (source_hz + _CLOCK_HZ_MAX - 1) // _CLOCK_HZ_MAX
-    sample_clocks = source_hz // 10_000 * tick_us * 103 // 10_000
+    sample_clocks = source_hz // 10_000 * tick_us * 41 // 4000  # 2.5 % over a tick; the divider rounds it up
     for osr_code in range(7, -1, -1):
         divider = sample_clocks // (256 << osr_code) + 1
         if divider >= least_divider:

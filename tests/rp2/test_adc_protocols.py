@@ -52,12 +52,13 @@ def test_set_up_fails_with_no_chip_on_the_bus(level):
     assert not ads131m04.Ads131m04(transfer, lambda _: None).set_up(3, 250)
 
 
-@given(st.sampled_from([80_000_000, 125_000_000, 200_000_000]), st.integers(125, 2000))
-def test_samples_come_a_little_slower_than_ticks(source_hz, tick_us):
-    divider, osr_code = ads131m04.clock_plan(source_hz, tick_us)
-    clock_hz = source_hz / divider
-    assert 0.3e6 <= clock_hz <= 8.4e6
-    assert 1.02 < 2 * (128 << osr_code) / clock_hz * 1e6 / tick_us < 1.14
+@pytest.mark.parametrize("source_hz", [80_000_000, 125_000_000, 200_000_000])
+def test_samples_come_a_little_slower_than_ticks(source_hz):
+    for tick_us in range(125, 2001):
+        divider, osr_code = ads131m04.clock_plan(source_hz, tick_us)
+        clock_hz = source_hz / divider
+        assert 0.3e6 <= clock_hz <= 8.4e6, tick_us
+        assert 1.02 < 2 * (128 << osr_code) / clock_hz * 1e6 / tick_us < 1.14, tick_us
 
 
 def hx711_bits(reading, last_bit=1):
