@@ -3,6 +3,7 @@
 import struct
 
 from framesaw.firmware.compat import TYPE_CHECKING, Buffer, const
+from framesaw.firmware.pieces import cut
 
 if TYPE_CHECKING:
     from framesaw.firmware.controller import Controller
@@ -41,7 +42,7 @@ class BlackBox:
         # Made once: new ones would lie scattered over the heap, and leave no gap that holds a configuration.
         self._snapshots = [bytearray(_STATE_BYTES) for _ in range(self._room // _SNAPSHOT_TICKS + 1)]
         self._taken = 0  # the last this many are in use, the newest last
-        self._blob = b""
+        self._blob: list[bytes] = []
         self.holds_real_fault = False  # from before HIL mode, whose end must not wipe it
         self._tape[_T_BOX_SIZE] = self._room * _BOX_RECORD_WORDS
         self._tape[_T_BOX_LEFT] = -1
@@ -88,7 +89,7 @@ class BlackBox:
             return None
         tick, state = _tick_of(usable[0]), bytes(usable[0])
         if part != _PART_TICKS:
-            return (self._blob if part == _PART_CONFIG else state)[offset : offset + _READ_BYTES]
+            return cut(self._blob if part == _PART_CONFIG else [state], offset, _READ_BYTES)
         left = self._age(tick) - offset // _RECORD_BYTES
         first = (self._tape[_T_BOX_NEXT] // _BOX_RECORD_WORDS - left) % self._room
         count = max(0, min(left, self._room - first, _READ_BYTES // _RECORD_BYTES))

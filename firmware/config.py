@@ -8,6 +8,7 @@ from array import array
 from binascii import crc32
 
 from framesaw.firmware.compat import Buffer, const
+from framesaw.firmware.pieces import cut, size
 
 # From shared/layout, by `make layout`.
 _CAM_RISE_MAX = const(65535)
@@ -55,23 +56,31 @@ _SOURCE_NONE = const(0)
 FILE = "framesaw.cfg"
 MAGIC = b"FSAW"
 HEADER_BYTES = const(8)
+_CRC_OF_SEALED = const(0x2144DF1C)  # of any data followed by its own CRC-32
+_WORDS_AT_ONCE = const(64)
 
 
-def checksum(blob: bytes) -> int:
+def checksum(blob: "list[bytes]") -> int:
     """Names a configuration. 30 bits, to fit a status word."""
-    return int(struct.unpack("<I", blob[-4:])[0] & _COUNTER_MASK)
+    return int(struct.unpack("<I", cut(blob, size(blob) - 4, 4))[0] & _COUNTER_MASK)
 
 
-def unpack(blob: bytes) -> Buffer:
-    """A whole memory array with these parameters, or None if the blob is damaged or of another version."""
-    if len(blob) < HEADER_BYTES + 4 * _CONFIG_WORDS + 4:
-        return None
-    if struct.unpack("<I", blob[-4:])[0] != crc32(memoryview(blob)[:-4]):
-        return None
-    if struct.unpack("<4sHH", blob[:HEADER_BYTES]) != (MAGIC, _CONFIG_VERSION, _CONFIG_WORDS):
-        return None
-    words: Buffer = bytearray(4 * _CONFIG_START) + blob[HEADER_BYTES : HEADER_BYTES + 4 * _CONFIG_WORDS]
-    return array("i", words)
+def intact(blob: "list[bytes]") -> bool:
+    """False if it is damaged or of another version."""
+    crc = 0
+    for piece in blob:
+        crc = crc32(piece, crc)
+    if crc != _CRC_OF_SEALED or size(blob) < HEADER_BYTES + 4 * _CONFIG_WORDS + 4:
+        return False
+    return struct.unpack("<4sHH", cut(blob, 0, HEADER_BYTES)) == (MAGIC, _CONFIG_VERSION, _CONFIG_WORDS)
+
+
+def unpack(blob: "list[bytes]", m: Buffer) -> None:
+    """Put an intact blob's parameters into a memory array."""
+    for start in range(_CONFIG_START, _MEMORY_WORDS, _WORDS_AT_ONCE):
+        count = min(_WORDS_AT_ONCE, _MEMORY_WORDS - start)
+        words: Buffer = bytearray(cut(blob, HEADER_BYTES + 4 * (start - _CONFIG_START), 4 * count))
+        memoryview(m)[start : start + count] = array("i", words)
 
 
 def _out_of_bounds(m: Buffer, start: int, bounds: "tuple[int, ...]") -> int:

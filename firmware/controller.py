@@ -12,8 +12,7 @@ from framesaw.firmware.history import History
 
 # From shared/layout, by `make layout`.
 _BOX_RECORD_WORDS = const(8)
-_CONFIG_BYTES_MAX = const(16384)
-_CONFIG_START = const(192)
+_CONFIG_BYTES_MAX = const(12288)
 _COUNTER_MASK = const(1073741823)
 _EXTRA_CONFIG_CRC = const(0)
 _EXTRA_FLAGS = const(1)
@@ -27,6 +26,7 @@ _FAULT_TICK_EXCEPTION = const(3)
 _FAULT_WATCHDOG = const(4)
 _FLAG_BOX_FROZEN = const(2)
 _FLAG_HIL_MODE = const(1)
+_FLAG_RIG_MODE = const(4)
 _INPUT_WORDS = const(7)
 _IN_TIME_US = const(0)
 _MEMORY_WORDS = const(881)
@@ -72,7 +72,8 @@ class Controller:
         self.memory = _zeros(_MEMORY_WORDS)
         self.history = History(board)
         self.box = BlackBox(self)
-        self.blob = b""
+        self.blob: list[bytes] = []  # the configuration, in pieces
+        self._checksum = 0
         self.run = 0
         self.hil_mode = False
         self._fed_tick = -1
@@ -91,27 +92,28 @@ class Controller:
             m[_S_FAULT] = _FAULT_WATCHDOG
         self._begin_run(blob)
 
-    def objection(self, blob: bytes) -> int:
+    def objection(self, blob: "list[bytes]") -> int:
         """0 for a usable configuration; otherwise the word at fault, 1 for damage, or 2 for the wrong board."""
-        candidate = config.unpack(blob)
-        if candidate is None:
+        if not config.intact(blob):
             return 1
+        candidate = array("i", self.memory)
+        config.unpack(blob, candidate)
         word = config.first_bad_word(candidate)
         if word:
             return word
         return 0 if self.board.chip in (-1, candidate[_P_CHIP]) and self.board.accepts(candidate) else 2
 
-    def _begin_run(self, blob: bytes) -> None:
+    def _begin_run(self, blob: "list[bytes]") -> None:
         """The board must be stopped. A latched fault stays latched."""
         m = self.memory
         self.board.tidy_heap()
         self.history.count(m)
         fault = m[_S_FAULT : _S_FAULT_TIME_US + 1]
-        m[_CONFIG_START:] = config.unpack(blob)[_CONFIG_START:]
+        config.unpack(blob, m)
         restart(m, 0 if self.hil_mode else self.board.now_us())
         if fault[0] > _FAULT_CONFIG_CORRUPT:
             m[_S_FAULT : _S_FAULT_TIME_US + 1] = fault
-        self.blob = blob
+        self.blob, self._checksum = blob, config.checksum(blob)
         self.run += 1
         self.history.begin_run()
         self.box.begin_run()
@@ -127,7 +129,7 @@ class Controller:
         self.memory[_S_OUTPUTS] = 0
         return True
 
-    def configure(self, blob: bytes) -> int:
+    def configure(self, blob: "list[bytes]") -> int:
         """The permit opens first: a flash write stops the tick, and with it the overload trip."""
         if blob == self.blob:
             return _RESULT_OK
@@ -163,11 +165,12 @@ class Controller:
         if not on:
             m[_S_FAULT : _S_FAULT_TIME_US + 1] = self._real_fault
             self._noted_fault = (m[_S_FAULT], m[_S_FAULT_TIME_US])
+        self.board.tidy_heap()
         blob = storage.load(self.board, config.FILE, _CONFIG_BYTES_MAX)
         if blob and not self.objection(blob):
             self._begin_run(blob)
         else:
-            self.blob = b""
+            self.blob, self._checksum = [], 0
             m[_S_STATE], m[_S_FAULT] = _STATE_UNCONFIGURED, _FAULT_CONFIG_MISSING
         return _RESULT_OK
 
@@ -201,8 +204,10 @@ class Controller:
 
     def extra_words(self) -> Buffer:
         extra = _zeros(_EXTRA_WORDS)
-        extra[_EXTRA_CONFIG_CRC] = config.checksum(self.blob) if self.blob else 0
-        extra[_EXTRA_FLAGS] = (_FLAG_HIL_MODE if self.hil_mode else 0) | (_FLAG_BOX_FROZEN if self.box.frozen() else 0)
+        extra[_EXTRA_CONFIG_CRC] = self._checksum
+        extra[_EXTRA_FLAGS] = (
+            _FLAG_HIL_MODE * self.hil_mode | _FLAG_BOX_FROZEN * self.box.frozen() | _FLAG_RIG_MODE * self.board.rig_mode
+        )
         extra[_EXTRA_RUN] = self.run
         extra[_EXTRA_OVERRUNS] = self.board.health[0]
         extra[_EXTRA_WORST_TICK_US] = self.board.health[1]
@@ -238,7 +243,7 @@ class Controller:
         if m[_S_FAULT] and (m[_S_FAULT], m[_S_FAULT_TIME_US]) != self._noted_fault:
             self._noted_fault = (m[_S_FAULT], m[_S_FAULT_TIME_US])
             self.board.tidy_heap()
-            history.add_fault(m, config.checksum(self.blob))
+            history.add_fault(m, self._checksum)
             self._fault_unsaved = True
         if not history.unsaved or self.hil_mode or m[_S_MOTION] or self.tape[_T_BOX_LEFT] > 0:
             return

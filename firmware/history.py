@@ -26,7 +26,7 @@ class History:
         self._revolutions = self._ratchets = 0  # of this run, already counted
         self.unsaved = False
         self.data: Buffer = {"version": _VERSION, "revolutions": 0, "trips": 0, "ratchets": 0, "faults": []}
-        text = unsealed(storage.load(board, FILE, 4096) or b"")
+        text = unsealed(b"".join(storage.load(board, FILE, 4096) or ()))
         if text:
             self.data.update(json.loads(text))
 
@@ -50,4 +50,4 @@ class History:
 
     def save(self) -> None:
         self.unsaved = False  # a failing flash is tried again at the next change, not in a loop
-        storage.save(self._board, FILE, sealed(json.dumps(self.data).encode()))
+        storage.save(self._board, FILE, [sealed(json.dumps(self.data).encode())])

@@ -5,6 +5,7 @@ import struct
 from array import array
 
 import framesaw
+from framesaw.firmware import pieces
 from framesaw.firmware.compat import Buffer, const
 from framesaw.firmware.controller import Controller
 from framesaw.firmware.link import Link
@@ -15,7 +16,7 @@ from framesaw.shared.frames import PROTOCOL_VERSION, REPLY_HEADER, unarmour
 _COMMAND_AGE_MS = const(1000)
 _COMMAND_HEARTBEAT = const(1)
 _COMMAND_STOP = const(3)
-_CONFIG_BYTES_MAX = const(16384)
+_CONFIG_BYTES_MAX = const(12288)
 _CONTROL_VERSION = const(1)
 _COUNTER_MASK = const(1073741823)
 _HIL_TICKS_MAX = const(64)
@@ -71,7 +72,7 @@ class Requests:
         self._session = -1
         self._sequence = 0
         self._answer = b""
-        self._draft = b""
+        self._draft: list[bytes] = []
         self._commands: list[tuple[int, int]] = []  # (sequence or −1, mail); the first is in the mailbox
         self._mailed = False
 
@@ -181,25 +182,13 @@ class Requests:
             self._telemetry.subscribe(payload[0])
             return _RESULT_OK, b""
         if kind == _REQUEST_CONFIG_READ:
-            return _RESULT_OK if controller.blob else _RESULT_UNCONFIGURED, controller.blob[
-                offset : offset + _READ_BYTES
-            ]
-        if kind == _REQUEST_CONFIG_WRITE:
-            if offset > len(self._draft) or offset + len(payload) - 4 > _CONFIG_BYTES_MAX:
-                return _RESULT_BAD_ARGUMENT, b""
-            try:
-                self._draft = (self._draft if offset == len(self._draft) else self._draft[:offset]) + payload[4:]
-            except MemoryError:
-                self._draft = b""
-                return _RESULT_STORAGE_FAILED, b""
-            return _RESULT_OK, b""
-        if kind == _REQUEST_CONFIG_COMMIT:
-            blob, self._draft = self._draft, b""
-            word = controller.objection(blob)
-            return _RESULT_BAD_CONFIG if word else controller.configure(blob), struct.pack("<H", word)
+            data = pieces.cut(controller.blob, offset, _READ_BYTES)
+            return _RESULT_OK if controller.blob else _RESULT_UNCONFIGURED, data
+        if kind in (_REQUEST_CONFIG_WRITE, _REQUEST_CONFIG_COMMIT):
+            return self._take_configuration(kind, offset, payload[4:])
         if kind == _REQUEST_BOX_READ:
-            data = controller.box.read(payload[4], offset)
-            return _RESULT_EMPTY if data is None else _RESULT_OK, data or b""
+            part = controller.box.read(payload[4], offset)
+            return _RESULT_EMPTY if part is None else _RESULT_OK, part or b""
         if kind == _REQUEST_BOX_RELEASE:
             if controller.box.frozen():
                 controller.box.release()
@@ -207,6 +196,23 @@ class Requests:
         if kind == _REQUEST_HIL_MODE:
             return controller.set_hil_mode(bool(payload[0])), b""
         return _RESULT_UNKNOWN_REQUEST, b""
+
+    def _take_configuration(self, kind: int, offset: int, data: bytes) -> "tuple[int, bytes]":
+        controller, blob = self._controller, self._draft
+        try:
+            if kind == _REQUEST_CONFIG_WRITE:
+                if offset > pieces.size(blob) or offset + len(data) > _CONFIG_BYTES_MAX:
+                    return _RESULT_BAD_ARGUMENT, b""
+                if offset % pieces.PIECE_BYTES + len(data) >= pieces.PIECE_BYTES:
+                    controller.board.tidy_heap()  # this fills a piece, which then stays
+                pieces.write(blob, offset, data)
+                return _RESULT_OK, b""
+            self._draft = []
+            word = controller.objection(blob)
+        except MemoryError:
+            self._draft = []
+            return _RESULT_STORAGE_FAILED, b""
+        return _RESULT_BAD_CONFIG if word else controller.configure(blob), struct.pack("<H", word)
 
     def _hil_ticks(self, payload: bytes) -> None:
         """The input words follow as a line of known length, which one read can take whole."""

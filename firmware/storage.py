@@ -1,31 +1,30 @@
-"""Files in flash. A save leaves the old file or the new one, whenever the power fails."""
+"""Files in flash, as pieces. A save leaves the old file or the new one, whenever the power fails."""
 
 from framesaw.firmware.boards.base import Board
+from framesaw.firmware.pieces import PIECE_BYTES
 
-_PIECE_BYTES = 256
 
-
-def load(board: Board, name: str, most_bytes: int) -> "bytes | None":
-    """None if there is no such file."""
+def load(board: Board, name: str, most_bytes: int) -> "list[bytes] | None":
+    """None if there is no such file. A longer one is cut short."""
+    pieces: list[bytes] = []
     try:
         with board.open_file(name, "rb") as file:
-            size = file.seek(0, 2)  # `read` allocates all that it is asked for, and 16 kB in one piece is rare
-            file.seek(0)
-            data: bytes = file.read(min(size, most_bytes))
-            return data
+            while len(pieces) * PIECE_BYTES < most_bytes and (piece := file.read(PIECE_BYTES)):
+                pieces.append(piece)
     except OSError:
         return None
+    return pieces
 
 
-def save(board: Board, name: str, data: bytes) -> bool:
+def save(board: Board, name: str, pieces: "list[bytes]") -> bool:
     draft = name + ".new"
     try:
         with board.open_file(draft, "wb") as file:
-            file.write(data)
+            for piece in pieces:
+                file.write(piece)
         with board.open_file(draft, "rb") as file:
-            # In pieces: the heap seldom has a gap for another whole copy.
-            for start in range(0, len(data), _PIECE_BYTES):
-                if file.read(_PIECE_BYTES) != data[start : start + _PIECE_BYTES]:
+            for piece in pieces:
+                if file.read(len(piece)) != piece:
                     return False
         board.rename_file(draft, name)
     except (OSError, MemoryError):

@@ -6,7 +6,7 @@ import select
 import sys
 import time
 
-from framesaw.firmware.boards.base import Board
+from framesaw.firmware.boards.base import RIG_PREFIX, RIG_TICKET, Board
 from framesaw.firmware.compat import Buffer
 
 _COUNTER_MASK = 0x3FFFFFFF
@@ -25,6 +25,12 @@ class MicroPythonBoard(Board):
         self._writable: Buffer = select.poll()
         self._writable.register(streams.stdout, select.POLLOUT)
         self._byte = bytearray(1)
+        try:
+            os.remove(RIG_TICKET)
+            self.rig_mode = True
+        except OSError:
+            pass
+        self._prefix = RIG_PREFIX if self.rig_mode else ""
 
     def now_ms(self) -> int:
         now: Buffer = time.ticks_ms()
@@ -63,7 +69,7 @@ class MicroPythonBoard(Board):
         return 0
 
     def open_file(self, name: str, mode: str) -> Buffer:
-        return open(name, mode)
+        return open(self._prefix + name, mode)
 
     def rename_file(self, old: str, new: str) -> None:
-        os.rename(old, new)
+        os.rename(self._prefix + old, self._prefix + new)

@@ -80,7 +80,7 @@ class RigBench(Bench):
         if not self._borrowed:
             from framesaw.hil.rig.emulated import EmulatedPair
 
-            self.emulated = EmulatedPair({config.FILE: self.configuration.blob})
+            self.emulated = EmulatedPair(loan.for_one_boot({config.FILE: self.configuration.blob}))
             self.emulated.controller.set_power(False)
             undo.callback(self.emulated.close)
             return self.emulated.controller_port, self.emulated.rig_port

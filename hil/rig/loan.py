@@ -1,20 +1,21 @@
-"""Borrows a controller for a scenario: its own configuration and history are set aside, and put back afterwards."""
+"""Borrows a controller for a scenario. It boots on the rig's files, and its own are never touched."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 from mpremote.transport import TransportError
 
-from framesaw.firmware import config, history
+from framesaw.firmware import config
+from framesaw.firmware.boards.base import RIG_PREFIX, RIG_TICKET
 from framesaw.hil.rig.link import RigError
 from framesaw.host.flash.line import Line
 from framesaw.host.flash.probe import Probe
 from framesaw.host.flash.repl import Repl
 
 _ASK_S = 3.0
+_Data = TypeVar("_Data", bytes, bytes | None)
 
-# NAME.own is the owner's file and NAME.none says that there was none, so a run that was cut short loses nothing.
 _TOOLS = f"""
 import os
 def put(name, data):
@@ -23,24 +24,16 @@ def put(name, data):
             file.write(data)
     elif name in os.listdir():
         os.remove(name)
-def set_aside():
-    for name in {(config.FILE, history.FILE)!r}:
-        names = os.listdir()
-        if name + '.own' in names or name + '.none' in names:
-            put(name, None)
-        elif name in names:
-            os.rename(name, name + '.own')
-        else:
-            put(name + '.none', b'')
-def put_back():
-    for name in {(config.FILE, history.FILE)!r}:
-        names = os.listdir()
-        if name + '.own' in names:
-            os.rename(name + '.own', name)
-        elif name + '.none' in names:
-            put(name, None)
-            put(name + '.none', None)
+def clear():
+    for name in os.listdir():
+        if name == {RIG_TICKET!r} or name.startswith({RIG_PREFIX + "framesaw."!r}):
+            os.remove(name)
 """
+
+
+def for_one_boot(files: Mapping[str, _Data]) -> dict[str, _Data | bytes]:
+    """What to store so that the next boot takes these files for its own. The ticket comes last."""
+    return {**{RIG_PREFIX + name: data for name, data in files.items()}, RIG_TICKET: b""}
 
 
 def check_idle(port: Any) -> None:
@@ -83,20 +76,20 @@ def _put(repl: Repl, files: Mapping[str, bytes | None]) -> None:
 def borrow(port: Any, blob: bytes) -> None:
     """Leaves it at its prompt with this configuration, until `restart`."""
     with _prompt(port) as repl:
-        repl.exec("set_aside()")
-        _put(repl, {config.FILE: blob})
+        repl.exec("clear()")
+        _put(repl, {RIG_PREFIX + config.FILE: blob})
 
 
 def restart(port: Any, files: Mapping[str, bytes | None], after_s: float) -> None:
     """Write or remove these files, and have the processor reset itself this long after."""
     with _prompt(port) as repl:
-        _put(repl, files)
+        _put(repl, for_one_boot(files))
         repl.exec_raw_no_follow(f"import machine, time\ntime.sleep_ms({round(1000 * after_s)})\nmachine.reset()")
 
 
 def give_back(port: Any) -> None:
     """It is left at its prompt. Running, with the rig silent, it would trip and add that to its owner's history."""
     with _prompt(port) as repl:
-        repl.exec("put_back()")
+        repl.exec("clear()")
         repl.exit_raw_repl()
         repl.serial.read_until(b">>> ", _ASK_S)

@@ -38,6 +38,10 @@ class Flash:
         self.files[name] = b""
         return _WrittenFile(self, name)
 
+    def remove(self, name: str) -> None:
+        if self.files.pop(name, None) is None:
+            raise FileNotFoundError(name)
+
     def rename(self, old: str, new: str) -> None:
         self.count_write()
         self.files[new] = self.files.pop(old)

@@ -92,8 +92,8 @@ class SimBench(Bench):
         self._starts = self.board.starts
         self._tick_us = m[PARAMS + Param.TICK_US]
         self._direction = -1 if m[PARAMS + Param.DIRECTION_INVERTED] else 1
-        if self.app.controller.blob != self.configuration.blob:
-            self.configuration = Configuration.from_blob(self.app.controller.blob)
+        if (blob := b"".join(self.app.controller.blob)) != self.configuration.blob:
+            self.configuration = Configuration.from_blob(blob)
             self.sampler = Sampler(self.configuration, self.seed)
 
     def _run_main_loop(self) -> None:

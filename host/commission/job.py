@@ -23,7 +23,6 @@ from framesaw.host.machine.keys import value_of
 from framesaw.host.machine.schema import Machine
 from framesaw.shared.layout.codes import NO_ALARM, Fault, Output, State
 from framesaw.shared.layout.memory import S
-from framesaw.shared.layout.wire import Flag
 
 _STILL_COUNTS = 8  # in a fifth of a second: about 0.3 rpm on a 2048-line encoder
 _STEP_TO_BLAME = {
@@ -74,8 +73,7 @@ class Job:
         status = controller.status()
         if status.moving:
             raise CheckFailed("The feed is moving. Stop it, and the main motor, first.")
-        if Flag.HIL_MODE in status.flags:
-            raise CheckFailed("The board is in HIL mode, and does not read its pins. Switch it off and on.")
+        status.refuse_bench_modes()
 
     @property
     def machine(self) -> Machine:

@@ -4,6 +4,7 @@ import struct
 from dataclasses import dataclass
 from typing import Any
 
+from framesaw.host.errors import CheckFailed
 from framesaw.host.faults import LIMIT_ADVICE, Diagnosis, diagnose
 from framesaw.host.link.ports import LinkError, known_code
 from framesaw.host.machine.configuration import Configuration
@@ -112,6 +113,12 @@ class Status:
         value, limit, channel = self.words[S.FAULT_VALUE : S.FAULT_CHANNEL + 1]
         return diagnose(self.fault, value, limit, channel, self.configuration)
 
+    def refuse_bench_modes(self) -> None:
+        """For work that is meant to last."""
+        if modes := self.flags & (Flag.HIL_MODE | Flag.RIG_MODE):
+            name = "HIL" if Flag.HIL_MODE in modes else "rig"
+            raise CheckFailed(f"The board is in {name} mode, and would forget this. Switch it off and on first.")
+
     def as_dict(self) -> dict[str, Any]:
         words, diagnosis = self.words, self.diagnosis
         result: dict[str, Any] = {
@@ -129,6 +136,7 @@ class Status:
             "outputs": {str(bit.name).lower(): bit in self.outputs for bit in Output},
             "inputs": {str(bit.name).lower(): bit in self.panel for bit in Panel},
             "hil_mode": Flag.HIL_MODE in self.flags,
+            "rig_mode": Flag.RIG_MODE in self.flags,
             "black_box_full": Flag.BOX_FROZEN in self.flags,
             "overruns": self.extra(Extra.OVERRUNS),
             "worst_tick_us": self.extra(Extra.WORST_TICK_US),

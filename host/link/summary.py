@@ -39,6 +39,8 @@ def describe(status: Status, info: dict[str, Any]) -> str:
     rows = {"State": f"{values['state']}: {_MEANING[status.state]}"}
     if values["hil_mode"]:
         rows["HIL MODE"] = "its inputs come from a bench, and its real outputs are held off"
+    if values["rig_mode"]:
+        rows["RIG MODE"] = "it runs the rig's machine, not its own, until it is switched off and on"
     if status.limit != Limit.NONE:
         rows["Limited"] = LIMIT_ADVICE[status.limit]
     if status.configuration:

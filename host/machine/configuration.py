@@ -52,7 +52,7 @@ class Configuration:
     @cached_property
     def blob(self) -> bytes:
         notes = {"machine": self.text, "scales": asdict(self.scales), "limits": asdict(self.limits)}
-        packed = zlib.compress(json.dumps(notes | {"law": self.law.describe()}).encode(), 9)
+        packed = zlib.compress(json.dumps(notes | {"law": self.law.describe()}, ensure_ascii=False).encode(), 9)
         blob = sealed(struct.pack("<4sHH", config.MAGIC, CONFIG_VERSION, len(self.words) // 4) + self.words + packed)
         if len(blob) > CONFIG_BYTES_MAX:
             raise UserError(
@@ -82,7 +82,7 @@ class Configuration:
 
     @property
     def crc(self) -> int:
-        return config.checksum(self.blob)
+        return config.checksum([self.blob])
 
     @property
     def file(self) -> MachineFile:

@@ -3,7 +3,7 @@
 from enum import IntEnum, IntFlag, auto
 
 CONFIG_VERSION = 1
-CONFIG_BYTES_MAX = 16_384
+CONFIG_BYTES_MAX = 12_288  # a Pico must hold three: the one in force, the black box's, and one arriving
 CONFIG_CHUNK_BYTES = 128  # as a line, this fits the ESP32's 260-byte input buffer
 HIL_TICKS_MAX = 64
 HOST_SILENCE_MS = 2000  # after this the board sends nothing, so an unread port cannot stall it
@@ -65,6 +65,7 @@ EXTRA_WORDS = len(Extra)
 class Flag(IntFlag):
     HIL_MODE = 1
     BOX_FROZEN = 2
+    RIG_MODE = 4
 
 
 class Record(IntEnum):
@@ -84,6 +85,8 @@ class Record(IntEnum):
 RECORD_WORDS = 16
 BOX_RECORD_WORDS = 8  # the inputs and the outcome; a replay gives the rest
 RING_TICKS = 256
+RP2040_BOX_TICKS = 2304
+ESP32_BOX_TICKS = 1024
 BOX_AFTER_TICKS = 160
 SNAPSHOT_TICKS = 256  # between the black box's snapshots
 

@@ -1,8 +1,10 @@
 """The whole firmware on stock MicroPython, installed by `framesaw flash`, with the plant on its pins."""
 
 import json
+import random
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,9 +16,11 @@ from framesaw.hil.chip.bench import ChipBench
 from framesaw.hil.chip.repl import Repl
 from framesaw.hil.chip.server import Server
 from framesaw.host.link import connect
+from framesaw.host.machine.compile import compile_machine
+from framesaw.host.machine.file import load_machine
 from framesaw.shared.layout.codes import Fault, Output, Panel, State
 from framesaw.shared.layout.memory import In
-from framesaw.shared.layout.wire import RECORD_WORDS, Message, Stream
+from framesaw.shared.layout.wire import CONFIG_BYTES_MAX, RECORD_WORDS, Extra, Message, Stream
 
 pytestmark = pytest.mark.usefixtures("emulator")
 
@@ -148,6 +152,45 @@ def test_one_misread_count_and_one_spiked_sample_reach_the_log_but_do_not_trip(f
     assert np.sum(np.diff(records[:, In.CRANK].astype(np.int16)) > 2900) == 1
     assert np.sum(np.diff(records[:, In.TORQUE] >> 8) > 2_900_000) == 1
     assert controller.status().state == State.FEEDING
+
+
+def largest_configuration(seed):
+    """The example machine, with notes that do not pack."""
+    example, notes = compile_machine(load_machine()), random.Random(seed).randbytes(CONFIG_BYTES_MAX).hex()
+    length = 0
+    while len((padded := replace(example, text=f"{example.text}# {notes[:length]}\n")).blob) < CONFIG_BYTES_MAX - 64:
+        length += 50
+    return padded
+
+
+@pytest.mark.chip
+def test_the_largest_configuration_is_taken_even_while_the_black_box_holds_another():
+    first, second, third = map(largest_configuration, (1, 2, 3))
+    with ChipBench() as bench:
+        controller = connect(bench.open_port())
+        reach(controller, State.READY)
+        controller.push(first)
+        bench.plant.set_input(Panel.SERVO_OK, False)
+        reach(controller, State.FAULT)
+        bench.plant.set_input(Panel.SERVO_OK, True)
+        controller.wait(0.1)
+        controller.push(second)
+        controller.push(third)
+        controller.set_hil_mode(True)
+        controller.push(second)
+        controller.set_hil_mode(False)
+        assert controller.pull().blob == third.blob
+        assert controller.read_black_box()[0] == first.blob
+        assert bench.pico.state.boots == 1
+
+        bench.power_cycle()
+        controller = connect(bench.open_port())
+        assert reach(controller, State.READY).configuration == third
+        controller.subscribe(Stream.TICKS)
+        controller.start()
+        controller.wait(1.0)
+        status = reach(controller, State.FEEDING)
+        assert (status.extra(Extra.OVERRUNS), status.extra(Extra.STREAM_BREAKS)) == (0, 0)
 
 
 @pytest.mark.chip

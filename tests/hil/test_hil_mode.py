@@ -1,6 +1,7 @@
 """HIL mode's own rules, on the simulated board and at the pins of the emulated Pico."""
 
 import pytest
+import serial
 
 from framesaw.hil.acceptance.desk import RUNNING, Desk
 from framesaw.hil.acceptance.targets import Target
@@ -66,6 +67,15 @@ def test_it_is_marked_in_the_status_and_the_log(real, tmp_path):
     pretend.trips(Fault.INTERLOCK, pretend.now_s, 0.001)
     fetch_black_box(pretend.host, tmp_path / "box.mcap")
     assert next(LogReader(tmp_path / "box.mcap").entries()).board["hil_mode"]
+
+
+def test_a_push_is_refused_since_it_would_be_forgotten(real, cli, monkeypatch):
+    real.host.set_hil_mode(True)
+    real.drop_host()
+    monkeypatch.setattr(serial, "serial_for_url", lambda *_, **__: real.bench.open_port())
+    result = cli("config", "push", "--set", "feed.per_rev_mm=40", "--port", "bench")
+    assert (result.status, "in HIL mode" in result.err) == (1, True)
+    assert real.status().configuration == real.bench.configuration
 
 
 def test_it_cannot_be_entered_while_feeding(real):

@@ -3,12 +3,15 @@
 import pytest
 
 from framesaw.firmware import config, history
+from framesaw.hil.chip.bench import ChipBench
 from framesaw.hil.chip.repl import Repl
 from framesaw.hil.rig import loan
 from framesaw.hil.rig.bench import RigBench
 from framesaw.hil.rig.emulated import EmulatedPair
 from framesaw.hil.rig.link import RigError
+from framesaw.host.errors import CheckFailed
 from framesaw.host.link import connect
+from framesaw.host.link.summary import describe
 from framesaw.host.machine.compile import compile_machine
 from framesaw.host.machine.file import load_machine
 from framesaw.shared.layout.codes import Fault, Panel, State
@@ -18,8 +21,11 @@ pytestmark = pytest.mark.chip
 READ_FILES = "import os\nprint([(name, open(name, 'rb').read()) for name in sorted(os.listdir()) if '.' in name])"
 
 
-def test_the_owners_configuration_and_history_come_back_even_after_a_run_that_was_cut_short(emulator):
-    own = compile_machine(load_machine(None, ["name=Mine"]))
+OWN = ["name=Mine"]
+
+
+def test_the_owners_files_are_as_they_were_even_after_a_run_that_was_cut_short(emulator):
+    own = compile_machine(load_machine(None, OWN))
     pair = EmulatedPair({config.FILE: own.blob})
     ports = {"port": pair.controller_port, "rig": pair.rig_port}
     with pair.rig:
@@ -43,3 +49,21 @@ def test_the_owners_configuration_and_history_come_back_even_after_a_run_that_wa
         repl = Repl(pair.controller_port)
         assert repl.run(READ_FILES) == before
         assert repr(own.blob) in before
+
+
+def test_after_a_killed_run_the_controller_says_so_and_is_its_own_at_the_next_power_up(emulator):
+    example = compile_machine(load_machine())
+    with ChipBench(load_machine(None, OWN)) as saw:
+        loan.borrow(saw.open_port(), example.blob)
+        loan.restart(saw.open_port(), {}, 0.01)
+        saw.run(0.5)
+        host = connect(saw.open_port())
+        status = host.status()
+        assert status.configuration == example
+        assert "RIG MODE" in describe(status, host.info())
+        with pytest.raises(CheckFailed, match="in rig mode"):
+            status.refuse_bench_modes()
+
+        saw.power_cycle()
+        status = connect(saw.open_port()).status()
+        assert (status.configuration, status.flags) == (saw.configuration, 0)

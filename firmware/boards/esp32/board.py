@@ -18,6 +18,7 @@ from framesaw.firmware.control.tick import tick
 _CHIP_ESP32 = const(1)
 _CHIP_ESP32S3 = const(2)
 _COUNTER_MASK = const(1073741823)
+_ESP32_BOX_TICKS = const(1024)
 _OUT_ENABLE = const(1)
 _OUT_LAMP = const(4)
 _OUT_PERMIT = const(2)
@@ -43,7 +44,7 @@ _LEAST_WRITE_BYTES = const(48)  # each write leaves garbage, so make few
 
 
 class Esp32Board(MicroPythonBoard):
-    box_ticks = 1024
+    box_ticks = _ESP32_BOX_TICKS
     ticks_per_message = 8  # 46 ms on the wire: no reply or stroke waits long behind one
     status_ms = 200
 

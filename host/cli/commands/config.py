@@ -65,7 +65,9 @@ def push(
 
     configuration, warnings = _compile(file, machine, settings)
     with connect(port) as controller:
-        old = controller.status().configuration
+        before = controller.status()
+        before.refuse_bench_modes()
+        old = before.configuration
         if old and not (file or machine) and controller.session.info["board"] != "simulator":
             raise UserError("Name your machine file: the example would replace this board's settings and calibration.")
         changed = controller.push(configuration)

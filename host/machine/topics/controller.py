@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 from framesaw.host.machine.checks import Check, Figure, Topic, failing, show
 from framesaw.host.machine.schema import Board, Cell, ForceCell, Loads, Machine
-from framesaw.shared.layout.wire import BOX_AFTER_TICKS, SNAPSHOT_TICKS
+from framesaw.shared.layout.wire import BOX_AFTER_TICKS, ESP32_BOX_TICKS, RP2040_BOX_TICKS, SNAPSHOT_TICKS
 
 FULL_SCALE_COUNTS = 0.98 * 2**23  # the controller takes a reading any nearer to the rail for a broken cell
 LEAST_COUNTS = 20_000  # 20 times the ADS131M04's noise at a bridge's gain
 MAX_EDGES_HZ = 200_000
 FULL_TICK_HZ = 4000
 ESP32_TICK_HZ = 1000
-BOX_TICKS = {"rp2040": 2304, "esp32": 1024, "esp32s3": 1024}
 _CELLS = {"torque": "Torque", "feed_force": "Feed-force", "clamp": "Clamp", "tension": "Tension"}
 
 
@@ -37,7 +36,7 @@ def _timing_checks(board: Board, tick_hz: int, gap_ms: float) -> Iterator[Check]
 
 
 def _black_box_check(machine: Machine, tick_hz: int) -> Check:
-    ticks = BOX_TICKS[machine.board.chip] - BOX_AFTER_TICKS - SNAPSHOT_TICKS
+    ticks = (RP2040_BOX_TICKS if machine.board.chip == "rp2040" else ESP32_BOX_TICKS) - BOX_AFTER_TICKS - SNAPSHOT_TICKS
     revolutions = ticks / tick_hz * machine.frame.rpm * machine.frame.min_speed_percent / 6000
     cure = "It holds a fixed count of ticks. A lower rate reaches further back, but trips later."
     return Check("black_box", "Black box's reach", revolutions, "at least", 2, "turns", "board.tick_hz", cure, "warn")
