@@ -13,7 +13,8 @@ from framesaw.host.machine.keys import KEYS, canonical
 _NAME = r"""[\w\s."'-]+"""
 _HEADER = re.compile(rf"\s*\[+({_NAME})\]")
 _SETTING = re.compile(rf"({_NAME})=([^#]*)")
-DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+")
+DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
+_THOUSANDS_PERHAPS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 def _settings(text: str) -> list[tuple[int, str, str | None]]:
@@ -33,8 +34,29 @@ def key_lines(text: str) -> dict[str, int]:
     return {dotted: number for number, dotted, _ in _settings(text)}
 
 
+def value_with_points(dotted: str, value: str) -> str:
+    """`3,6` as `3.6`, and `[19,5; 25]` as `[19.5, 25]`. Anything that could be read two ways stays as it is."""
+    kind = KEYS[dotted].kind if dotted in KEYS else None
+    if kind in (int, float) and DECIMAL_COMMA.fullmatch(value) and not _THOUSANDS_PERHAPS.fullmatch(value):
+        return value.replace(",", ".")
+    if kind is list and ";" in value and not re.search(r"\.|,\D|,\d{3}", value):
+        return value.replace(",", ".").replace(";", ",")
+    return value
+
+
+def with_decimal_points(text: str) -> str:
+    lines = text.split("\n")
+    for number, dotted, value in _settings(text):
+        if value:
+            name, _, rest = lines[number - 1].partition("=")
+            lines[number - 1] = f"{name}={rest.replace(value, value_with_points(dotted, value), 1)}"
+    return "\n".join(lines)
+
+
 def comma_advice(value: str) -> str:
-    return f"{value} has a comma; write {value.replace(',', '.')} with a decimal point, and no thousands separator"
+    if _THOUSANDS_PERHAPS.fullmatch(value):
+        return f"{value} could be {value.replace(',', '.')} or {value.replace(',', '')}; write the one that you mean"
+    return f"{value} has a comma; write {value.replace(',', '.')} with a decimal point, and no quotes"
 
 
 def _explain(value: str, dotted: str) -> str | None:

@@ -13,7 +13,15 @@ from pydantic import ValidationError
 from framesaw.host.errors import UserError
 from framesaw.host.files.output import write_text
 from framesaw.host.files.text import read_text
-from framesaw.host.machine.document import DECIMAL_COMMA, comma_advice, key_lines, parse_document, set_key
+from framesaw.host.machine.document import (
+    DECIMAL_COMMA,
+    comma_advice,
+    key_lines,
+    parse_document,
+    set_key,
+    value_with_points,
+    with_decimal_points,
+)
 from framesaw.host.machine.example import example_text
 from framesaw.host.machine.keys import KEYS, canonical, suggest
 from framesaw.host.machine.schema import FORMAT_VERSION, Machine
@@ -135,6 +143,7 @@ def _parse_setting(setting: str) -> tuple[str, object]:
         return dotted, text
     if text.lower() == "none" and key:
         return dotted, None
+    text = value_with_points(dotted, text)
     try:
         return dotted, tomllib.loads(f"value = {text.lower() if key and key.kind is bool else text}")["value"]
     except tomllib.TOMLDecodeError:
@@ -149,6 +158,7 @@ def _edit(text: str, name: str, changes: Mapping[str, object]) -> MachineFile:
         raise UserError(f"{name}: too large for a machine file, which holds at most {MAX_CHARACTERS} characters")
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\u00a0", " ")  # text pasted from a web page has no-break spaces, which TOML refuses
+    text = with_decimal_points(text)
     source = Source(name, key_lines(text), frozenset(changes))
     document = parse_document(text, name)
     for dotted, value in changes.items():

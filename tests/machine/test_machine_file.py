@@ -41,7 +41,10 @@ def test_the_manual_is_current():
         ('[frame]\nrpm = "320"', "line 2: frame.rpm.*without quotes"),
         ("[frame]\nrpm = 320 rpm", "line 2: frame.rpm: 320 rpm is not a number"),
         ("[frame]\nsaws = 7.5", "line 2: frame.saws.*whole number"),
-        ("[frame]\nkerf_mm = 3,6", "line 2: frame.kerf_mm: 3,6 has a comma; write 3.6"),
+        ("[frame]\nrod_mm = 2,000", "line 2: frame.rod_mm: 2,000 could be 2.000 or 2000"),
+        ('[frame]\nkerf_mm = "3,6"', "line 2: frame.kerf_mm: 3,6 has a comma; write 3.6"),
+        ("[frame]\nsaws = 7,5", "line 2: frame.saws.*whole number"),
+        ("[spacers]\nboards_mm = [25, 50; 25]", "line 2: spacers.boards_mm: not valid TOML"),
         ("[frame]\nrpm =", "line 2: frame.rpm: the value is missing"),
         ("[frame]\nrpm = 300\nRPM = 310", "line 3: frame.rpm: already given on line 2"),
         ('[feed]\nlaw = "cam"', 'line 2: feed.law.*"constant", "link", "optimal"'),
@@ -90,6 +93,16 @@ def test_files_as_people_save_them(tmp_path, encoding, name, newline):
 def test_the_example_survives_an_editor_that_saves_in_a_code_page(tmp_path, encoding):
     (path := tmp_path / "saw.toml").write_bytes(example_text().encode(encoding))
     assert load_machine(path).machine == load_machine().machine
+
+
+def test_decimal_commas():
+    text = 'name = "3,6"\n[frame]\nkerf_mm = 3,4 # was 3,4\n[feed]\nlambda=0,125\n[spacers]\nboards_mm = [19,5; 25]'
+    file = parse_machine(text, settings=["servo.lag_ms=2,5"])
+    machine = file.machine
+    assert (machine.name, machine.frame.kerf_mm, machine.feed.link_ratio) == ("3,6", 3.4, 0.125)
+    assert (machine.spacers.boards_mm, machine.servo.lag_ms) == ((19.5, 25), 2.5)
+    assert "kerf_mm = 3.4 # was 3,4" in file.text
+    assert parse_machine("[spacers]\nboards_mm = [25,50]").machine.spacers.boards_mm == (25, 50)
 
 
 def test_text_pasted_from_a_web_page():
