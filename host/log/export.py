@@ -3,7 +3,6 @@
 import contextlib
 import secrets
 from collections.abc import Callable, Iterator
-from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
@@ -15,18 +14,13 @@ import pyarrow.parquet
 from framesaw.host.errors import UserError
 from framesaw.host.files.output import csv_safe, refuse_overwrite
 from framesaw.host.link.status import LOAD_KEYS
+from framesaw.host.log.choices import Rows
 from framesaw.host.log.entries import Event, Stroke
 from framesaw.host.log.reader import LogReader
 from framesaw.host.log.whole import read_batches
 
 _BATCH_ROWS = 10_000
 _DECIMALS = {"time_s": 6, "crank_deg": 5, "feed_mm": 6, "deflection_mm": 4}
-
-
-class Rows(StrEnum):
-    TICKS = "ticks"
-    STROKES = "strokes"
-    EVENTS = "events"
 
 
 _NUMBERS = ["period_s", "rpm", "fed_mm", "moved_mm", "load_nm", "adaptive_percent"]

@@ -1,17 +1,11 @@
 """How much of the stream a log keeps."""
 
 from collections import deque
-from enum import StrEnum
 
+from framesaw.host.log.choices import Level
 from framesaw.host.log.entries import Configured, Entry, Event, Snapshot, Ticks
 
 AROUND_S = 1.0
-
-
-class Level(StrEnum):
-    STROKES = "strokes"
-    EVENTS = "events"  # and every tick from a second before an event to a second after it
-    ALL = "all"
 
 
 class Sieve:

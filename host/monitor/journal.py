@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from framesaw.host.errors import UserError
+from framesaw.host.log.choices import Level
 from framesaw.host.log.entries import Entry, Event, event
-from framesaw.host.log.levels import Level, Sieve
+from framesaw.host.log.levels import Sieve
 from framesaw.host.log.writer import LogWriter, refuse_existing_log
 
 

@@ -17,8 +17,8 @@ import framesaw
 from framesaw.host.check.crosscheck import check_log
 from framesaw.host.errors import UserError
 from framesaw.host.link import connect
+from framesaw.host.log.choices import Level
 from framesaw.host.log.entries import event
-from framesaw.host.log.levels import Level
 from framesaw.host.log.recording import Recording
 from framesaw.host.log.whole import read_log
 from framesaw.host.log.writer import LogWriter

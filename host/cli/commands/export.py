@@ -1,18 +1,12 @@
 """`framesaw export`: a log as CSV or Parquet."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from framesaw.host.cli.options import Json, emit, note
-
-
-class RowsName(StrEnum):
-    TICKS = "ticks"
-    STROKES = "strokes"
-    EVENTS = "events"
+from framesaw.host.log.choices import Rows
 
 
 def register(app: typer.Typer) -> None:
@@ -22,18 +16,18 @@ def register(app: typer.Typer) -> None:
 def export(
     log: Annotated[Path, typer.Argument(help="The log to read.")],
     out: Annotated[Path, typer.Option("--out", help="A name that ends in .csv or .parquet.")],
-    rows: Annotated[RowsName, typer.Option(help="What each row is.")] = RowsName.TICKS,
+    rows: Annotated[Rows, typer.Option(help="What each row is.")] = Rows.TICKS,
     force: Annotated[bool, typer.Option("--force", help="Replace the table if it exists.")] = False,
     as_json: Json = False,
 ) -> None:
     """Write a log as a table, with one row a tick."""
     from framesaw.host.cli.progress import progress
-    from framesaw.host.log.export import Rows, export_log
+    from framesaw.host.log.export import export_log
     from framesaw.host.log.reader import LogReader
 
     reader = LogReader(log)
     with progress("Exporting") as advance:
-        count = export_log(reader, out, Rows(rows), force, advance)
+        count = export_log(reader, out, rows, force, advance)
     warnings = [*reader.damage, *([] if reader.complete else ["the log was cut off, and is exported up to its end"])]
     if count > 1_048_575 and out.suffix.lower() == ".csv":
         warnings.append("a spreadsheet opens only the first 1,048,576 rows; --rows strokes gives far fewer")

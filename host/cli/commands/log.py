@@ -1,7 +1,6 @@
 """`framesaw log` and `framesaw blackbox`: record a controller."""
 
 import time
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -9,19 +8,11 @@ import typer
 
 from framesaw.host.cli.options import Json, Port, Seconds, emit, note
 from framesaw.host.errors import UserError
-
-
-class LevelName(StrEnum):
-    """host.log.levels.Level, without the NumPy import that would slow --help."""
-
-    STROKES = "strokes"
-    EVENTS = "events"
-    ALL = "all"
-
+from framesaw.host.log.choices import Level
 
 File = Annotated[Path | None, typer.Argument(help="The log to write. Default: a name with the date and time.")]
 Out = Annotated[Path | None, typer.Option("--out", help="The same as FILE.")]
-Level = Annotated[LevelName, typer.Option(help="strokes: summaries only; events: and the ticks around each; all.")]
+Kept = Annotated[Level, typer.Option(help="strokes: summaries only; events: and the ticks around each; all.")]
 Rotate = Annotated[float, typer.Option(min=0.01, help="Go on in a new file after this many megabytes.")]
 KeepFree = Annotated[float, typer.Option(min=0, help="Stop while this many megabytes are still free on the disk.")]
 
@@ -45,7 +36,7 @@ def log(
     file: File = None,
     out: Out = None,
     port: Port = None,
-    level: Level = LevelName.ALL,
+    level: Kept = Level.ALL,
     seconds: Seconds = None,
     start: Annotated[bool, typer.Option("--start", help="Start the feed too, and stop it at the end.")] = False,
     remark: Annotated[str | None, typer.Option("--note", help="A note to keep in the log.")] = None,
@@ -57,7 +48,6 @@ def log(
     from framesaw.host.cli.progress import status_line, until_interrupted
     from framesaw.host.link import connect
     from framesaw.host.link.summary import one_line
-    from framesaw.host.log import levels
     from framesaw.host.log.entries import Event, event
     from framesaw.host.log.recording import Recording
     from framesaw.shared.layout.codes import State
@@ -70,7 +60,7 @@ def log(
             != State.READY
         ):
             controller.start()  # refuses with the reason, before there is a file
-        recording = Recording(controller, path, levels.Level(level), rotate_mb=rotate_mb, keep_free_mb=keep_free_mb)
+        recording = Recording(controller, path, level, rotate_mb=rotate_mb, keep_free_mb=keep_free_mb)
         listener, writer = recording.listener, recording.writer
         with recording, until_interrupted() as interrupted, status_line() as show:
             note(f"Logging to {path}. Ctrl-C ends it.")

@@ -4,9 +4,10 @@ from typing import Annotated
 
 import typer
 
-from framesaw.host.cli.commands.log import File, KeepFree, Level, LevelName, Out, Rotate, new_log_path
+from framesaw.host.cli.commands.log import File, KeepFree, Kept, Out, Rotate, new_log_path
 from framesaw.host.cli.options import Json, Port, Seconds, emit, note
 from framesaw.host.errors import UserError
+from framesaw.host.log.choices import Level
 
 USUAL_HTTP_PORT = 7380
 
@@ -19,7 +20,7 @@ def monitor(
     file: File = None,
     out: Out = None,
     port: Port = None,
-    level: Level = LevelName.EVENTS,
+    level: Kept = Level.EVENTS,
     no_log: Annotated[bool, typer.Option("--no-log", help="Only show; write no log.")] = False,
     seconds: Seconds = None,
     remark: Annotated[str | None, typer.Option("--note", help="A note to keep in the log.")] = None,
@@ -41,7 +42,6 @@ def monitor(
     import socket
 
     from framesaw.host.cli.progress import until_interrupted
-    from framesaw.host.log import levels
     from framesaw.host.monitor.console import open_browser, watch
     from framesaw.host.monitor.journal import Journal
     from framesaw.host.monitor.port import FollowingPort
@@ -53,7 +53,7 @@ def monitor(
     if not listen.strip() or listen.isdecimal():
         raise UserError("--listen takes an address, such as 0.0.0.0. The page's port is set with --http-port.")
     path = None if no_log else new_log_path(file, out, "saw")
-    journal = Journal(path, levels.Level(level), remark, rotate_mb=rotate_mb, keep_free_mb=keep_free_mb)
+    journal = Journal(path, level, remark, rotate_mb=rotate_mb, keep_free_mb=keep_free_mb)
     watcher = Watcher(FollowingPort(port), journal)
     try:
         server = PageServer(watcher, listen, USUAL_HTTP_PORT if http_port is None else http_port, allow_host or ())
