@@ -178,7 +178,8 @@ ADVICE = {
         "The log lost {value} of its feed, three strokes in a row; the limit is {limit}.",
         "share",
         "Ice, bark or resin on the rollers, too little clamp force, or a measuring wheel off the log.",
-        "Clean the rollers, and check the springs and the wheel.",
+        "Clean the rollers, and check the springs and the wheel. If it comes at a log's end, set "
+        "encoders.log.distance_mm.",
     ),
 }
 

@@ -27,6 +27,7 @@ _P_MIN_SPEED = const(207)
 _P_SET_LOAD = const(232)
 _P_SLOWEST = const(229)
 _P_STEPS_PER_REV = const(223)
+_P_WHEEL_DISTANCE = const(242)
 _P_WOOD_LOAD = const(234)
 _STATE_FEEDING = const(4)
 _S_ALARM = const(15)
@@ -57,6 +58,7 @@ _S_STROKE_MOVED = const(52)
 _S_STROKE_NUMBER = const(45)
 _S_STROKE_POSITION = const(50)
 _S_STROKE_STATE = const(48)
+_S_WHEEL_OFF = const(41)
 _S_WHOLE_STROKES = const(96)
 # End of the layout.
 
@@ -114,9 +116,26 @@ def adaptive(m: ptr32) -> object:
     least_moved = ((fed * m[_P_LEAST_GRIP]) >> 14) - (_ONE >> 7)
     # A log that has stopped dead is no longer being cut, but is still in the saws.
     log_there = in_wood | m[_S_STROKE_IN_WOOD] | m[_S_SLIP_STROKES]
-    if m[_P_LOG_SIGN] and log_there and feeding and fed > _LEAST_FED and moved < least_moved:
+    counted = feeding if fed > _LEAST_FED else 0
+    slipping = 1 if m[_P_LOG_SIGN] and log_there and counted and moved < least_moved else 0
+    distance = m[_P_WHEEL_DISTANCE]
+    if distance and counted:
+        # A wheel away from the saws stands still at one end of each log. While the saws cut, the log must be moving.
+        off = m[_S_WHEEL_OFF]
+        if slipping == 0:
+            off = 0
+        elif in_wood == 0:
+            if off > _ONE:  # the tail has passed; a log that sticks loses its load with the wheel's first stop
+                slipping = 0
+                off = 0
+        elif moved < fed >> 3 and off < distance + (distance >> 2):
+            slipping = 0
+            off += fed
+        m[_S_WHEEL_OFF] = off
+    if slipping:
         slower = fed - (fed >> 2)
-        if slower < m[_S_CAP]:
+        # One short stroke may be such a wheel leaving the log, or meeting it.
+        if slower < m[_S_CAP] and (distance == 0 or m[_S_SLIP_STROKES]):
             m[_S_CAP] = slower if slower > m[_P_SLOWEST] else m[_P_SLOWEST]
             m[_S_CAP_LIMIT] = _LIMIT_SLIP
         m[_S_SLIP_STROKES] += 1

@@ -1,5 +1,6 @@
 """The teeth in the wood: the chip that each takes, from where the log and the sash really are."""
 
+import math
 from collections import deque
 from collections.abc import Iterator
 
@@ -18,6 +19,7 @@ class Cut:
         self.effort = 0.0
         self.jammed = False
         self.peak_chips_mm: deque[float] = deque(maxlen=1000)  # of the last strokes
+        self._last_tail_mm = -math.inf
         self._peak_mm = 0.0
         self._jam_passed = False
         self._path: deque[tuple[float, float]] = deque()  # (sash travel, teeth) over the last pitch
@@ -25,6 +27,11 @@ class Cut:
     def load(self, timber: Timber) -> None:
         """Put this log before the saws, in place of the one there."""
         self.timber, self.nose_mm, self._jam_passed = timber, self.front_mm + timber.gap_mm, False
+
+    def wood_at(self, at_mm: float) -> bool:
+        """Whether a log lies here. The next one arrives only once the last is sawn."""
+        timber = self.timber
+        return at_mm < self._last_tail_mm or bool(timber and 0 <= at_mm - self.nose_mm <= timber.length_mm)
 
     def down(self, travel_mm: float, teeth_mm: float) -> None:
         """A tooth cuts from where the one a pitch below it has passed."""
@@ -56,6 +63,7 @@ class Cut:
         self.chip_mm = self._peak_mm = 0.0
         if self.timber and self.front_mm > self.nose_mm + self.timber.length_mm:
             self.logs_sawn += 1
+            self._last_tail_mm = self.nose_mm + self.timber.length_mm
             self.timber = None
             if following := next(self.logs, None):
                 self.load(following)

@@ -78,6 +78,8 @@ class Plant:
         self.crank = Encoder(-per_rad if encoders.crank.reverse else per_rad)
         self.drive = Encoder(0.0 if not encoders.drive else -per_rad if encoders.drive.reverse else per_rad)
         self.wheel = Encoder(encoders.log.counts_per_mm * (-1 if encoders.log.reverse else 1) if encoders.log else 0.0)
+        self.wheel_distance_mm = encoders.log.distance_mm if encoders.log else 0.0
+        self._lifted_mm = 0.0  # of the log's travel, which the wheel did not see
         self.cells = [LoadCell(loads.torque.counts_per_nm, loads.torque.tare_counts)] + [
             LoadCell(cell.counts_per_n, cell.tare_counts) if cell else LoadCell(0.0, 0.0)
             for cell in (loads.feed_force, loads.clamp, loads.tension)
@@ -98,8 +100,10 @@ class Plant:
 
     def step(self, dt_s: float, steps: int, outputs: int) -> Signals:
         saw, dice = self.saw, self._dice
-        before_rad = saw.crank_rad - self.index_rad
+        before_rad, before_mm = saw.crank_rad - self.index_rad, saw.log_mm
         saw.step(dt_s, -steps if self.servo_reversed else steps, outputs)
+        if self.wheel_distance_mm and not saw.cut.wood_at(saw.log_mm + self.wheel_distance_mm):
+            self._lifted_mm += saw.log_mm - before_mm
         crank = self.crank.read(saw.crank_rad, dice)
         index_count = None
         after_rad = saw.crank_rad - self.index_rad
@@ -121,5 +125,5 @@ class Plant:
         fault = self.adc_fault
         if fault is AdcFault.RESET:
             self.adc_fault = AdcFault.NONE
-        drive, wheel = self.drive.read(saw.drive_rad, dice), self.wheel.read(saw.log_mm, dice)
+        drive, wheel = self.drive.read(saw.drive_rad, dice), self.wheel.read(saw.log_mm - self._lifted_mm, dice)
         return Signals(crank, drive, wheel, index_count, (a, b, c, d), self.panel, fault)

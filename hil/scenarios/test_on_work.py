@@ -279,6 +279,21 @@ def test_rollers_keep_slipping(desk, slip):
     desk.recover()
 
 
+@pytest.mark.parametrize("distance_mm", [250, -250], ids=["before the saws", "behind them"])
+def test_wheel_leaves_the_log(desk_with, distance_mm):
+    """A measuring wheel stands still at one end of a log. That is no slip; a log that then sticks is."""
+    desk = desk_with(f"encoders.log.distance_mm={distance_mm}", logs=[Timber(length_mm=450), Timber(gap_mm=150)])
+    desk.feed()
+    changes = len(desk.bench.output_changes)
+    assert desk.run_until(lambda: desk.saw.log_mm > 1000, 6)
+    assert desk.saw.log_mm - desk.plant.wheel.position / desk.plant.wheel.counts_per_unit > 200
+    assert len(desk.bench.output_changes) == changes  # not even the lamp
+    desk.saw.roller_slip = 1.0
+    desk.trips(Fault.LOG_SLIP, desk.now_s, 4.5 * desk.turn_s + desk.ramp_s)
+    desk.saw.roller_slip = 0
+    desk.recover()
+
+
 def test_long_idle_between_logs(desk_with):
     """Air after a log, then a wait with the saw running: no trip, no creep, and a gentle entry into the next."""
     desk = desk_with("adaptive.enabled=true", logs=[Timber(length_mm=150)])

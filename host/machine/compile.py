@@ -173,6 +173,7 @@ def _feed_words(machine: Machine, tick_us: int) -> dict[Param, int]:
         Param.LOG_SIGN: _sign(wheel.reverse) if wheel else 0,
         Param.LOG_COUNTS_PER_REV: round(wheel.counts_per_mm * feed.per_rev_mm) if wheel else 1,
         Param.LEAST_GRIP: _rate(100 - wheel.max_slip_percent) if wheel else 0,
+        Param.WHEEL_DISTANCE: round(ONE * abs(wheel.distance_mm) / feed.per_rev_mm) if wheel else 0,
         Param.STEPS_PER_REV: round(steps_per_rev),
         Param.CAM_FRACTION: int(steps_per_rev * 256 % 1 * 2**20),
         Param.LEAD_US: round(servo.lag_ms * 1000 + STEP_DELAY_S * 1e6) + tick_us,

@@ -201,6 +201,7 @@ class LogEncoder(Section):
     counts_per_mm: float = key(20.0, 1, 200, "Edges for each millimetre of log")
     reverse: bool = choice(False, "It counts down when the log goes in")
     max_slip_percent: float = key(15.0, 2, 80, "More slip slows the feed; three such strokes in a row stop it")
+    distance_mm: float = key(0.0, -3000, 3000, "Before the saws (below 0: behind them). 0: it never leaves the log")
 
 
 class Encoders(Section):

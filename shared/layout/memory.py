@@ -93,8 +93,9 @@ class S(IntEnum):
     REVOLUTIONS = 38
     RATCHETS = auto()
     BY_HOST = auto()  # the host started this run
+    WHEEL_OFF = auto()  # rate, summed over the strokes that were cut since the measuring wheel left the log
 
-    STROKE_NUMBER = 45  # four spare words before it
+    STROKE_NUMBER = 45  # three spare words before it
     STROKE_TIME_US = auto()  # of its end, at top dead centre
     STROKE_PERIOD_US = auto()
     STROKE_STATE = auto()
@@ -260,6 +261,7 @@ class Param(_Bounded):
     PULSE_NS = 1000, 20_000
     DIRECTION_SETUP_NS = 1000, 50_000
     DIRECTION_HOLD_NS = 1000, 50_000
+    WHEEL_DISTANCE = 0, 1 << 26  # rate: from the saws, in feeds. 0: the measuring wheel never leaves the log
 
 
 class Pin(IntEnum):

@@ -45,7 +45,11 @@ RANGES = (
     | {S.RAW_COUNT: (0, 0xFFFF), S.COUNT: (0, 1023), S.SINCE_INDEX: (-100, 130_000), S.BAD_FRAMES: (0, 11)}
     | {S.TWIST_ZERO: (-(1 << 17), 1 << 17), S.TWIST_BEYOND: (0, 20_001), S.SPEED_SAMPLES: (0, 10_000)}
     | {S.RAMP: (0, ONE << 14), S.CAM_CARRY: (0, 0xFFFFF), S.SCALE_CARRY: (0, 0x3FFF), S.STEP_CARRY: (0, 255)}
-    | {S.STEPS: (-30_000, 30_000), S.SPEED_SUM: (-9_999 * SPEED_MAX, 9_999 * SPEED_MAX)}
+    | {
+        S.WHEEL_OFF: (0, 2 * Param.WHEEL_DISTANCE.high),
+        S.STEPS: (-30_000, 30_000),
+        S.SPEED_SUM: (-9_999 * SPEED_MAX, 9_999 * SPEED_MAX),
+    }
     | {mem.PARAMS + param: (param.low, param.high) for param in Param}
 )
 CELL_RANGES = {

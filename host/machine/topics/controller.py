@@ -10,6 +10,7 @@ from framesaw.shared.layout.wire import BOX_AFTER_TICKS, ESP32_BOX_TICKS, RP2040
 FULL_SCALE_COUNTS = 0.98 * 2**23  # the controller takes a reading any nearer to the rail for a broken cell
 LEAST_COUNTS = 20_000  # 20 times the ADS131M04's noise at a bridge's gain
 MAX_EDGES_HZ = 200_000
+LEAST_WHEEL_FEEDS = 4  # over one whole stroke off the log, between two part strokes
 FULL_TICK_HZ = 4000
 ESP32_TICK_HZ = 1000
 _CELLS = {"torque": "Torque", "feed_force": "Feed-force", "clamp": "Clamp", "tension": "Tension"}
@@ -101,4 +102,10 @@ def plan_controller(machine: Machine, levels: Mapping[str, float | None], peak_s
         cure = "At the slowest feed one count would pass for slip. Fit a finer encoder or a smaller wheel."
         fine = Check("log_counts", "Resolution", wheel.counts_per_mm, "at least", 1 / slip_mm, "/mm", key, cure, "warn")
         topic.checks += failing([fine])
+        if away_mm := abs(wheel.distance_mm):
+            least_mm, key = LEAST_WHEEL_FEEDS * machine.feed.per_rev_mm, "encoders.log.distance_mm"
+            cure = "Any nearer, and the end of a log cannot be told from a log that sticks. Move the wheel."
+            topic.checks += failing(
+                [Check("wheel", "Wheel's distance", away_mm, "at least", least_mm, "mm", key, cure)]
+            )
     return ControllerPlan(topic, tick_hz, gap_ms)
