@@ -67,6 +67,7 @@ class Output:
         self._idle_loads: deque[float] = deque(maxlen=15)
         self._idle_nm = 0.0
         self._full_mm = self._wood_nm = 0.0
+        self._on_log_share = 0.0  # of the feed: a wheel that saw less was off the log
         self._setup: object = None
         self._new_setup = False
 
@@ -74,6 +75,8 @@ class Output:
         frame, self._full_mm = machine.frame, machine.feed.per_rev_mm
         work_j = frame.cutting_work_mj_m3 * frame.saws * frame.kerf_mm * frame.cut_depth_mm * self._full_mm / 1000
         self._wood_nm = _WOOD_SHARE * work_j / math.tau
+        wheel = machine.encoders.log
+        self._on_log_share = 1 - wheel.max_slip_percent / 100 if wheel and wheel.distance_mm else 0.0
         self._position_mm = None
         if (setup := (frame.saws, frame.kerf_mm, machine.loads.torque)) != self._setup:
             self._close_stretch()
@@ -110,6 +113,8 @@ class Output:
             return False
 
         moved_mm = min(max(stroke.get("moved_mm", fed_mm), 0.0), 1.2 * fed_mm)
+        if moved_mm < self._on_log_share * fed_mm:
+            moved_mm = fed_mm
         paused, self._wood_s = time_s - self._wood_s > _SAW_CHANGE_S, time_s
         if self._open and (paused or self._open.length_mm >= max(STRETCH_MM, self._least_stretch_mm)):
             self._close_stretch()

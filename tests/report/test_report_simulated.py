@@ -196,6 +196,17 @@ def test_a_board_with_no_configuration(tmp_path):
     assert "framesaw config push" in words_of(tmp_path / "a.html")
 
 
+def test_metres_are_counted_while_the_wheel_is_off_the_log(tmp_path):
+    bench, controller = bench_and_controller(["encoders.log.distance_mm=400"], logs=[Timber(900, gap_mm=100)])
+    with Recording(controller, tmp_path / "a.mcap", Level.STROKES) as recording:
+        recording.run(2.5)
+        controller.start()
+        recording.run(5.5)
+    summary = write_report([tmp_path / "a.mcap"], tmp_path / "a.html")
+    assert bench.plant.wheel.position / 20 == pytest.approx(600, abs=1)
+    assert (summary["logs_sawn"], summary["sawn_m"]) == (1, pytest.approx(0.9, abs=0.03))
+
+
 def test_a_shift_with_dulling_saws(tmp_path):
     """The plant's work is 0.7 + 0.3 × bluntness times the sharp saws' 65 MJ/m³ × 8 × 3.6 mm × 200 mm."""
     timbers = list(itertools.islice(random_logs(3, length_mm=700, gap_mm=150), 14))
