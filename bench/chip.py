@@ -11,8 +11,9 @@ from framesaw.hil.chip import install
 from framesaw.shared.layout.wire import Stream
 
 TICK_CYCLES_MAX = 12_500
-HEAVIEST = ("adaptive.enabled=true", "loads.tension.source=hx711", "feed.law=optimal")
+HEAVIEST = ("adaptive.enabled=true", "loads.tension.source=hx711", "encoders.log.distance_mm=-500")
 HIGHER_TICK_RATES_HZ = (4500, 5000, 6000, 8000)  # the machine file allows no more
+TICK_SECONDS = 10  # the worst tick is a dead centre that meets a cold name cache, so it takes many strokes to find
 HEAP_SECONDS = 15
 HEAP_WOBBLE_BYTES = 512  # a frame that happens to be queued
 
@@ -35,7 +36,7 @@ class Figure(NamedTuple):
 
 def tick() -> Iterator[Figure]:
     for name, settings in (("example", ()), ("adaptive, HX711", HEAVIEST)):
-        run = chip_runs.run_ticks(*settings, seconds=3.0)
+        run = chip_runs.run_ticks(*settings, seconds=TICK_SECONDS)
         yield Figure(f"{name}: median of {len(run.cycles)} ticks, cycles", float(np.median(run.cycles)))
         yield Figure(f"{name}: worst tick, entry to return, cycles", run.cycles.max(), most=TICK_CYCLES_MAX)
         yield Figure(f"{name}: ticks missed", run.missed, most=0)

@@ -122,15 +122,15 @@ def adaptive(m: ptr32) -> object:
     if distance and counted:
         # A wheel away from the saws stands still at one end of each log. While the saws cut, the log must be moving.
         off = m[_S_WHEEL_OFF]
-        if slipping == 0:
+        if moved >= least_moved:
             off = 0
-        elif in_wood == 0:
-            if off > _ONE:  # the tail has passed; a log that sticks loses its load with the wheel's first stop
+        elif in_wood:
+            if moved < fed >> 3 and off <= distance + (distance >> 2) + _ONE:
                 slipping = 0
-                off = 0
-        elif moved < fed >> 3 and off < distance + (distance >> 2):
+                off += fed
+        elif slipping == 0 or off > _ONE:  # between logs; one that sticks loses its load as the wheel stops
             slipping = 0
-            off += fed
+            off = _ONE + 1
         m[_S_WHEEL_OFF] = off
     if slipping:
         slower = fed - (fed >> 2)

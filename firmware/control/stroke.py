@@ -35,6 +35,7 @@ _S_STROKE_TIME_US = const(46)
 
 @micropython.viper
 def stroke(m: ptr32) -> object:
+    cell = _S_CELLS  # here, since viper keeps only its first two names in registers
     if m[_S_HALF]:
         # A down stroke cuts what was fed between two bottom dead centres.
         log_count = m[_IN_OTHERS] >> 16
@@ -46,17 +47,18 @@ def stroke(m: ptr32) -> object:
         m[_S_SPEED_SAMPLES] = 0
         return None
 
-    cell = _S_CELLS
     channel = 0
     while channel < 4:
-        if m[cell + _C_SAMPLES]:
-            m[_S_STROKE_MEAN + channel] = m[cell + _C_SUM] // m[cell + _C_SAMPLES]
+        samples = m[cell + _C_SAMPLES]
+        if samples:
+            m[_S_STROKE_MEAN + channel] = m[cell + _C_SUM] // samples
             m[_S_STROKE_HIGHEST + channel] = m[cell + _C_HIGHEST]
             m[_S_STROKE_LOWEST + channel] = m[cell + _C_LOWEST]
             m[cell + _C_SUM] = 0
             m[cell + _C_SAMPLES] = 0
-            m[cell + _C_HIGHEST] = m[cell + _C_VALUE]
-            m[cell + _C_LOWEST] = m[cell + _C_VALUE]
+            load = m[cell + _C_VALUE]
+            m[cell + _C_HIGHEST] = load
+            m[cell + _C_LOWEST] = load
         cell += _CELL_WORDS
         channel += 1
 

@@ -39,6 +39,9 @@ _S_STROKE_ADAPTIVE = const(55)
 _S_TICK = const(8)
 # End of the layout.
 
+# Found by one name: each global costs 110 cycles, and over twice that when the main loop has pushed it from the cache.
+STAGES = (crank, loads, coupling, governor, stroke, adaptive, guard, feed)
+
 
 def restart(m: ptr32, now_us: int) -> None:
     """The state before the first tick. The parameters must be in place."""
@@ -56,16 +59,18 @@ def restart(m: ptr32, now_us: int) -> None:
 def tick(memory: object) -> object:
     m: ptr32 = ptr32(memory)  # type: ignore[misc, call-arg]
     same: Buffer = memory  # for the calls: passing `m` would make it an object again each time, for 55 cycles
+    crank, loads, coupling, governor, stroke, adaptive, guard, feed = STAGES
+    m[_S_TICK] = (m[_S_TICK] + 1) & _COUNTER_MASK
+    crank(same)
+    job = m[_S_JOB]
     mail = m[_MAILBOX]
-    if mail:  # a command joins the inputs, so that it is logged and replayed with them
+    # A command joins the inputs, so that it is logged and replayed with them. It waits out the two longest ticks.
+    if mail and job < _JOB_STROKE:
         m[_IN_CLAMP] |= mail & 0xFF
         m[_IN_TENSION] |= mail >> 8
         m[_MAILBOX] = 0
-    m[_S_TICK] = (m[_S_TICK] + 1) & _COUNTER_MASK
-    crank(same)
     loads(same)
     coupling(same)
-    job = m[_S_JOB]
     if job == _JOB_GOVERNOR:
         governor(same)
     elif job == _JOB_STROKE:

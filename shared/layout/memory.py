@@ -39,7 +39,7 @@ class In(IntEnum):
 
 
 INPUT_WORDS = len(In)
-MAILBOX = INPUT_WORDS  # argument << 8 | command, from the main loop; the next tick takes it and leaves 0
+MAILBOX = INPUT_WORDS  # argument << 8 | command, from the main loop; a tick takes it and leaves 0
 
 
 class Cell(IntEnum):
@@ -93,7 +93,9 @@ class S(IntEnum):
     REVOLUTIONS = 38
     RATCHETS = auto()
     BY_HOST = auto()  # the host started this run
-    WHEEL_OFF = auto()  # rate, summed over the strokes that were cut since the measuring wheel left the log
+    WHEEL_OFF = (
+        auto()
+    )  # rate, summed over the strokes that were cut with the measuring wheel still; over ONE between logs
 
     STROKE_NUMBER = 45  # three spare words before it
     STROKE_TIME_US = auto()  # of its end, at top dead centre

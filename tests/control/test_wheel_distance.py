@@ -36,7 +36,18 @@ def test_a_dead_wheel_is_excused_for_its_distance_and_no_further():
     bench.plant.wheel.unplugged, since_mm = True, bench.saw.log_mm
     saw_until(bench, 2000)
     assert word(bench, S.FAULT) == Fault.LOG_SLIP
-    assert 400 < bench.saw.log_mm - since_mm < 1.25 * 400 + 6 * 46
+    assert 400 < bench.saw.log_mm - since_mm < 1.25 * 400 + 7 * 46
+
+
+def test_a_brush_of_load_between_logs_is_no_slip():
+    bench = start_feeding(sim("board.tick_hz=1000", "encoders.log.distance_mm=400", logs=[]))
+    bench.saw.brake_nm = 1500
+    bench.run(0.15)
+    bench.saw.brake_nm, seen = 0, set()
+    for _ in range(15):
+        seen.add(word(bench, S.STROKE_IN_WOOD))
+        bench.run(0.1)
+    assert (seen, word(bench, S.STATE)) == ({0, 1}, State.FEEDING)
 
 
 def test_a_wheel_too_near_the_saws_is_refused():

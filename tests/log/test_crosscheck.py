@@ -121,7 +121,7 @@ def test_firmware_with_a_wrong_gain_fails(tmp_path, monkeypatch, stage, right, w
     assert right in source
     module = types.ModuleType(stage)
     exec(source.replace(right, wrong), module.__dict__)
-    monkeypatch.setattr(tick, stage, getattr(module, stage))
+    monkeypatch.setattr(tick, "STAGES", tuple(getattr(module, each.__name__, each) for each in tick.STAGES))
     record_run(tmp_path / "run.mcap", "adaptive.enabled=true", "adaptive.entry_percent=80", seconds=1.6)
     # With the same mistake on both sides, only the float reference can see it.
     first = check_log(tmp_path / "run.mcap").first

@@ -235,7 +235,12 @@ def on_timer(_timer: object) -> object:
         return None
 
     # The HX711's sample waits for a tick with little else to do.
-    if pulses[_FIFO_LEVELS] & _HX711_LEVEL and m[_S_JOB] > _JOB_GOVERNOR and m[_S_JOB] < _JOB_STROKE:
+    if (
+        pulses[_FIFO_LEVELS] & _HX711_LEVEL
+        and m[_S_JOB] > _JOB_GOVERNOR
+        and m[_S_JOB] < _JOB_STROKE
+        and ((sense & _SENSE_INDEX) | (m[_IN_CLAMP] & 0xFF)) == 0
+    ):
         channel = s[HX711_CHANNEL]
         word = int(reading_of(pulses[_HX711_FIFO], s[READINGS + channel] >> 8))
         if word != _HX711_REJECTED:
