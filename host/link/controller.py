@@ -6,8 +6,6 @@ import struct
 from collections.abc import Callable, Iterator
 from typing import Any, Self
 
-import serial
-
 from framesaw.host.errors import CheckFailed, UserError
 from framesaw.host.faults import ADVICE, RESULT_ADVICE
 from framesaw.host.link.parser import Frame
@@ -49,12 +47,8 @@ class Controller:
             if self.session.stream:
                 self.session.stream = Stream.OFF
                 self.session.request(Request.STREAM, bytes([Stream.OFF]), timeout_s=0.3)
-        port = self.session.port
-        if isinstance(port, serial.Serial):
-            with contextlib.suppress(OSError):
-                port.rts = False  # Windows drops DTR first, and RTS alone resets an ESP32
         with contextlib.suppress(OSError):
-            port.close()
+            self.session.port.close()
 
     def _ask(self, kind: Request, payload: bytes = b"", doing: str = "answer") -> bytes:
         result, data = self.session.request(kind, payload)

@@ -9,10 +9,11 @@ import serial
 from serial.tools import list_ports
 
 from framesaw.host.errors import UserError
+from framesaw.host.link.device import SILICON_LABS, Device
 
 BAUD = 115_200  # an ESP32's UART; USB ignores it
 _NATIVE_VENDORS = {0x2E8A, 0x303A, 0xF055}  # Raspberry Pi, Espressif, MicroPython
-_BRIDGE_VENDORS = {0x10C4, 0x1A86, 0x0403}  # Silicon Labs, WCH, FTDI: the bridges on ESP32 boards
+_BRIDGE_VENDORS = {SILICON_LABS, 0x1A86, 0x0403}  # with WCH and FTDI: the bridges on ESP32 boards
 _Code = TypeVar("_Code", bound=IntEnum)
 
 
@@ -67,6 +68,8 @@ def open_port(url: str | None = None) -> Any:
     """Open a device or any pyserial URL, for this program alone. None finds the one board that is plugged in."""
     url = url or find_port()
     try:
-        return serial.serial_for_url(url, baudrate=BAUD, timeout=0.02, write_timeout=2.0, exclusive=True)
+        return (serial.serial_for_url if "://" in url else Device)(
+            url, baudrate=BAUD, timeout=0.02, write_timeout=2.0, exclusive=True
+        )
     except (OSError, ValueError, TypeError) as error:
         raise LinkError(_advice(url, error)) from None

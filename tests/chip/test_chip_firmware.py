@@ -41,7 +41,7 @@ def test_the_ordinary_commands_take_a_new_pico_to_a_checked_cut(cli, monkeypatch
     with blank_pico() as bench:
         # In emulated time, so that a busy computer cannot make a command time out.
         monkeypatch.setattr(serial, "serial_for_url", lambda *_, **__: bench.open_port())
-        monkeypatch.setenv("FRAMESAW_PORT", "emulated")
+        monkeypatch.setenv("FRAMESAW_PORT", "emulated://")
 
         def run(*arguments):
             result = cli(*arguments, "--json")

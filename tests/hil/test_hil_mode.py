@@ -73,7 +73,7 @@ def test_a_push_is_refused_since_it_would_be_forgotten(real, cli, monkeypatch):
     real.host.set_hil_mode(True)
     real.drop_host()
     monkeypatch.setattr(serial, "serial_for_url", lambda *_, **__: real.bench.open_port())
-    result = cli("config", "push", "--set", "feed.per_rev_mm=40", "--port", "bench")
+    result = cli("config", "push", "--set", "feed.per_rev_mm=40", "--port", "bench://")
     assert (result.status, "in HIL mode" in result.err) == (1, True)
     assert real.status().configuration == real.bench.configuration
 

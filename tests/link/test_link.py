@@ -96,7 +96,7 @@ def test_each_way_of_failing_to_open_gets_its_own_advice(monkeypatch, cli, error
     def refuse(*_, **__):
         raise error
 
-    monkeypatch.setattr(serial, "serial_for_url", refuse)
+    monkeypatch.setattr(ports, "Device", refuse)
     result = cli("status", "--port", "COM9")
     assert result.status == 2
     assert advice in result.err
