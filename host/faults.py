@@ -104,7 +104,8 @@ ADVICE = {
         "The {cell} cell swung by only {value} in a stroke; a working one swings at least {limit}.",
         "load",
         "The bridge has lost its supply, or the cell has come loose. A light frame may truly swing the torque less.",
-        f"{_CELL_WIRING} If the torque cell is sound, lower loads.torque.min_swing_nm.",
+        f"{_CELL_WIRING} If the torque cell is sound, lower loads.torque.min_swing_nm. If the saws were cutting air, "
+        "they were taken to be in wood: raise adaptive.idle_nm.",
     ),
     Fault.ENCODER_JUMP: Advice(
         "The crank encoder is {value} from where the flywheel must be; the limit is {limit}.",

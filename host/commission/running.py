@@ -17,7 +17,7 @@ from framesaw.host.link import LinkError
 from framesaw.host.link.status import decode_stroke
 from framesaw.host.machine.compile import START_MARGIN
 from framesaw.host.machine.keys import KEYS
-from framesaw.shared.layout.codes import Fault, State
+from framesaw.shared.layout.codes import Channel, Fault, State
 from framesaw.shared.layout.memory import ONE, Param, S
 from framesaw.shared.layout.wire import RING_TICKS, Message, Stream
 
@@ -47,7 +47,7 @@ def _refuse_start_fault(job: Job) -> None:
 
 
 def _run_motor(job: Job) -> None:
-    if job.motor_started and job.controller.status().state == State.READY:
+    if job.motor_started and job.controller.status().state == State.READY and job.board_is_current():
         return
     job.lock_out()
     job.clear_fault()
@@ -95,10 +95,12 @@ def check_motor(job: Job) -> str:
             f"The saw idles at {idle_nm:.0f} N·m, which cannot be: the torque cell reads backwards, or its zero is "
             "wrong. Do the steps `cells` and `twist` again."
         )
-    job.talk.say(
-        f"The file has frame.rpm = {job.machine.frame.rpm:g}, which is the speed in the cut, and adaptive.idle_nm = "
-        f"{job.machine.adaptive.idle_nm:g}. Correct that if the warm saw idles far from it."
-    )
+    job.talk.say(f"The file has frame.rpm = {job.machine.frame.rpm:g}, which is the speed in the cut.")
+    # The controller tells wood from air by this. A small error is left, since a new figure means a new start.
+    configuration = job.configuration
+    wood_nm = configuration.param(Param.WOOD_LOAD) * configuration.scales.load_units[Channel.TORQUE]
+    if abs(idle_nm - job.machine.adaptive.idle_nm) > wood_nm / 3:
+        job.save({"adaptive.idle_nm": float(round(max(0.0, idle_nm)))})
     return f"the saw idles at {rpm:.0f} rpm and {idle_nm:.0f} N·m, homed and with no fault"
 
 

@@ -61,7 +61,9 @@ class Adaptive(Section):
 
     enabled: bool = choice(False, "Turn adaptive feed on")
     load_nm: float = key(3200.0, 10, 100000, "Set-point: mean crank torque over a stroke")
-    idle_nm: float = key(300.0, 0, 20000, "Mean crank torque when the saws cut air")
+    idle_nm: float = key(
+        300.0, 0, 20000, "Mean crank torque in air. Even with adaptive feed off, it tells wood from air"
+    )
     floor_percent: float = key(30.0, 5, 100, "Lowest rate")
     entry_percent: float = key(50.0, 5, 100, "Rate in air, and so on entering a log")
 

@@ -75,6 +75,17 @@ def test_a_new_machine_is_commissioned_and_then_saws_a_log(tmp_path):
     assert chip_mm == pytest.approx(saw_a_log(twin, connect(twin.open_port())), rel=0.015)
 
 
+@pytest.mark.parametrize(("drag_nm", "saved"), [(600, True), (50, False)])
+def test_an_idle_torque_that_would_pass_for_wood_is_corrected_before_air_is_fed(tmp_path, drag_nm, saved):
+    site = Site(tmp_path)
+    site.bench.saw.brake_nm = drag_nm
+    report = site.commission("motor", "lag")
+    assert report.named("passed") == ["motor", "lag"], site.millwright.text
+    assert site.machine.adaptive.idle_nm == (pytest.approx(300 + drag_nm, abs=30) if saved else 300)
+    assert site.millwright.text.count("start the main motor") == 1 + saved  # a push stops it
+    assert (report.board_is_current, site.millwright.moved_unasked) == (True, False)
+
+
 def test_the_same_machine_does_not_run_uncommissioned(tmp_path):
     site = Site(tmp_path, "new")
     report = site.commission("feed")
