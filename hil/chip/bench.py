@@ -26,7 +26,7 @@ def _arm_saboteur():
             pass
     def strike(_):
         if order[0] == 1:
-            sys.modules["framesaw.firmware.control.tick"].STAGES = (None,) * 8
+            sys.modules["framesaw.firmware.control.tick"].STAGES = None
         else:
             micropython.schedule(hang, 0)
     order, dma = bytearray(4), rp2.DMA()
