@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from framesaw.firmware.config import first_bad_word
 from framesaw.host.check.findings import Disagreement, Findings
 from framesaw.host.check.reference import ReferenceCheck
 from framesaw.host.check.replay import ReplayCheck
@@ -12,7 +13,7 @@ from framesaw.host.log.columns import join
 from framesaw.host.log.entries import Configured, Entry, Snapshot, Stroke, Ticks
 from framesaw.host.log.reader import LogReader
 from framesaw.host.machine.configuration import Configuration
-from framesaw.shared.layout.memory import CONTROL_VERSION, COUNTER_MASK, STATE_END
+from framesaw.shared.layout.memory import CONTROL_VERSION, COUNTER_MASK, MEMORY_WORDS, STATE_END
 
 
 class CrossCheck:
@@ -47,9 +48,14 @@ class CrossCheck:
 
     def _configure(self, entry: Configured) -> None:
         self.flush()
+        self._configuration = self._reference = self._snapshot = self._next_tick = self._replay = None
+        memory = entry.configuration.memory()
+        if len(memory) != MEMORY_WORDS or first_bad_word(memory):
+            refused = "no board would take this configuration, so what follows it is not checked"
+            self.findings.disagree(Disagreement("checksum", entry.time_s, None, refused))
+            return
         self._configuration = entry.configuration
         self._strokes = StrokeCheck(entry.configuration, self.findings)
-        self._reference = self._snapshot = self._next_tick = self._replay = None
         if (version := entry.board.get("control")) == CONTROL_VERSION:
             self._replay = ReplayCheck(entry.configuration, self.findings)
             return

@@ -1,6 +1,7 @@
 """Reads a log entry by entry, in constant memory. A log that was cut off opens up to where it ends."""
 
 import json
+import re
 import struct
 import zlib
 from collections.abc import Iterator
@@ -20,6 +21,7 @@ from framesaw.shared.layout.wire import RECORD_WORDS
 
 _JSON_ENTRIES: dict[str, type[Stroke | Event | Reading]] = {"/stroke": Stroke, "/event": Event, "/status": Reading}
 _MESSAGE_HEADER_BYTES = 22
+_HUGE_NUMBER = re.compile(rb": ?-?(?:\d{16}|[\d.]+[eE]\+?\d\d)")  # quicker than looking at each value
 
 
 def _parse_json(data: bytes) -> Any:
@@ -100,6 +102,8 @@ class LogReader:
 
     def _decode(self, topic: str, time_s: float, data: bytes) -> Entry | None:
         if kind := _JSON_ENTRIES.get(topic):
+            if kind is Stroke and _HUGE_NUMBER.search(data):
+                raise ValueError(f"the stroke at {time_s:.3f} s holds a number that no board sends")
             values = _parse_json(data)
             if not isinstance(values, dict):
                 raise ValueError(f"{topic} holds no JSON object")

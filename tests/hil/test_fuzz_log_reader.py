@@ -7,7 +7,7 @@ import struct
 import numpy as np
 import pytest
 from fuzzing import effort
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from mcap.reader import make_reader
 from mcap.writer import Writer
@@ -19,6 +19,7 @@ from framesaw.host.link import connect
 from framesaw.host.log.recording import Recording
 from framesaw.host.log.whole import read_log
 from framesaw.host.machine.file import load_machine
+from framesaw.host.report.build import write_report
 from framesaw.shared.frames import sealed
 from framesaw.shared.layout.codes import Panel
 
@@ -75,6 +76,8 @@ def edited(topic, data, at, value, word):
 
 @effort(50)
 @given(st.sampled_from(["/ticks", "/snapshot", "/config", "/machine", "/stroke", "/event"]), places, values, words)
+@example("/config", 832, None, 0)  # a parameter that the reference divides by
+@example("/stroke", 1198, 10**400, 0)
 def test_edited_message_never_raises_anything_but_a_clear_error(sound_log, topic, at, value, word):
     path = sound_log.with_name("edited.mcap")
     with sound_log.open("rb") as source, path.open("wb") as target:
@@ -92,3 +95,5 @@ def test_edited_message_never_raises_anything_but_a_clear_error(sound_log, topic
     with contextlib.suppress(UserError):
         assert read_log(path).complete
         json.dumps(check_log(path).as_dict())
+    with contextlib.suppress(UserError):
+        write_report([path], path.with_suffix(".html"), force=True)
