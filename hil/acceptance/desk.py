@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from framesaw.hil.plant.sensors import Signals
 from framesaw.hil.sim.bench import Bench, NotOnThisTarget
 from framesaw.host.faults import Diagnosis
@@ -34,6 +36,7 @@ class Moment:
 
     condition: Callable[[], bool]
     time_s: float | None = None
+    crank_rad: float = 0.0  # at that time
 
 
 def check(holds: object, complaint: str) -> None:
@@ -59,10 +62,11 @@ class Desk:
         bench.watchers.append(self._count_steps)
 
     def step(self, dt_s: float, steps: int, outputs: int) -> Signals:
+        before_rad = self.saw.crank_rad
         signals = self._world.step(dt_s, steps, outputs)
         for moment in self._moments:
             if moment.time_s is None and moment.condition():
-                moment.time_s = self.saw.time_s - dt_s
+                moment.time_s, moment.crank_rad = self.saw.time_s - dt_s, before_rad
         return signals
 
     def _count_steps(self, time_s: float, steps: int, _: int) -> None:
@@ -260,7 +264,9 @@ class Desk:
         check(self.status().state == State.FEEDING, f"it is not feeding: {self.status().as_dict()}")
         assert first.time_s is not None
         assert last.time_s is not None
-        found = 100 * self.fed_mm(first.time_s, last.time_s) / turns / self.machine.feed.per_rev_mm
+        # A rig's plant moves in steps of 1 ms, so the two moments are not quite whole turns apart.
+        start_mm, end_mm = self.bench.configuration.law.position_mm(np.array([first.crank_rad, last.crank_rad]))
+        found = 100 * self.fed_mm(first.time_s, last.time_s) / (end_mm - start_mm)
         # Each end is known to a tick, in which the law moves up to three times its mean.
         slack = within_percent + 300 * self.tick_s / (turns * self.turn_s)
         check(abs(found - percent) <= slack, f"it feeds at {found:.2f} %, not {percent:.2f} %")

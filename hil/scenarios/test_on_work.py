@@ -58,7 +58,9 @@ def test_steady_cut(desk_with, law):
     desk.keeps_acceleration(since_s)
     desk.expect(State.FEEDING)
     desk.bench.press(Panel.STOP_OK)
-    assert desk.await_state(State.READY).position_steps == desk.bench.position_steps
+    desk.await_state(State.READY)
+    desk.run(0.02)  # the last pulses follow the status, and a rig reports them later still
+    assert desk.expect(State.READY).position_steps == desk.bench.position_steps
 
 
 def test_rate_change(desk):

@@ -17,6 +17,8 @@ from framesaw.shared.layout.codes import Command, Fault, Output, Result, State
 from framesaw.shared.layout.memory import CONFIG_START, STATUS_END
 from framesaw.shared.layout.wire import CONFIG_CHUNK_BYTES, BoxPart, Extra, Request, Stream
 
+_CAUSE_LOOKS = 8
+
 
 class Refused(CheckFailed):
     """The controller said no, and `result` says why."""
@@ -60,8 +62,9 @@ class Controller:
         message = f"The controller will not {doing}: {RESULT_ADVICE[result]}"
         if result in (Result.FAULTED, Result.CAUSE_PRESENT) and (status := self.status()).fault:
             message += f"\n{status.diagnosis}"
-            if status.cause_present not in (Fault.NONE, status.fault):
-                present = status.cause_present
+            # Not every tick has a new sample, so one status may miss the gravest cause.
+            causes = {status.cause_present, *(self.status().cause_present for _ in range(_CAUSE_LOOKS))}
+            if (present := min(causes - {Fault.NONE}, default=status.fault)) != status.fault:
                 message += f"\nPresent now: fault {present.value}, {present.name.lower()}. {ADVICE[present].cure}"
         return Refused(result, message)
 

@@ -2,6 +2,7 @@ import errno
 import struct
 from array import array
 from dataclasses import replace
+from itertools import chain
 from types import SimpleNamespace
 
 import pytest
@@ -62,6 +63,20 @@ def test_the_board_validates_too_and_keeps_its_old_configuration(spoil, cause):
     with pytest.raises(UserError, match=cause):
         controller.push_blob(spoil(bench.configuration))
     assert bench.flash.files[config.FILE] == controller.pull().blob == bench.configuration.blob
+
+
+def test_a_refused_reset_names_a_cause_that_one_status_missed(monkeypatch):
+    bench = start_feeding(sim(), 0.1)
+    controller = connect(bench.open_port())
+    bench.plant.cells[0].added = 6000
+    bench.run(0.01)
+    only_overloaded = controller.status()  # as in a tick with no new sample
+    bench.plant.cells[0].stuck_counts = 9e6
+    bench.run(0.01)
+    answers = chain([only_overloaded] * 3, iter(controller.status, None))
+    monkeypatch.setattr(controller, "status", lambda: next(answers))
+    with pytest.raises(Refused, match=r"(?s)overload.*Present now: fault 23, cell_saturated"):
+        controller.reset()
 
 
 def test_a_full_flash_keeps_the_old_configuration_running():
