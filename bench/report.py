@@ -55,7 +55,7 @@ def write_log(path: Path, sample: list[Entry], seconds: float, level: Level) -> 
                     continue
                 moved = replace(entry, time_s=entry.time_s + repeat * _SAMPLE_S)
                 if isinstance(moved, Stroke | Reading):
-                    key = "peak_torque_nm" if isinstance(moved, Stroke) else "torque_nm"
+                    key = "mean_torque_nm" if isinstance(moved, Stroke) else "torque_nm"  # the check compares neither
                     moved = replace(moved, data=moved.data | {key: round(moved.data[key] + dice.gauss(0, 9), 1)})
                 writer.write(moved)
     return path
