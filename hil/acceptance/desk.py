@@ -4,6 +4,7 @@ Outputs and times are those at the pins, or as near as the target has them. A ca
 """
 
 import bisect
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -257,16 +258,18 @@ class Desk:
         """Over whole turns of the true crank, the pulses add up to this share of the feed."""
         start_rad = self.saw.crank_rad + 0.1
         first, last = (
-            self.when(lambda end=start_rad + 6.283185307 * n: self.saw.crank_rad >= end)  # type: ignore[misc]
+            self.when(lambda end=start_rad + math.tau * n: self.saw.crank_rad >= end)  # type: ignore[misc]
             for n in (0, turns)
         )
         self.host.wait(turns * self.turn_s + 0.03)
         check(self.status().state == State.FEEDING, f"it is not feeding: {self.status().as_dict()}")
         assert first.time_s is not None
         assert last.time_s is not None
-        # A rig's plant moves in steps of 1 ms, so the two moments are not quite whole turns apart.
-        start_mm, end_mm = self.bench.configuration.law.position_mm(np.array([first.crank_rad, last.crank_rad]))
-        found = 100 * self.fed_mm(first.time_s, last.time_s) / (end_mm - start_mm)
+        # A rig's plant moves in steps of 1 ms, so the two moments are not quite whole turns apart. Only that rest
+        # comes from the compiled law; the turns' feed is the machine file's.
+        ends_rad = np.array([first.crank_rad, last.crank_rad - math.tau * turns])
+        rest_mm = np.diff(self.bench.configuration.law.position_mm(ends_rad))[0]
+        found = 100 * self.fed_mm(first.time_s, last.time_s) / (turns * self.machine.feed.per_rev_mm + rest_mm)
         # Each end is known to a tick, in which the law moves up to three times its mean.
         slack = within_percent + 300 * self.tick_s / (turns * self.turn_s)
         check(abs(found - percent) <= slack, f"it feeds at {found:.2f} %, not {percent:.2f} %")
