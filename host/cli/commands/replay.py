@@ -30,7 +30,9 @@ def replay(
     from framesaw.host.check.crosscheck import check_log
     from framesaw.host.cli.commands.log import new_log_path
     from framesaw.host.cli.progress import progress
+    from framesaw.host.machine.compile import START_MARGIN
     from framesaw.host.machine.file import load_machine
+    from framesaw.host.machine.limits import derive
 
     path = new_log_path(None, out, "replay")
     recorded, file = read_trace(trace, encoding, decimal), load_machine(machine, settings or ())
@@ -46,8 +48,9 @@ def replay(
     if recorded.torque_nm is None:
         notes.append("The trace has no torque_nm column, so the saw was taken to be idling.")
     if not starts_s:
+        start_rpm = START_MARGIN * derive(file).min_rpm
         notes.append(
-            f"The feed never started. It needs no fault, and about {0.92 * file.machine.frame.rpm:.0f} rpm for two "
+            f"The feed never started. It needs no fault, and about {start_rpm:.0f} rpm for two "
             f"turns; the trace reaches {recorded.top_rpm:z.0f} rpm."
         )
     if any(fault["fault"] == "encoder_jump" for fault in faults):
