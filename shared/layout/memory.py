@@ -93,9 +93,7 @@ class S(IntEnum):
     REVOLUTIONS = 38
     RATCHETS = auto()
     BY_HOST = auto()  # the host started this run
-    WHEEL_OFF = (
-        auto()
-    )  # rate, summed over the strokes that were cut with the measuring wheel still; over ONE between logs
+    WHEEL_OFF = auto()  # rate, summed over the strokes cut with the measuring wheel still; over ONE between logs
 
     STROKE_NUMBER = 45  # three spare words before it
     STROKE_TIME_US = auto()  # of its end, at top dead centre
