@@ -29,6 +29,7 @@ class Design:
     A limit is None unless both its section and its cell are in the file. A nominal force needs only its section.
     """
 
+    feed: FeedPlan
     law: FeedLaw
     geometry: SawGeometry
     overhang_mm: float
@@ -119,6 +120,7 @@ def assess(file: MachineFile) -> Assessment:
     if feed.geometry and coupling.coupling and all(check.severity != "refuse" for check in failed):
         percent_nm = coupling.coupling.release_torque_nm / 100
         design = Design(
+            feed=feed,
             law=feed.law,
             geometry=feed.geometry,
             overhang_mm=feed.overhang_mm,

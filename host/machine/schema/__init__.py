@@ -1,0 +1,67 @@
+"""The one definition of the machine file. The defaults are the example machine, which is assumed, not measured."""
+
+from pydantic import Field
+
+from framesaw.host.machine.schema.controller import Board, Gpio
+from framesaw.host.machine.schema.feed import Adaptive, Feed, Rollers, Servo
+from framesaw.host.machine.schema.saw import Bearing, Blade, BoardThickness, Coupling, Frame, Spacers
+from framesaw.host.machine.schema.section import Section, choice, key
+from framesaw.host.machine.schema.sensors import (
+    Cell,
+    CrankEncoder,
+    DriveEncoder,
+    Encoders,
+    ForceCell,
+    Loads,
+    LogEncoder,
+    TorqueCell,
+)
+
+__all__ = [
+    "FORMAT_VERSION",
+    "Adaptive",
+    "Bearing",
+    "Blade",
+    "Board",
+    "BoardThickness",
+    "Cell",
+    "Coupling",
+    "CrankEncoder",
+    "DriveEncoder",
+    "Encoders",
+    "Feed",
+    "ForceCell",
+    "Frame",
+    "Gpio",
+    "Loads",
+    "LogEncoder",
+    "Machine",
+    "Rollers",
+    "Section",
+    "Servo",
+    "Spacers",
+    "TorqueCell",
+    "choice",
+    "key",
+]
+
+FORMAT_VERSION = 1
+
+
+class Machine(Section):
+    """One saw and its controller."""
+
+    format: int = key(FORMAT_VERSION, 1, FORMAT_VERSION, "Version of this file's format")
+    name: str = Field("Frame saw", max_length=80, description="Shown in reports and on the monitor")
+    frame: Frame = Frame()
+    feed: Feed = Feed()
+    adaptive: Adaptive = Adaptive()
+    servo: Servo = Servo()
+    coupling: Coupling = Coupling()
+    blade: Blade | None = None
+    bearing: Bearing | None = None
+    spacers: Spacers | None = None
+    rollers: Rollers | None = None
+    encoders: Encoders = Encoders()
+    loads: Loads = Loads()
+    board: Board = Board()
