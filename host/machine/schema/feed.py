@@ -17,7 +17,7 @@ class Feed(Section):
     max_accel_m_s2: float = key(11.1, 0.1, 100, "Peak acceleration of the law at running speed (law = optimal)")
     harmonics: int = key(4, 1, 12, "Harmonics in the law (law = optimal)")
     max_scrape_mm: float | None = key(
-        None, 0, 20, "Deepest scrape (law = optimal). Default: 1/4 of constant feed's", examples=[0.7]
+        None, 0, 20, "Scrape by the paper's measure (law = optimal). Default: 1/4 of constant feed's", examples=[0.7]
     )
     overhang_mm: float | None = key(
         None, 0, 120, "Overhang the saws are hung with. Default: what the law needs", examples=[25.4]
@@ -44,7 +44,18 @@ class Servo(Section):
 
     steps_per_mm: float = key(100.0, 5, 2000, "Step pulses for each millimetre of log")
     reverse: bool = choice(False, "Invert the direction output")
-    lag_ms: float = key(2.0, 0, 12, "How far the rollers follow behind the steps")
+    lag_ms: float = key(2.0, 0, 12, "How far the rollers follow behind the steps. Not used if loop_hz is given")
+    loop_hz: float | None = key(
+        None, 3, 500, "Natural frequency of the drive's position loop; `framesaw commission` measures it", examples=[30]
+    )
+    loop_damping: float = key(0.7, 0.2, 3, "Damping ratio of that loop")
+    loop_delay_ms: float = key(0.0, 0, 20, "Delay before that loop sees a step")
+    backlash_mm: float = key(0.0, 0, 5, "Free play between the motor and the log")
+    mm_per_motor_turn: float = key(10.0, 0.1, 1000, "Travel of the log for one turn of the feed motor")
+    rotor_kg_m2: float = key(0.005, 0.00001, 10, "Inertia of the feed motor's rotor")
+    rollers_kg: float = key(300.0, 0, 10000, "Inertia of the rollers and gears, as a mass that moves with the log")
+    peak_torque_nm: float | None = key(None, 0.1, 10000, "Peak torque of the feed motor", examples=[90])
+    rated_torque_nm: float | None = key(None, 0.1, 10000, "Continuous torque of the feed motor", examples=[35])
     max_speed_mm_s: float = key(800.0, 10, 5000, "Highest speed the drive can follow")
     max_accel_m_s2: float = key(20.0, 0.5, 200, "Highest acceleration the drive can follow")
     max_step_rate_hz: int = key(100000, 1000, 100000, "Highest step rate the drive accepts")
