@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from logs import record_run
 
 from framesaw.host.cli.main import main
 
@@ -49,8 +50,6 @@ def cli(capsys):
 @pytest.fixture(scope="session")
 def jam_log(tmp_path_factory):
     """A short simulated run that ends in an overload trip. Tests must not change it."""
-    from logs import record_run
-
     path = tmp_path_factory.mktemp("jam") / "run.mcap"
     record_run(path, "adaptive.enabled=true", "adaptive.entry_percent=80")
     return path

@@ -1,1 +1,1 @@
-"""What `calc saw`, `bearing`, `spacer` and `springs` work out and plot."""
+"""The commands under `framesaw calc`. Each file holds one method's flags, figures and plots."""

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from framesaw.host.cli.options import emit, note
 from framesaw.host.html.page import Page
+from framesaw.host.machine.checks import Figure
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,10 @@ class Answer:
         self.values[key] = value
         self.lines.append((title, f"{value:z.{decimals}f} {unit}".rstrip()))
 
+    def add_figures(self, figures: Sequence[Figure]) -> None:
+        self.values |= {figure.name: figure.value for figure in figures}
+        self.lines += [(figure.title, figure.text) for figure in figures]
+
     def text(self) -> str:
         blocks = [Listing(("", ""), self.lines), *self.listings]
         return "\n\n".join([f"{self.title}: {self.subtitle}", *(block.text() for block in blocks)])
@@ -51,7 +56,7 @@ class Answer:
         if self.tiles:  # they say the main things, so the plots may come before the full figures
             self.draw(page.tiles(self.tiles))
             page.section("Figures")
-        page.table(("", ""), self.lines)
+        page.table(("", ""), [(title.replace("  ", "\u2003", 1), value) for title, value in self.lines])
         for listing in self.listings:
             page.table(listing.header, listing.rows, listing.caption)
         if not self.tiles:

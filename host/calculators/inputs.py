@@ -3,17 +3,29 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
+
+import typer
 
 from framesaw.host.errors import UserError
+from framesaw.host.machine.file import load_machine
+from framesaw.host.machine.keys import KEYS
+from framesaw.host.machine.schema import Machine
+from framesaw.host.machine.units import unit_checks
 from framesaw.shared.methods.quantities import Checked
 from framesaw.shared.methods.spacer import Sawing, quantile_for
 
-if TYPE_CHECKING:
-    from framesaw.host.machine.schema import Machine
-
 Inputs = TypeVar("Inputs", bound=Checked)
 Section = Literal["blade", "bearing", "spacers", "rollers"]
+
+# Flags of both `calc spacer` and `boards`.
+LowerTolerance = Annotated[float | None, typer.Option(help="Lower tolerance, with its sign. Default: -2.")]
+Shrinkage = Annotated[float | None, typer.Option(help="Shrinkage in drying. Default: 1.8 on a 50 mm board.")]
+ShrinkagePercent = Annotated[float | None, typer.Option(help="Shrinkage, as a share of the dry thickness.")]
+ShrinkageSd = Annotated[float | None, typer.Option(help="Standard deviation of the shrinkage. Default: 0.3.")]
+ToothSet = Annotated[float | None, typer.Option(help="Set of the teeth, on each side. Default: 0.7.")]
+TooThin = Annotated[float | None, typer.Option(help="Share of boards that may be too thin. Default: 5.")]
+Step = Annotated[float | None, typer.Option(help="Spacers are made in steps of this. Default: 0.1.")]
 
 # The machine file's keys whose flags have other names.
 _FLAG_OF = {
@@ -37,8 +49,6 @@ def gather(
         raise UserError("Give --shrinkage-mm or --shrinkage-percent, not both.")
     if not (machine or settings or always):
         return given
-    from framesaw.host.machine.file import load_machine
-
     file = load_machine(machine, settings or ())
     if getattr(file.machine, section) is None:
         raise UserError(f"{file.name} has no [{section}] section. Add one, or leave out --machine and use flags.")
@@ -48,7 +58,7 @@ def gather(
     return values | given
 
 
-def _machine_values(machine: "Machine", section: Section) -> dict[str, Any]:
+def _machine_values(machine: Machine, section: Section) -> dict[str, Any]:
     frame = machine.frame
     values = frame.model_dump() | getattr(machine, section).model_dump()
     values["speed_m_min"] = machine.feed.per_rev_mm * frame.rpm / 1000
@@ -67,3 +77,17 @@ def build_sawing(base: Sawing, values: Mapping[str, Any]) -> Sawing:
     if "too_thin_percent" in values:
         values = {"quantile": quantile_for(values["too_thin_percent"]), **values}
     return build(base, values)
+
+
+def override(machine: Machine, flags: Mapping[str, object]) -> Machine:
+    """Replace dotted keys, skipping None. The controller's ranges do not apply: each method checks its own input."""
+    for dotted, value in flags.items():
+        if value is not None:
+            key = KEYS[dotted]
+            section = getattr(machine, key.section).model_copy(update={key.attribute: value})
+            machine = machine.model_copy(update={key.section: section})
+    return machine
+
+
+def unit_warnings(machine: Machine, prefixes: tuple[str, ...]) -> list[str]:
+    return [f"{check.key}: {check.complaint}" for check in unit_checks(machine) if check.key.startswith(prefixes)]

@@ -1,14 +1,28 @@
-"""The spacer for one board by all three methods, and the spacers of a cutting pattern."""
+"""`framesaw calc spacer`: the spacer for a board, and the spacers for a cutting pattern."""
 
 import math
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import partial
+from typing import Annotated
 
 import numpy as np
+import typer
 
 from framesaw.host.calculators.answer import Answer, Listing
+from framesaw.host.calculators.inputs import (
+    LowerTolerance,
+    Shrinkage,
+    ShrinkagePercent,
+    ShrinkageSd,
+    Step,
+    TooThin,
+    ToothSet,
+    build_sawing,
+    gather,
+)
+from framesaw.host.cli.options import Force, Json, MachineFile, Plot, Settings
 from framesaw.host.errors import UserError
 from framesaw.host.html.charts import BLUE, GREEN, GREY, ORANGE, RED, chart, line
 from framesaw.host.html.page import Page
@@ -17,6 +31,53 @@ from framesaw.shared.methods.spacer import MAX_PATTERN_BOARDS, Sawing, cutting_p
 
 _METHODS = {1: "1: middle of the tolerance", 2: "2: any section", 3: "3: thinnest section"}
 _RUN = re.compile(r"(?:(\d{1,9})[x×*])?(\d+(?:\.\d+)?)")
+
+
+def spacer(
+    nominal_mm: Annotated[float | None, typer.Option(help="Dry thickness of the board. Default: 50.")] = None,
+    pattern: Annotated[str | None, typer.Option(help="Dry thicknesses across the sash, such as 25,3x50,25.")] = None,
+    lower_tolerance_mm: LowerTolerance = None,
+    upper_tolerance_mm: Annotated[float | None, typer.Option(help="Upper tolerance. Default: 2.")] = None,
+    shrinkage_mm: Shrinkage = None,
+    shrinkage_percent: ShrinkagePercent = None,
+    tooth_set_mm: ToothSet = None,
+    setting_error_mm: Annotated[
+        float | None, typer.Option(help="How much thicker green boards come out than they should.")
+    ] = None,
+    within_sd_mm: Annotated[float | None, typer.Option(help="Mean standard deviation within a board.")] = None,
+    within_sd_spread_mm: Annotated[
+        float | None, typer.Option(help="Standard deviation of that, from board to board.")
+    ] = None,
+    spacer_sd_mm: Annotated[float | None, typer.Option(help="Standard deviation of the spacers.")] = None,
+    tooth_set_sd_mm: Annotated[float | None, typer.Option(help="Standard deviation of the set.")] = None,
+    shrinkage_sd_mm: ShrinkageSd = None,
+    setting_sd_mm: Annotated[float | None, typer.Option(help="Standard deviation of the setting error.")] = None,
+    too_thin_percent: TooThin = None,
+    quantile: Annotated[
+        float | None, typer.Option(help="The normal quantile t, in place of --too-thin-percent.")
+    ] = None,
+    blade_mm: Annotated[
+        float | None, typer.Option(help="Thickness of a blade, for the pattern's width. Default: 2.2.")
+    ] = None,
+    step_mm: Step = None,
+    plot: Plot = None,
+    force: Force = False,
+    machine: MachineFile = None,
+    settings: Settings = None,
+    as_json: Json = False,
+) -> None:
+    """Spacer thickness for a board or a whole cutting pattern.
+
+    The defaults are a worked example, or with --machine or --set the machine's.
+    """
+    flags = dict(locals())
+    values = gather(flags, "spacers", machine, settings)
+    boards_mm = values.get("boards_mm", ()) if pattern is None else parse_pattern(pattern)
+    if boards_mm:
+        values.setdefault("nominal_mm", max(boards_mm))
+    sawing = build_sawing(Sawing(), values)
+    answer = work_spacer(sawing, boards_mm, values.get("blade_mm", 2.2), values.get("step_mm", 0.1))
+    answer.deliver(as_json, plot, force)
 
 
 def parse_pattern(text: str) -> list[float]:

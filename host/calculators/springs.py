@@ -1,16 +1,68 @@
-"""Roll force, the stack of disc springs that gives it, the drive's power and the rollers' grip."""
+"""`framesaw calc springs`: roll force, disc springs, drive power and grip."""
 
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from framesaw.host.calculators.answer import Answer, Listing
+from framesaw.host.calculators.inputs import build, gather
+from framesaw.host.cli.options import Decimal, Encoding, Force, Json, MachineFile, Plot, Settings, Sheet
 from framesaw.host.errors import UserError
+from framesaw.host.files.catalogue import read_catalogue
 from framesaw.host.html.charts import BLUE, GREY, RED, chart, dots, line
 from framesaw.host.html.page import COLOURS, Page
-from framesaw.shared.methods.springs import Grip, NoStackError, Rolls, Spring, Stack, choose_stacks
+from framesaw.shared.methods.springs import PAPER_SPRINGS, Grip, NoStackError, Rolls, Spring, Stack, choose_stacks
 
 _SHOWN = 5
 _HEADER = ("Spring", "Size", "Parallel", "Series", "Preload", "Table step", "Travel left", "Rate")
+
+
+def springs(
+    width_mm: Annotated[float | None, typer.Option(help="Width of wood under a roll. Default: 150.")] = None,
+    strength_mpa: Annotated[
+        float | None, typer.Option(help="Crushing strength across the grain. Default: 9, oak.")
+    ] = None,
+    contact_mm: Annotated[float | None, typer.Option(help="Length of the contact, along the feed. Default: 7.")] = None,
+    friction: Annotated[float | None, typer.Option(help="Between roll and wood. Default: 0.34.")] = None,
+    speed_m_min: Annotated[float | None, typer.Option(help="Feed speed. Default: 10.")] = None,
+    pairs: Annotated[int | None, typer.Option(help="Pairs of rolls. Default: 2.")] = None,
+    catalogue: Annotated[
+        Path | None, typer.Option(help="Your springs, CSV or xlsx: name, outer_mm, inner_mm, force_n, travel_mm.")
+    ] = None,
+    spring: Annotated[str | None, typer.Option(help="Use only the spring of this name.")] = None,
+    working_travel_mm: Annotated[
+        float | None, typer.Option(help="How much further a stack must give. Default: 0.24.")
+    ] = None,
+    max_outer_mm: Annotated[float | None, typer.Option(help="Largest disc that fits.")] = None,
+    log_kg: Annotated[float | None, typer.Option(help="Mass of the log, for the grip. Default: 300.")] = None,
+    feed_force_n: Annotated[float | None, typer.Option(help="Force of the saws on the log. Default: 4000.")] = None,
+    driven_rollers: Annotated[
+        int | None, typer.Option(help="Driven rollers that press on the log. Default: 4.")
+    ] = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    plot: Plot = None,
+    force: Force = False,
+    machine: MachineFile = None,
+    settings: Settings = None,
+    as_json: Json = False,
+) -> None:
+    """Roll force, choice of disc springs, drive power and grip.
+
+    The defaults are the paper's rolls. --machine or --set brings in the machine's log, speed and rollers.
+    """
+    flags = dict(locals())
+    values = gather(flags, "rollers", machine, settings)
+    discs = read_catalogue(catalogue, encoding=encoding, decimal=decimal, sheet=sheet) if catalogue else PAPER_SPRINGS
+    if spring is not None:
+        discs = (named_spring(discs, spring),)
+    travel_mm = values.get("working_travel_mm", 0.24)
+    answer = work_springs(build(Rolls(), values), build(Grip(), values), discs, travel_mm, max_outer_mm)
+    answer.deliver(as_json, plot, force)
 
 
 def named_spring(catalogue: Sequence[Spring], name: str) -> Spring:

@@ -1,17 +1,19 @@
-"""The `framesaw` command: gathers the commands, and turns errors into messages and exit statuses."""
+"""The `framesaw` command: loads the command that is asked for, and turns errors into messages and exit statuses."""
 
-import importlib
 import io
 import json
 import os
 import pkgutil
 import sys
-from typing import Annotated
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
 
 import typer
+import typer.core
+import typer.main
 
 import framesaw
-from framesaw.host.cli import commands
+from framesaw.commands import COMMANDS, Command
 from framesaw.host.errors import UserError
 from framesaw.shared.errors import MethodError
 
@@ -32,18 +34,49 @@ def _root(
     """Set up, operate and log a frame saw's feed controller. Try `framesaw demo --out demo` first."""
 
 
+class _LazyCommands(Mapping[str, Any]):
+    """Commands by name. A command's module is imported when the command is first asked for."""
+
+    def __init__(self, table: Mapping[str, Command]) -> None:
+        self._table = table
+
+    def __getitem__(self, name: str) -> Any:
+        summary, source = self._table[name]
+        if isinstance(source, str):
+            app = typer.Typer(add_completion=False, rich_markup_mode=None)
+            app.command(name)(pkgutil.resolve_name(source))
+            return typer.main.get_command(app)
+        return _group_class(source)(name=name, help=summary, no_args_is_help=True, rich_markup_mode=None)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._table)
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+
+def _group_class(table: Mapping[str, Command]) -> type[typer.core.TyperGroup]:
+    class LazyGroup(typer.core.TyperGroup):
+        def __init__(self, **options: Any) -> None:
+            super().__init__(**options | {"commands": _LazyCommands(table)})
+
+        def format_commands(self, ctx: Any, formatter: Any) -> None:
+            with formatter.section("Commands"):
+                formatter.write_dl([(name, command.summary) for name, command in table.items()])
+
+    return LazyGroup
+
+
 def build_app() -> typer.Typer:
     # Plain help: Rich's would double the start-up time.
-    app = typer.Typer(
+    return typer.Typer(
+        cls=_group_class(COMMANDS),
         callback=_root,
         no_args_is_help=True,
         add_completion=False,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )
-    for module in pkgutil.iter_modules(commands.__path__):
-        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
-    return app
 
 
 def _explain(error: Exception) -> str:

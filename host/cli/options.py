@@ -17,6 +17,12 @@ MachineFile = Annotated[Path | None, typer.Option("--machine", help="Machine fil
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override one key of the machine file.")
 ]
+Plot = Annotated[Path | None, typer.Option("--plot", help="Write an HTML page with plots.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace the page if it exists.")]
+
+Encoding = Annotated[str | None, typer.Option(help="Encoding of the file, such as cp1251. Found by itself if omitted.")]
+Decimal = Annotated[str | None, typer.Option(help="Decimal mark, . or , for a file that could mean either.")]
+Sheet = Annotated[str | None, typer.Option(help="Sheet of a workbook that holds several tables.")]
 
 
 def emit(as_json: bool, result: Mapping[str, object], text: str) -> None:

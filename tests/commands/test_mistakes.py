@@ -29,7 +29,7 @@ def test_a_wrong_flag_still_gives_one_json_object(cli, arguments, cause):
     assert (result.status, result.json["ok"], cause in result.json["error"]) == (2, False, True)
 
 
-@pytest.mark.parametrize("where", ["framesaw.host.cli.main.build_app", "framesaw.host.check.crosscheck.check_log"])
+@pytest.mark.parametrize("where", ["framesaw.host.cli.main.build_app", "framesaw.host.cli.commands.check.check_log"])
 def test_ctrl_c_gives_no_traceback(cli, monkeypatch, where):
     def interrupt(*_):
         raise KeyboardInterrupt
@@ -76,7 +76,7 @@ def test_the_demo_of_a_slow_saw_reaches_the_jam(tmp_path):
 @pytest.fixture
 def bench(monkeypatch):
     bench = SimBench(load_machine(None, QUICK))
-    monkeypatch.setattr("framesaw.host.link.connect", lambda _: connect(bench.open_port()))
+    monkeypatch.setattr("framesaw.host.link.controller.open_port", lambda _: bench.open_port())
     return bench
 
 

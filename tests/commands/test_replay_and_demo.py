@@ -73,9 +73,11 @@ def test_the_demo_slows_for_the_knot_and_trips_on_the_jam(tmp_path, cli):
 
 
 def test_help_imports_nothing_heavy():
-    probe = "import sys; from framesaw.host.cli.main import build_app; build_app(); print(*sys.modules)"
+    probe = "import atexit, sys; atexit.register(lambda: print(*sys.modules)); import framesaw.__main__"
     loaded = set(
-        subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True, check=True).stdout.split()
+        subprocess.run(
+            [sys.executable, "-c", probe, "--help"], capture_output=True, text=True, check=True
+        ).stdout.split()
     )
-    assert "typer" in loaded
+    assert {"typer", "blackbox"} <= loaded
     assert not loaded & {"numpy", "scipy", "pydantic", "plotly", "pyarrow", "serial", "rich", "mcap"}

@@ -30,7 +30,7 @@ def calibrate(site, cli):
 
 @pytest.fixture
 def attended(site, monkeypatch):
-    monkeypatch.setattr("framesaw.host.commission.terminal.Keyboard", lambda _: site.millwright)
+    monkeypatch.setattr("framesaw.host.cli.commands.calibrate.Keyboard", lambda _: site.millwright)
 
 
 def test_tare_and_span_by_flags_make_the_board_read_true(site, calibrate):

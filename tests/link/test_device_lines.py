@@ -1,6 +1,7 @@
 """The order of DTR and RTS, against a model of an ESP32 board's reset circuit and of the Windows driver."""
 
 import importlib.util
+import os
 import sys
 from types import SimpleNamespace
 
@@ -67,8 +68,6 @@ def test_opening_closing_and_opening_again_reset_nothing(on_windows):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")
 def test_a_device_with_no_modem_lines_opens_again_and_carries_data():
-    import os
-
     far, near = os.openpty()
     with device.Device(os.ttyname(near), timeout=5) as port:
         port.close()

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from framesaw.api import read_log
 from framesaw.host.fault_table import with_table
 from framesaw.shared.layout.codes import Fault
 from framesaw.shared.layout.wire import Request
@@ -31,8 +32,6 @@ def test_every_fault_is_listed_with_today_s_advice():
 
 
 def test_every_request_and_column_is_described(jam_log):
-    from framesaw.api import read_log
-
     protocol, logs = text_of(ROOT / "docs/protocol.md"), text_of(ROOT / "docs/logs.md")
     assert [request.name for request in Request if f"`{request.name}`" not in protocol] == []
     assert [column for column in read_log(jam_log).ticks if f"`{column}`" not in logs] == []

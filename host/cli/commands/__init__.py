@@ -1,1 +1,1 @@
-"""One module for each group of commands. Each has register(app), and imports NumPy and the like only when it runs."""
+"""The commands that work on files or on a board. framesaw/commands.py lists them."""

@@ -6,8 +6,21 @@ from typing import Annotated
 
 import typer
 
-from framesaw.host.cli import calc
-from framesaw.host.cli.options import Json, MachineFile, Settings
+from framesaw.host.boards.measurements import read_boards
+from framesaw.host.boards.summary import summarise
+from framesaw.host.calculators.inputs import (
+    LowerTolerance,
+    Shrinkage,
+    ShrinkagePercent,
+    ShrinkageSd,
+    Step,
+    TooThin,
+    ToothSet,
+    gather,
+)
+from framesaw.host.cli.options import Decimal, Encoding, Force, Json, MachineFile, Settings, Sheet
+from framesaw.host.errors import UserError
+from framesaw.host.files.output import refuse_overwrite
 
 
 class Unit(StrEnum):
@@ -17,29 +30,25 @@ class Unit(StrEnum):
     cm = "cm"
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(boards)
-
-
 def boards(
     file: Annotated[Path, typer.Argument(help="CSV or xlsx: a row for each board, a column for each point.")],
     unit: Annotated[Unit, typer.Option(case_sensitive=False, help="Of the readings; a mil is 0.001 inch.")] = Unit.mm,
     points: Annotated[str, typer.Option(help="Columns of thickness, such as A,B,C. Found if omitted.")] = "",
     nominal_mm: Annotated[float | None, typer.Option(help="Dry thickness that the boards are sold as.")] = None,
     spacer_mm: Annotated[float | None, typer.Option(help="The spacer that cut these boards.")] = None,
-    lower_tolerance_mm: calc.LowerTolerance = None,
-    shrinkage_mm: calc.Shrinkage = None,
-    shrinkage_percent: calc.ShrinkagePercent = None,
-    shrinkage_sd_mm: calc.ShrinkageSd = None,
-    tooth_set_mm: calc.ToothSet = None,
-    too_thin_percent: calc.TooThin = None,
-    step_mm: calc.Step = None,
+    lower_tolerance_mm: LowerTolerance = None,
+    shrinkage_mm: Shrinkage = None,
+    shrinkage_percent: ShrinkagePercent = None,
+    shrinkage_sd_mm: ShrinkageSd = None,
+    tooth_set_mm: ToothSet = None,
+    too_thin_percent: TooThin = None,
+    step_mm: Step = None,
     drop_outliers: Annotated[bool, typer.Option("--drop-outliers", help="Leave outliers out of the figures.")] = False,
     out: Annotated[Path | None, typer.Option("--out", "--plot", help="Write an HTML page with control charts.")] = None,
-    force: calc.Force = False,
-    encoding: calc.Encoding = None,
-    decimal: calc.Decimal = None,
-    sheet: calc.Sheet = None,
+    force: Force = False,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
     machine: MachineFile = None,
     settings: Settings = None,
     as_json: Json = False,
@@ -49,12 +58,6 @@ def boards(
     With --machine or --set, the sizes, tolerance, shrinkage and tooth set come from the machine's [spacers].
     """
     flags = dict(locals())
-    from framesaw.host.boards.measurements import read_boards
-    from framesaw.host.boards.summary import summarise
-    from framesaw.host.calculators.inputs import gather
-    from framesaw.host.errors import UserError
-    from framesaw.host.files.output import refuse_overwrite
-
     if out:
         if out.exists() and file.exists() and out.samefile(file):
             raise UserError(f"--out names the measurements themselves, {file}. Choose another name.")

@@ -7,10 +7,13 @@ from typing import Annotated
 import typer
 
 from framesaw.host.cli.options import Json, Port, emit
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(calibrate)
+from framesaw.host.commission import calibrate as work
+from framesaw.host.commission.cells import cell_named
+from framesaw.host.commission.job import Job, file_to_edit
+from framesaw.host.commission.terminal import Keyboard
+from framesaw.host.errors import UserError
+from framesaw.host.link import connect
+from framesaw.host.machine.file import load_machine
 
 
 def calibrate(
@@ -33,14 +36,6 @@ def calibrate(
     It asks for each load in turn, unless --tare, --load or --point is given. It shows noise and linearity. A dead,
     saturated or crooked cell is refused, with exit status 1, and nothing is changed.
     """
-    from framesaw.host.commission import calibrate as work
-    from framesaw.host.commission.cells import cell_named
-    from framesaw.host.commission.job import Job, file_to_edit
-    from framesaw.host.commission.terminal import Keyboard
-    from framesaw.host.errors import UserError
-    from framesaw.host.link import connect
-    from framesaw.host.machine.file import load_machine
-
     path = file_to_edit(file, machine)
     cell = cell_named(channel, load_machine(path).machine) if channel else None
     given = None

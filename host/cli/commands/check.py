@@ -1,21 +1,17 @@
 """`framesaw check`: cross-check a log."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from framesaw.host.check.crosscheck import check_log
+from framesaw.host.check.findings import Findings
 from framesaw.host.cli.options import Json, emit
-
-if TYPE_CHECKING:
-    from framesaw.host.check.findings import Findings
+from framesaw.host.cli.progress import progress
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(check)
-
-
-def describe(findings: "Findings") -> str:
+def describe(findings: Findings) -> str:
     lines = [f"{'PASS' if findings.ok else 'FAIL'}: {findings.ticks} ticks and {findings.strokes} strokes."]
     ordered = sorted(findings.first.values(), key=lambda found: found is not findings.first_disagreement)
     lines += [f"  {found.check}: {found}" for found in ordered]
@@ -34,9 +30,6 @@ def describe(findings: "Findings") -> str:
 
 def check(log: Annotated[Path, typer.Argument(help="The log to check.")], as_json: Json = False) -> None:
     """Replay a log's inputs through the firmware, and compare its outputs with the float reference."""
-    from framesaw.host.check.crosscheck import check_log
-    from framesaw.host.cli.progress import progress
-
     with progress("Checking") as advance:
         findings = check_log(log, advance)
     emit(as_json, findings.as_dict(), describe(findings))

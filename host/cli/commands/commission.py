@@ -7,10 +7,12 @@ from typing import Annotated
 import typer
 
 from framesaw.host.cli.options import Json, Port, emit
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(commission)
+from framesaw.host.commission import guide
+from framesaw.host.commission.job import Job, file_to_edit
+from framesaw.host.commission.terminal import Keyboard
+from framesaw.host.link import connect
+from framesaw.host.machine.compile import compile_machine
+from framesaw.host.machine.file import load_machine
 
 
 def commission(
@@ -27,13 +29,6 @@ def commission(
     The steps are inputs, cells, crank, index, twist, outputs, feed, wheel, motor and lag. It asks before anything
     moves, and Ctrl-C stops the feed. The exit status is 1 if a step fails or is not reached.
     """
-    from framesaw.host.commission import guide
-    from framesaw.host.commission.job import Job, file_to_edit
-    from framesaw.host.commission.terminal import Keyboard
-    from framesaw.host.link import connect
-    from framesaw.host.machine.compile import compile_machine
-    from framesaw.host.machine.file import load_machine
-
     steps, path = guide.select_steps(step or (), skip or (), first), file_to_edit(file, machine)
     compile_machine(load_machine(path))
     with connect(port) as controller:

@@ -1,31 +1,25 @@
 """`framesaw config`: check a machine file, and exchange it with the board."""
 
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from framesaw.host.cli.options import Json, MachineFile, Port, Settings, emit, note
 from framesaw.host.errors import UserError
-
-if TYPE_CHECKING:
-    from framesaw.host.machine.configuration import Configuration
+from framesaw.host.files.output import write_text
+from framesaw.host.link import connect
+from framesaw.host.machine.compile import compile_machine
+from framesaw.host.machine.configuration import Configuration
+from framesaw.host.machine.difference import differences
+from framesaw.host.machine.file import load_machine
+from framesaw.host.machine.limits import derive
 
 File = Annotated[Path | None, typer.Argument(help="Machine file. Default: the example machine.")]
 
 
-def register(app: typer.Typer) -> None:
-    group = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
-    for command in (check, push, pull, diff):
-        group.command()(command)
-    app.add_typer(group, name="config", help="Check a machine file, and exchange it with the board.")
-
-
-def _compile(file: Path | None, machine: Path | None, settings: list[str] | None) -> tuple["Configuration", list[str]]:
-    from framesaw.host.machine.compile import compile_machine
-    from framesaw.host.machine.file import load_machine
-    from framesaw.host.machine.limits import derive
-
+def _compile(file: Path | None, machine: Path | None, settings: list[str] | None) -> tuple[Configuration, list[str]]:
     if file and machine and file != machine:
         raise UserError(f"Two machine files are named, {file} and {machine}. Name one.")
     loaded = load_machine(file or machine, settings or ())
@@ -38,9 +32,7 @@ def _compile(file: Path | None, machine: Path | None, settings: list[str] | None
     return configuration, warnings
 
 
-def _changes(old: "Configuration", new: "Configuration") -> tuple[dict[str, Any], str]:
-    from framesaw.host.machine.difference import differences
-
+def _changes(old: Configuration, new: Configuration) -> tuple[dict[str, Any], str]:
     found = differences(old.machine, new.machine)
     lines = [f"  {key}: {'unset' if a is None else a} → {'unset' if b is None else b}" for key, (a, b) in found.items()]
     return {key: {"board": a, "file": b} for key, (a, b) in found.items()}, "\n".join(lines)
@@ -48,8 +40,6 @@ def _changes(old: "Configuration", new: "Configuration") -> tuple[dict[str, Any]
 
 def check(file: File = None, machine: MachineFile = None, settings: Settings = None, as_json: Json = False) -> None:
     """Validate a machine file, and show the limits that the controller would get."""
-    from dataclasses import asdict
-
     configuration, warnings = _compile(file, machine, settings)
     limits = {name: value for name, value in asdict(configuration.limits).items() if value is not None}
     lines = [f"{file or machine or 'The example machine'} is valid. Its limits:"]
@@ -61,8 +51,6 @@ def push(
     file: File = None, machine: MachineFile = None, settings: Settings = None, port: Port = None, as_json: Json = False
 ) -> None:
     """Store a machine file on the board. The feed must be stopped, and the main-drive permit opens for a moment."""
-    from framesaw.host.link import connect
-
     configuration, warnings = _compile(file, machine, settings)
     with connect(port) as controller:
         before = controller.status()
@@ -86,9 +74,7 @@ def push(
     emit(as_json, result, f"{text}\n{now.diagnosis}" if now.diagnosis else text)
 
 
-def _stored(port: str | None) -> "Configuration":
-    from framesaw.host.link import connect
-
+def _stored(port: str | None) -> Configuration:
     with connect(port) as controller:
         if configuration := controller.pull():
             return configuration
@@ -103,8 +89,6 @@ def pull(
     as_json: Json = False,
 ) -> None:
     """Fetch the board's machine file, comments and calibration included."""
-    from framesaw.host.files.output import write_text
-
     configuration, file = _stored(port), file or out
     if file:
         write_text(file, configuration.text, force)

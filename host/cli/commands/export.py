@@ -6,11 +6,10 @@ from typing import Annotated
 import typer
 
 from framesaw.host.cli.options import Json, emit, note
+from framesaw.host.cli.progress import progress
 from framesaw.host.log.choices import Rows
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(export)
+from framesaw.host.log.export import export_log
+from framesaw.host.log.reader import LogReader
 
 
 def export(
@@ -21,10 +20,6 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write a log as a table, with one row a tick."""
-    from framesaw.host.cli.progress import progress
-    from framesaw.host.log.export import export_log
-    from framesaw.host.log.reader import LogReader
-
     reader = LogReader(log)
     with progress("Exporting") as advance:
         count = export_log(reader, out, rows, force, advance)

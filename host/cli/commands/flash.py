@@ -1,14 +1,14 @@
 """`framesaw flash`: install the firmware."""
 
+from contextlib import closing
+from dataclasses import asdict
 from typing import Annotated
 
 import typer
 
 from framesaw.host.cli.options import Json, Port, emit
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(flash)
+from framesaw.host.flash.console import describe, open_board, progress_display
+from framesaw.host.flash.install import flash_board
 
 
 def flash(
@@ -22,12 +22,6 @@ def flash(
     The configuration, calibration and fault history stay. It refuses while the feed moves. The main-drive permit
     opens, so a running saw stops.
     """
-    from contextlib import closing
-    from dataclasses import asdict
-
-    from framesaw.host.flash.console import describe, open_board, progress_display
-    from framesaw.host.flash.install import flash_board
-
     with closing(open_board(port)) as serial_port, progress_display() as progress:
         flashed = flash_board(serial_port, rig=rig, force=force, progress=progress)
     emit(as_json, {"ok": True, **asdict(flashed)}, describe(flashed))

@@ -6,10 +6,8 @@ from typing import Annotated
 import typer
 
 from framesaw.host.cli.options import Json, Settings, emit
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(init)
+from framesaw.host.files.output import write_text
+from framesaw.host.machine.file import load_machine
 
 
 def init(
@@ -19,9 +17,6 @@ def init(
     as_json: Json = False,
 ) -> None:
     """Write a commented machine file, filled in with the example machine."""
-    from framesaw.host.files.output import write_text
-    from framesaw.host.machine.file import load_machine
-
     write_text(file, load_machine(None, settings or ()).text, force)
     quoted = f'"{file}"' if " " in str(file) else file
     advice = f"Wrote {file}. Put in your machine's figures, then run: framesaw setup {quoted}"

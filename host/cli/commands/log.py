@@ -7,8 +7,16 @@ from typing import Annotated
 import typer
 
 from framesaw.host.cli.options import Json, Port, Seconds, emit, note
+from framesaw.host.cli.progress import status_line, until_interrupted
 from framesaw.host.errors import UserError
+from framesaw.host.link import connect
+from framesaw.host.link.summary import one_line, past_faults
+from framesaw.host.log.blackbox import fetch_black_box
 from framesaw.host.log.choices import Level
+from framesaw.host.log.entries import Event, event
+from framesaw.host.log.recording import Recording
+from framesaw.host.log.writer import refuse_existing_log
+from framesaw.shared.layout.codes import State
 
 File = Annotated[Path | None, typer.Argument(help="The log to write. Default: a name with the date and time.")]
 Out = Annotated[Path | None, typer.Option("--out", help="The same as FILE.")]
@@ -17,14 +25,7 @@ Rotate = Annotated[float, typer.Option(min=0.01, help="Go on in a new file after
 KeepFree = Annotated[float, typer.Option(min=0, help="Stop while this many megabytes are still free on the disk.")]
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(log)
-    app.command()(blackbox)
-
-
 def new_log_path(file: Path | None, out: Path | None, stem: str) -> Path:
-    from framesaw.host.log.writer import refuse_existing_log
-
     if file and out and file != out:
         raise UserError(f"Two logs are named, {file} and {out}. Name one.")
     path = file or out or Path(time.strftime(f"{stem}-%Y%m%d-%H%M%S.mcap"))
@@ -45,13 +46,6 @@ def log(
     as_json: Json = False,
 ) -> None:
     """Record the controller to an MCAP file, until Ctrl-C. It goes on after a pulled cable or a reboot."""
-    from framesaw.host.cli.progress import status_line, until_interrupted
-    from framesaw.host.link import connect
-    from framesaw.host.link.summary import one_line
-    from framesaw.host.log.entries import Event, event
-    from framesaw.host.log.recording import Recording
-    from framesaw.shared.layout.codes import State
-
     path = new_log_path(file, out, "saw")
     with connect(port) as controller:
         if (
@@ -99,10 +93,6 @@ def blackbox(
     as_json: Json = False,
 ) -> None:
     """Fetch the ticks around the last fault as a log, and say what tripped. The box then records again."""
-    from framesaw.host.link import connect
-    from framesaw.host.link.summary import past_faults
-    from framesaw.host.log.blackbox import fetch_black_box
-
     path = new_log_path(file, out, "blackbox")
     with connect(port) as controller:
         faults = past_faults(controller.status(), controller.session.info)

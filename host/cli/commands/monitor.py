@@ -1,19 +1,22 @@
 """`framesaw monitor`: a live page in the browser, and a log of what it shows."""
 
+import socket
 from typing import Annotated
 
 import typer
 
 from framesaw.host.cli.commands.log import File, KeepFree, Kept, Out, Rotate, new_log_path
 from framesaw.host.cli.options import Json, Port, Seconds, emit, note
+from framesaw.host.cli.progress import until_interrupted
 from framesaw.host.errors import UserError
 from framesaw.host.log.choices import Level
+from framesaw.host.monitor.console import open_browser, watch
+from framesaw.host.monitor.journal import Journal
+from framesaw.host.monitor.port import FollowingPort
+from framesaw.host.monitor.server import AddressInUse, PageServer
+from framesaw.host.monitor.watcher import Watcher
 
 USUAL_HTTP_PORT = 7380
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(monitor)
 
 
 def monitor(
@@ -39,15 +42,6 @@ def monitor(
     as_json: Json = False,
 ) -> None:
     """Show the saw live in a browser and log it, until Ctrl-C. It can stop the feed, but never start it."""
-    import socket
-
-    from framesaw.host.cli.progress import until_interrupted
-    from framesaw.host.monitor.console import open_browser, watch
-    from framesaw.host.monitor.journal import Journal
-    from framesaw.host.monitor.port import FollowingPort
-    from framesaw.host.monitor.server import AddressInUse, PageServer
-    from framesaw.host.monitor.watcher import Watcher
-
     if no_log and (file or out or remark):
         raise UserError("--no-log writes no log, so it cannot go with a log's name or --note.")
     if not listen.strip() or listen.isdecimal():

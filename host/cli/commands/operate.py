@@ -5,20 +5,17 @@ from typing import Annotated
 import typer
 
 from framesaw.host.cli.options import Json, Port, Seconds, emit, note
+from framesaw.host.cli.progress import status_line, until_interrupted
+from framesaw.host.errors import CheckFailed
+from framesaw.host.link import connect
+from framesaw.host.link.summary import describe, one_line, past_faults
+from framesaw.shared.layout.codes import State
 
 Rate = Annotated[float | None, typer.Option("--rate", help="Feed rate in per cent of feed.per_rev_mm, up to 100.")]
 
 
-def register(app: typer.Typer) -> None:
-    for command in (status, start, stop, reset, rate):
-        app.command()(command)
-
-
 def status(port: Port = None, as_json: Json = False) -> None:
     """Show what the controller is doing, and why."""
-    from framesaw.host.link import connect
-    from framesaw.host.link.summary import describe, past_faults
-
     with connect(port) as controller:
         info = controller.session.info
         now = controller.status()
@@ -34,11 +31,6 @@ def start(port: Port = None, percent: Rate = None, seconds: Seconds = None, as_j
     A feed that the laptop started stops without it, so this command stays running. The panel's start button needs
     no laptop. To record the run as well, use `framesaw log --start`.
     """
-    from framesaw.host.cli.progress import status_line, until_interrupted
-    from framesaw.host.link import connect
-    from framesaw.host.link.summary import one_line
-    from framesaw.shared.layout.codes import State
-
     with connect(port) as controller, until_interrupted() as interrupted, status_line() as show:
         before = controller.wait_until(
             lambda now: now.state != State.BOOTING and not (now.state == State.IDLE and now.rpm > 30), 2.0
@@ -66,9 +58,6 @@ def start(port: Port = None, percent: Rate = None, seconds: Seconds = None, as_j
 
 def stop(port: Port = None, as_json: Json = False) -> None:
     """Ramp the feed out. The saw keeps running: this is not an emergency stop."""
-    from framesaw.host.errors import CheckFailed
-    from framesaw.host.link import connect
-
     with connect(port) as controller:
         controller.stop()
         now = controller.wait_until(lambda now: not now.moving, 6.0)
@@ -79,8 +68,6 @@ def stop(port: Port = None, as_json: Json = False) -> None:
 
 def reset(port: Port = None, as_json: Json = False) -> None:
     """Clear a latched fault once its cause is gone. The main-drive permit closes; the feed stays stopped."""
-    from framesaw.host.link import connect
-
     with connect(port) as controller:
         fault = controller.status().fault
         controller.reset()
@@ -97,8 +84,6 @@ def rate(
     as_json: Json = False,
 ) -> None:
     """Set the feed rate, also while feeding. It is 100 % again after a power-up or a new configuration."""
-    from framesaw.host.link import connect
-
     with connect(port) as controller:
         controller.set_rate(percent)
         values = controller.status().as_dict()

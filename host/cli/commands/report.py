@@ -6,10 +6,11 @@ from typing import Annotated
 import typer
 
 from framesaw.host.cli.options import Json, emit
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(report)
+from framesaw.host.cli.progress import progress
+from framesaw.host.errors import UserError
+from framesaw.host.report.build import write_report
+from framesaw.host.report.sources import find_logs
+from framesaw.host.report.words import as_text
 
 
 def _beside(given: list[Path], logs: list[Path]) -> Path:
@@ -31,12 +32,6 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write an offline HTML report on a log, or on the logs of a whole shift."""
-    from framesaw.host.cli.progress import progress
-    from framesaw.host.errors import UserError
-    from framesaw.host.report.build import write_report
-    from framesaw.host.report.sources import find_logs
-    from framesaw.host.report.words import as_text
-
     if no_check and full_check:
         raise UserError("Give --no-check or --full-check, not both.")
     found, scope = find_logs(logs), "none" if no_check else "all" if full_check else "bounded"

@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from framesaw.host.cli.options import Json, MachineFile, Settings, emit, note
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(setup)
+from framesaw.host.errors import UserError
+from framesaw.host.machine.file import load_machine
+from framesaw.host.setup.printable import sheet_page
+from framesaw.host.setup.sheet import make_sheet
 
 
 def setup(
@@ -24,11 +24,6 @@ def setup(
 
     The controller takes its limits from the same sums. The exit status is 1 if a check fails.
     """
-    from framesaw.host.errors import UserError
-    from framesaw.host.machine.file import load_machine
-    from framesaw.host.setup.printable import sheet_page
-    from framesaw.host.setup.sheet import make_sheet
-
     if file and machine and file != machine:
         raise UserError(f"Two machine files are named, {file} and {machine}; give one.")
     if html and html.suffix.lower() not in (".html", ".htm"):

@@ -6,11 +6,13 @@ from typing import Annotated
 
 import typer
 
+from framesaw.hil.sim.demo import saw_a_log
 from framesaw.host.cli.options import Json, MachineFile, Settings, emit, note
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(demo)
+from framesaw.host.errors import UserError
+from framesaw.host.log.entries import Event
+from framesaw.host.log.writer import refuse_existing_log
+from framesaw.host.machine.file import load_machine
+from framesaw.host.report.build import write_report
 
 
 def demo(
@@ -21,13 +23,6 @@ def demo(
     as_json: Json = False,
 ) -> None:
     """Saw a simulated log with a knot and a jam, log it, cross-check it and write a report. It needs no board."""
-    from framesaw.hil.sim.demo import saw_a_log
-    from framesaw.host.errors import UserError
-    from framesaw.host.log.entries import Event
-    from framesaw.host.log.writer import refuse_existing_log
-    from framesaw.host.machine.file import load_machine
-    from framesaw.host.report.build import write_report
-
     folder = out or Path(time.strftime("demo-%Y%m%d-%H%M%S"))
     log, report, file = folder / "run.mcap", folder / "report.html", load_machine(machine, settings or ())
     refuse_existing_log(log)

@@ -1,15 +1,18 @@
 """`framesaw calc coupling`: release torque, leaf stress, twist and isolation."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from framesaw.host.cli.options import Json, MachineFile, Settings, emit, note
-
-
-def register(calc_app: typer.Typer) -> None:
-    calc_app.command()(coupling)
+from framesaw.host.calculators.answer import Answer
+from framesaw.host.calculators.inputs import override, unit_warnings
+from framesaw.host.cli.options import Force, Json, MachineFile, Plot, Settings
+from framesaw.host.html.page import Page
+from framesaw.host.machine.file import load_machine
+from framesaw.host.machine.schema import Machine
+from framesaw.host.machine.topics.coupling import coupling_topic, leaf_coupling
+from framesaw.host.setup.plots import add_coupling_plots
+from framesaw.shared.methods.feed import require_positive
 
 
 def coupling(
@@ -28,8 +31,8 @@ def coupling(
     drive_inertia_kg_m2: Annotated[float | None, typer.Option(help="Motor and pulley, seen at the coupling.")] = None,
     crank_inertia_kg_m2: Annotated[float | None, typer.Option(help="Crankshaft and flywheel.")] = None,
     rpm: Annotated[float | None, typer.Option(help="Running speed.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Write an HTML page with plots.")] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace the plot if it exists.")] = False,
+    plot: Plot = None,
+    force: Force = False,
     machine: MachineFile = None,
     settings: Settings = None,
     as_json: Json = False,
@@ -38,10 +41,6 @@ def coupling(
 
     Flags override the machine's values.
     """
-    from framesaw.host.machine.checks import figures_text
-    from framesaw.host.machine.file import load_machine
-    from framesaw.host.setup.calculations import override, work_coupling
-
     flags = {
         "coupling.diameter_mm": diameter_mm,
         "coupling.cam_angle_deg": cam_angle_deg,
@@ -59,10 +58,24 @@ def coupling(
         "coupling.crank_inertia_kg_m2": crank_inertia_kg_m2,
         "frame.rpm": rpm,
     }
-    result = work_coupling(override(load_machine(machine, settings or ()).machine, flags))
-    if plot:
-        result.page().write(plot, force)
-    for warning in result.warnings:
-        note(f"Warning: {warning}")
-    values = {figure.name: figure.value for figure in result.figures} | result.verdicts
-    emit(as_json, {"ok": True, **values, "warnings": result.warnings}, figures_text(result.figures))
+    work_coupling(override(load_machine(machine, settings or ()).machine, flags)).deliver(as_json, plot, force)
+
+
+def work_coupling(machine: Machine) -> Answer:
+    section, rpm = machine.coupling, machine.frame.rpm
+    require_positive(allowed_stress_mpa=section.allowed_stress_mpa)
+    leaves = leaf_coupling(section)
+    topic = coupling_topic(section, leaves, rpm)
+    warnings = unit_warnings(machine, ("coupling.", "frame.rpm"))
+    warnings += [check.complaint for check in topic.checks if not check.holds]
+
+    def draw(page: Page) -> None:
+        inertias = (section.drive_inertia_kg_m2, section.crank_inertia_kg_m2)
+        add_coupling_plots(page, leaves, section.allowed_stress_mpa, inertias, rpm)
+
+    answer = Answer(
+        "Overload coupling", f"{section.packs} packs of {section.leaves} leaves, {rpm:g} rpm", warnings, draw
+    )
+    answer.add_figures(topic.figures)
+    answer.values |= {f"{check.name}_ok": check.holds for check in topic.checks}
+    return answer

@@ -1,16 +1,25 @@
 """`framesaw sim`: a simulated saw and controller on a serial port."""
 
+import contextlib
+import queue
+import sys
+import threading
 from typing import Annotated
 
 import typer
 
+from framesaw.hil.plant.timber import random_logs
+from framesaw.hil.sim.console import Console
+from framesaw.hil.sim.miswiring import catalogue, miswire
+from framesaw.hil.sim.server import Line, SocketLine, TerminalLine, serve
+from framesaw.hil.sim.simulator import SimBench
 from framesaw.host.cli.options import Json, MachineFile, Seconds, Settings, emit, note
+from framesaw.host.errors import UserError
+from framesaw.host.machine.file import load_machine
+from framesaw.shared.layout.codes import Panel, State
+from framesaw.shared.layout.memory import S
 
 _USUAL_TCP_PORT = 7320
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(sim)
 
 
 def sim(
@@ -37,21 +46,6 @@ def sim(
     as_json: Json = False,
 ) -> None:
     """Serve a simulated saw, running the real firmware, for the other commands to use."""
-    import contextlib
-    import queue
-    import sys
-    import threading
-
-    from framesaw.hil.plant.timber import random_logs
-    from framesaw.hil.sim.console import Console
-    from framesaw.hil.sim.miswiring import catalogue, miswire
-    from framesaw.hil.sim.server import Line, SocketLine, TerminalLine, serve
-    from framesaw.hil.sim.simulator import SimBench
-    from framesaw.host.errors import UserError
-    from framesaw.host.machine.file import load_machine
-    from framesaw.shared.layout.codes import Panel, State
-    from framesaw.shared.layout.memory import S
-
     if miswirings == ["list"]:
         emit(
             as_json, {"ok": True, "miswirings": catalogue()}, "\n".join(f"{n:<17} {t}" for n, t in catalogue().items())

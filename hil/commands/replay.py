@@ -5,12 +5,14 @@ from typing import Annotated
 
 import typer
 
-from framesaw.host.cli.calc import Decimal, Encoding
-from framesaw.host.cli.options import Json, MachineFile, Settings, emit
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(replay)
+from framesaw.hil.sim.trace import read_trace, replay_trace
+from framesaw.host.check.crosscheck import check_log
+from framesaw.host.cli.commands.log import new_log_path
+from framesaw.host.cli.options import Decimal, Encoding, Json, MachineFile, Settings, emit
+from framesaw.host.cli.progress import progress
+from framesaw.host.machine.compile import START_MARGIN
+from framesaw.host.machine.file import load_machine
+from framesaw.host.machine.limits import derive
 
 
 def replay(
@@ -26,14 +28,6 @@ def replay(
 
     The index and top dead centre are at multiples of 360°.
     """
-    from framesaw.hil.sim.trace import read_trace, replay_trace
-    from framesaw.host.check.crosscheck import check_log
-    from framesaw.host.cli.commands.log import new_log_path
-    from framesaw.host.cli.progress import progress
-    from framesaw.host.machine.compile import START_MARGIN
-    from framesaw.host.machine.file import load_machine
-    from framesaw.host.machine.limits import derive
-
     path = new_log_path(None, out, "replay")
     recorded, file = read_trace(trace, encoding, decimal), load_machine(machine, settings or ())
     with progress("Replaying") as advance:

@@ -1,22 +1,39 @@
 """`framesaw calc feed`: chip, scrape, overhang and acceleration of a feed law."""
 
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
-from framesaw.host.cli.options import Json, MachineFile, Settings, emit, note
+from framesaw.host.calculators.answer import Answer
+from framesaw.host.calculators.inputs import override, unit_warnings
+from framesaw.host.cli.options import Json, MachineFile, Plot, Settings
+from framesaw.host.files.output import refuse_overwrite, write_text
+from framesaw.host.html.page import Page
+from framesaw.host.machine.checks import Figure
+from framesaw.host.machine.file import load_machine
+from framesaw.host.machine.limits import drive_of
+from framesaw.host.machine.schema import Machine
+from framesaw.host.machine.topics.feed import (
+    Drive,
+    binding_figure,
+    eased_scrape_note,
+    law_figures,
+    law_limits,
+    plain_law,
+)
+from framesaw.host.setup.plots import add_feed_plots, compared_laws
+from framesaw.shared.methods.feed import FeedLaw, SawGeometry, constant_law, evaluate, link_law, require_positive
+from framesaw.shared.methods.optimal import optimal_law
 
 
 class Law(StrEnum):
     constant = "constant"
     link = "link"
     optimal = "optimal"
-
-
-def register(calc_app: typer.Typer) -> None:
-    calc_app.command()(feed)
 
 
 def feed(
@@ -40,7 +57,7 @@ def feed(
         float | None, typer.Option(help="Optimal law: deepest scrape. Default: a quarter of constant feed's.")
     ] = None,
     table: Annotated[Path | None, typer.Option(help="Write the law as CSV: crank_deg,feed_mm for each degree.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Write an HTML page with plots.")] = None,
+    plot: Plot = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the table or the plot if it exists.")] = False,
     machine: MachineFile = None,
     settings: Settings = None,
@@ -50,12 +67,6 @@ def feed(
 
     Flags override the machine's values. With --machine or --set, the optimal law also keeps to that machine's drive.
     """
-    from framesaw.host.files.output import refuse_overwrite, write_text
-    from framesaw.host.machine.checks import figures_text
-    from framesaw.host.machine.file import load_machine
-    from framesaw.host.machine.limits import drive_of
-    from framesaw.host.setup.calculations import override, work_feed
-
     for path in filter(None, (table, plot)):
         refuse_overwrite(path, force)
     given = load_machine(machine, settings or ()).machine
@@ -74,7 +85,7 @@ def feed(
         "feed.max_scrape_mm": max_scrape_mm,
     }
     chosen = override(given, flags)
-    result = work_feed(chosen, drive_of(given) if machine or settings else None, max_speed_mm_s)
+    answer, solved_law = work_feed(chosen, drive_of(given) if machine or settings else None, max_speed_mm_s)
     of_one_law = {
         "--lambda": ("link", link_ratio),
         "--max-accel": ("optimal", max_accel),
@@ -82,16 +93,47 @@ def feed(
         "--harmonics": ("optimal", harmonics),
         "--max-scrape-mm": ("optimal", max_scrape_mm),
     }
-    warnings = [*result.warnings] + [
+    answer.warnings += [
         f"{flag} is for the {its_law} law, and has no effect on the {chosen.feed.law} law."
         for flag, (its_law, value) in of_one_law.items()
         if value is not None and its_law != chosen.feed.law
     ]
     if table:
-        write_text(table, result.table(), force)
-    if plot:
-        result.page().write(plot, force)
-    for warning in warnings:
-        note(f"Warning: {warning}")
-    values = {figure.name: figure.value for figure in result.figures}
-    emit(as_json, {"ok": True, **values, "warnings": warnings}, figures_text(result.figures))
+        write_text(table, law_table(solved_law), force)
+    answer.deliver(as_json, plot, force)
+
+
+def law_table(law: FeedLaw) -> str:
+    positions = law.position_mm(np.radians(np.arange(361)))
+    return "crank_deg,feed_mm\n" + "".join(f"{degree},{mm:.6f}\n" for degree, mm in enumerate(positions))
+
+
+def work_feed(machine: Machine, drive: Drive | None, max_speed_mm_s: float | None) -> tuple[Answer, FeedLaw]:
+    frame, feed = machine.frame, machine.feed
+    geometry = SawGeometry(frame.stroke_mm, frame.rod_mm, frame.pitch_mm)
+    require_positive(feed_mm=feed.per_rev_mm, log_kg=frame.log_kg)
+    link_law(feed.per_rev_mm, feed.link_ratio)  # an impossible ratio is refused under any law
+    warnings = unit_warnings(machine, ("frame.", "feed."))
+    law, extra = plain_law(feed), []
+    if feed.law == "optimal":
+        limits = law_limits(feed, drive)
+        if max_speed_mm_s is not None:
+            limits = replace(limits, max_speed_mm_s=max_speed_mm_s)
+        solved = optimal_law(geometry, feed.per_rev_mm, frame.rpm, limits)
+        law, extra = solved.law, [binding_figure(solved, limits)]
+        if solved.scrape_eased_by:
+            warnings.append(eased_scrape_note(solved, limits))
+    figures = evaluate(law, geometry, frame.rpm, feed.overhang_mm)
+    constant = evaluate(constant_law(feed.per_rev_mm), geometry, frame.rpm)
+    heading = [
+        Figure("law", "Feed law", feed.law),
+        Figure("per_rev_mm", "Feed for each revolution", feed.per_rev_mm, "mm"),
+    ]
+
+    def draw(page: Page) -> None:
+        add_feed_plots(page, compared_laws(feed, law), geometry, frame.rpm)
+
+    subtitle = f"{frame.stroke_mm:g} mm stroke, {frame.pitch_mm:g} mm pitch, {frame.rpm:g} rpm"
+    answer = Answer("Feed law", subtitle, warnings, draw)
+    answer.add_figures(heading + law_figures(figures, constant, frame.log_kg) + extra)
+    return answer, law
