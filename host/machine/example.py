@@ -13,7 +13,7 @@ _HEADING = """\
 
 
 def _line(key: Key) -> str:
-    setting = f"{key.name} = {json.dumps(key.example if key.default is None else key.default)}"
+    setting = f"{key.name} = {json.dumps(key.default if key.example is None else key.example)}"
     if key.default is None:
         setting = f"# {setting}"
     allowed = f" [{key.allowed}]" if key.allowed and key.kind is not bool else ""
@@ -25,7 +25,7 @@ def example_text() -> str:
     """The example machine, with every optional sensor and section fitted."""
     lines = [_HEADING, *map(_line, values_in(""))]
     for section in KEYS.values():
-        if section.is_section and (values_in(section.dotted) or section.kind is dict):
+        if section.is_section and section.in_example and (values_in(section.dotted) or section.kind is dict):
             note = "Optional. " * section.optional + section.description
             lines += ["", f"[{section.dotted}]", f"# {note}", *map(_line, values_in(section.dotted))]
     return "\n".join(lines) + "\n"

@@ -23,6 +23,7 @@ from framesaw.host.machine.document import (
     with_decimal_points,
 )
 from framesaw.host.machine.example import example_text
+from framesaw.host.machine.fit import settle
 from framesaw.host.machine.keys import KEYS, canonical, suggest
 from framesaw.host.machine.schema import FORMAT_VERSION, Machine
 
@@ -124,7 +125,7 @@ def _validate(data: Mapping[str, Any], source: Source) -> Machine:
     try:
         machine = Machine.model_validate(data, strict=True)
         if not problems:
-            return machine
+            return settle(machine)
     except ValidationError as error:
         problems += map(_explain, error.errors())
     lines = [source.locate(key, message) for key, message in problems[:_MAX_ERRORS_SHOWN]]

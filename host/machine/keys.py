@@ -37,6 +37,10 @@ class Key:
         return self.kind is dict or issubclass(self.kind, Section)
 
     @property
+    def in_example(self) -> bool:
+        return bool(getattr(self.kind, "in_example", True))
+
+    @property
     def allowed(self) -> str:
         if self.choices:
             return ", ".join(f'"{choice}"' for choice in self.choices)

@@ -12,6 +12,7 @@ from framesaw.host.machine.topics.blade import plan_blade
 from framesaw.host.machine.topics.controller import plan_controller
 from framesaw.host.machine.topics.coupling import CouplingPlan, plan_coupling
 from framesaw.host.machine.topics.feed import RESERVE_M_S2, STEP_RATE_SHARE, Drive, FeedPlan, plan_feed
+from framesaw.host.machine.topics.load import LoadPlan
 from framesaw.host.machine.topics.rollers import clamp_of, plan_rollers
 from framesaw.host.machine.topics.spacers import plan_spacers
 from framesaw.host.machine.units import unit_checks
@@ -33,7 +34,8 @@ class Design:
     law: FeedLaw
     geometry: SawGeometry
     overhang_mm: float
-    coupling: LeafCoupling
+    coupling: LeafCoupling | None  # None: no coupling, or one known only by its release torque
+    load: LoadPlan
     tick_hz: int
     max_tick_gap_ms: float
     min_rpm: float
@@ -85,13 +87,13 @@ def drive_of(machine: Machine) -> Drive:
     return Drive(machine.servo, overspeed_ratio, clamp.max_accel_m_s2, clamp.settled_accel_m_s2)
 
 
-def _assumed_sections(machine: Machine) -> list[Check]:
+def _assumed_sections(file: MachineFile) -> list[Check]:
     """The controller cannot work without these, so leaving one out cannot turn it off."""
     message = "this section is missing, so the example machine's assumed figures stand in for it"
     return [
         Check.problem("assumed", f"Section [{section}]", section, message, "warn")
         for section in ("frame", "feed", "servo", "coupling")
-        if section not in machine.model_fields_set
+        if not any(key.startswith(section) for key in (*file.source.lines, *file.source.overridden))
     ]
 
 
@@ -106,33 +108,34 @@ def assess(file: MachineFile) -> Assessment:
     spacers, pattern = plan_spacers(machine)
     tension_n = machine.blade.tension_n if machine.blade else None
     levels = {
-        "torque": coupling.coupling.release_torque_nm if coupling.coupling else None,
+        "torque": coupling.load.full_scale_nm if coupling.load else None,
         "feed_force": blade.feed_force_limit_n,
         "clamp": rollers.clamp_nominal_n,
         "tension": tension_n,
     }
     controller = plan_controller(machine, levels, feed.peak_speed_mm_s)
-    topics = [spacers, feed.topic, blade.topic, rollers.topic, speed.topic, coupling.topic, controller.topic]
-    if doubts := unit_checks(machine) + _assumed_sections(machine):
+    topics = [spacers, feed.topic, blade.topic, rollers.topic, speed.topic]
+    topics += [coupling.load_topic, coupling.topic, controller.topic]
+    if doubts := unit_checks(machine) + _assumed_sections(file):
         topics.insert(0, Topic("file", "The file", checks=doubts))
     failed = failing(check for topic in topics for check in topic.checks)
     design = None
-    if feed.geometry and coupling.coupling and all(check.severity != "refuse" for check in failed):
-        percent_nm = coupling.coupling.release_torque_nm / 100
+    if feed.geometry and coupling.load and all(check.severity != "refuse" for check in failed):
         design = Design(
             feed=feed,
             law=feed.law,
             geometry=feed.geometry,
             overhang_mm=feed.overhang_mm,
             coupling=coupling.coupling,
+            load=coupling.load,
             tick_hz=controller.tick_hz,
             max_tick_gap_ms=controller.max_tick_gap_ms,
             min_rpm=speed.min_rpm,
             overspeed_rpm=speed.overspeed_rpm,
             accel_limit_m_s2=drive.accel_m_s2,
-            warn_torque_nm=machine.coupling.warn_percent * percent_nm,
-            slow_torque_nm=machine.coupling.slow_percent * percent_nm,
-            trip_torque_nm=machine.coupling.trip_percent * percent_nm,
+            warn_torque_nm=coupling.load.warn_nm,
+            slow_torque_nm=coupling.load.slow_nm,
+            trip_torque_nm=coupling.load.trip_nm,
             feed_force_limit_n=blade.feed_force_limit_n if loads.feed_force else None,
             clamp_needed_n=rollers.clamp_needed_n if loads.clamp else None,
             clamp_nominal_n=rollers.clamp_nominal_n,

@@ -42,7 +42,11 @@ _STANDARD = {
     Pin.HX711_CLOCK: (27, NOT_WIRED, 48),
     Pin.HX711_DATA: (28, NOT_WIRED, 38),
 }
-STANDARD_WIRING = {chip: {pin: gpios[chip] for pin, gpios in _STANDARD.items()} for chip in Chip}
+STANDARD_WIRING = {chip: {pin: _STANDARD.get(pin, (NOT_WIRED,) * 3)[chip] for pin in Pin} for chip in Chip}
+# Not in the standard wiring. A fit that cannot work without one of them gives it a pin that the fit leaves free.
+_OPTIONAL = ("brake", "speed", "rate_knob", "faster", "slower", "load_loop", "adc_reset")
+_FOR_A_FIT = {"speed": _STANDARD[Pin.STEP], "load_loop": (28, 36, 7)}
+SIGNALS = tuple(dict.fromkeys((*(pin.name.lower() for pin in Pin), *_OPTIONAL)))
 _CHIP_NAMES = {Chip.RP2040: "RP2040", Chip.ESP32: "ESP32", Chip.ESP32S3: "ESP32-S3"}
 _SPI_SIGNALS = "SPI needs adc_sck, adc_mosi and adc_miso from one block"
 _SPI_BLOCKS = "2, 6, 18 or 22 with 3, 7 or 19 and 0, 4, 16 or 20; or 10, 14 or 26 with 11, 15 or 27 and 8, 12 or 28"
@@ -50,40 +54,53 @@ _SPI_BLOCKS = "2, 6, 18 or 22 with 3, 7 or 19 and 0, 4, 16 or 20; or 10, 14 or 2
 
 def _sources(machine: Machine) -> list[Source]:
     cells = (getattr(machine.loads, channel.name.lower()) for channel in Channel)
-    return [Source[cell.source.upper()] if cell else Source.NONE for cell in cells]
+    return [Source.__members__.get(cell.source.upper(), Source.NONE) if cell else Source.NONE for cell in cells]
 
 
-def _is_fitted(pin: Pin, machine: Machine) -> bool:
+def _is_fitted(signal: str, machine: Machine) -> bool:
+    drive = machine.feed.drive
     fitted = {
-        "DRIVE": machine.encoders.drive is not None,
-        "LOG": machine.encoders.log is not None,
-        "ADC": Source.ADS131M04 in _sources(machine),
-        "HX711": Source.HX711 in _sources(machine),
+        "drive": machine.encoders.drive is not None,
+        "log": machine.encoders.log is not None,
+        "adc": Source.ADS131M04 in _sources(machine),
+        "hx711": Source.HX711 in _sources(machine),
+        "load": machine.loads.loop is not None,
+        "step": drive == "servo",
+        "speed": drive == "speed",
     }
-    return fitted.get(pin.name.partition("_")[0], True)
+    fitted |= dict.fromkeys(("dir", "enable", "servo", "start", "jog", "rate", "faster", "slower"), drive != "none")
+    return fitted.get(signal.partition("_")[0], True)
 
 
-def _given(file: MachineFile) -> dict[Pin, int]:
-    given: dict[Pin, int] = {}
-    names = [pin.name.lower() for pin in Pin]
+def _given(file: MachineFile) -> dict[str, int]:
+    given: dict[str, int] = {}
     for name, gpio in file.machine.board.pins.items():
         spelt = name.lower().replace("-", "_")
-        if spelt not in names:
-            near = get_close_matches(spelt, names)
-            advice = f"did you mean {' or '.join(near)}?" if near else f"the signals are {', '.join(names)}"
+        if spelt not in SIGNALS:
+            near = get_close_matches(spelt, SIGNALS)
+            advice = f"did you mean {' or '.join(near)}?" if near else f"the signals are {', '.join(SIGNALS)}"
             raise file.error(f"board.pins.{name}", f"unknown signal; {advice}")
-        if Pin[spelt.upper()] in given:
+        if spelt in given:
             raise file.error(f"board.pins.{name}", "is given twice; keep one")
-        given[Pin[spelt.upper()]] = gpio
+        given[spelt] = gpio
     return given
+
+
+def signal_pins(file: MachineFile) -> dict[str, int]:
+    """Every signal's GPIO by its name in the file, or −1, before the chip's rules are checked."""
+    machine = file.machine
+    chip = Chip[machine.board.chip.upper()]
+    wired = {pin.name.lower(): gpio for pin, gpio in STANDARD_WIRING[chip].items()}
+    wired |= {signal: gpios[chip] for signal, gpios in _FOR_A_FIT.items()} | _given(file)
+    return {signal: wired.get(signal, NOT_WIRED) if _is_fitted(signal, machine) else NOT_WIRED for signal in SIGNALS}
 
 
 def _as_words(chip: Chip, machine: Machine, pins: dict[Pin, int]) -> list[int]:
     """As much of the controller's memory as the wiring rules read."""
     words = [0] * mem.MEMORY_WORDS
     words[mem.PARAMS + Param.CHIP] = chip
-    words[mem.PARAMS + Param.DRIVE_SIGN] = _is_fitted(Pin.DRIVE_A, machine)
-    words[mem.PARAMS + Param.LOG_SIGN] = _is_fitted(Pin.LOG_A, machine)
+    words[mem.PARAMS + Param.DRIVE_SIGN] = _is_fitted("drive_a", machine)
+    words[mem.PARAMS + Param.LOG_SIGN] = _is_fitted("log_a", machine)
     for channel, source in enumerate(_sources(machine)):
         words[mem.CELL_PARAMS + channel * mem.CELL_PARAM_WORDS + CellParam.SOURCE] = source
     for pin, gpio in pins.items():
@@ -115,13 +132,12 @@ def _explain(chip: Chip, pins: dict[Pin, int], pin: Pin, rule: int, other: Pin) 
 def assign_pins(file: MachineFile) -> dict[Pin, int]:
     """Every signal's GPIO, or −1 if it is not wired or its sensor is not fitted."""
     machine = file.machine
-    chip, given = Chip[machine.board.chip.upper()], _given(file)
-    wired = STANDARD_WIRING[chip] | given
-    pins = {pin: gpio if _is_fitted(pin, machine) else NOT_WIRED for pin, gpio in wired.items()}
+    chip, given, wired = Chip[machine.board.chip.upper()], _given(file), signal_pins(file)
+    pins = {pin: wired[pin.name.lower()] for pin in Pin}
     lines = []
     for word, rule, other_word in wiring.problems(_as_words(chip, machine, pins)):
         pin, other = Pin(word - mem.PINS), Pin((other_word or word) - mem.PINS)
-        if pin not in given and other in given:
+        if pin.name.lower() not in given and other.name.lower() in given:
             pin, other = other, pin  # point at the line that the user wrote
         lines.append(str(file.error(f"board.pins.{pin.name.lower()}", _explain(chip, pins, pin, rule, other))))
     if lines:

@@ -14,7 +14,8 @@ def test_the_example_has_every_section_and_every_default():
     machine = load_machine().machine
     for key in KEYS.values():
         value = value_of(machine, key.dotted)
-        assert value is not None if key.is_section else value == key.default, key.dotted
+        if key.dotted != "format" and key.in_example and (not key.section or KEYS[key.section].in_example):
+            assert value is not None if key.is_section else value == key.default, key.dotted
 
 
 def test_commented_keys_of_the_example_can_be_switched_on():
@@ -36,7 +37,7 @@ def test_the_manual_is_current():
         ("\n[sevro]\nlag_ms = 1", "line 2: sevro: unknown section; did you mean servo"),
         ("[feed]\nlambda = 1.0", "line 2: feed.lambda: is 1.0; it must be a number from 0 to 0.95"),
         ("[frame]\nstroke_mm = 0.6", "line 2: frame.stroke_mm: is 0.6.*50 to 1200"),
-        ("[frame]\nrpm = nan", "line 2: frame.rpm: is NaN.*60 to 500"),
+        ("[frame]\nrpm = nan", "line 2: frame.rpm: is NaN.*60 to 600"),
         ("[frame]\nrpm = true", "line 2: frame.rpm: is true; it must be a number"),
         ('[frame]\nrpm = "320"', "line 2: frame.rpm.*without quotes"),
         ("[frame]\nrpm = 320 rpm", "line 2: frame.rpm: 320 rpm is not a number"),
@@ -50,10 +51,10 @@ def test_the_manual_is_current():
         ('[feed]\nlaw = "cam"', 'line 2: feed.law.*"constant", "link", "optimal"'),
         ("[feed]\nlaw = link", "line 2: feed.law.*straight quotes"),
         ("[servo]\nreverse = True", "line 2: servo.reverse.*lower case"),
-        ("[spacers]\nboards_mm = [25, 1]", "line 2: spacers.boards_mm: has 1.*3 to 500"),
+        ("[spacers]\nboards_mm = [25, 0]", "line 2: spacers.boards_mm: has 0.*1 to 500"),
         ("[board.pins]\nstep = 99", "line 2: board.pins.step.*48"),
         ("feed = 46", r"line 1: feed: is 46, but must be a section"),
-        ("format = 2\nnew_key = 1", "line 1: format.*update framesaw"),
+        ("format = 3\nnew_key = 1", "line 1: format.*update framesaw"),
         ("[frame\nrpm = 1", "line 1: not valid TOML"),
         pytest.param("#" * 100_001, "at most 100000 characters", id="too large"),
     ],

@@ -3,8 +3,9 @@
 from pydantic import Field
 
 from framesaw.host.machine.schema.controller import Board, Gpio
+from framesaw.host.machine.schema.drives import Rate, SpeedDrive
 from framesaw.host.machine.schema.feed import Adaptive, Feed, Rollers, Servo
-from framesaw.host.machine.schema.saw import Bearing, Blade, BoardThickness, Coupling, Frame, Spacers
+from framesaw.host.machine.schema.saw import Bearing, Blade, BoardThickness, Brake, Coupling, Frame, Motor, Spacers
 from framesaw.host.machine.schema.section import Section, choice, key
 from framesaw.host.machine.schema.sensors import (
     Cell,
@@ -12,6 +13,7 @@ from framesaw.host.machine.schema.sensors import (
     DriveEncoder,
     Encoders,
     ForceCell,
+    LoadLoop,
     Loads,
     LogEncoder,
     TorqueCell,
@@ -24,6 +26,7 @@ __all__ = [
     "Blade",
     "Board",
     "BoardThickness",
+    "Brake",
     "Cell",
     "Coupling",
     "CrankEncoder",
@@ -33,31 +36,39 @@ __all__ = [
     "ForceCell",
     "Frame",
     "Gpio",
+    "LoadLoop",
     "Loads",
     "LogEncoder",
     "Machine",
+    "Motor",
+    "Rate",
     "Rollers",
     "Section",
     "Servo",
     "Spacers",
+    "SpeedDrive",
     "TorqueCell",
     "choice",
     "key",
 ]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Machine(Section):
     """One saw and its controller."""
 
-    format: int = key(FORMAT_VERSION, 1, FORMAT_VERSION, "Version of this file's format")
+    format: int = key(1, 1, FORMAT_VERSION, "Version of this file's format", examples=[FORMAT_VERSION])
     name: str = Field("Frame saw", max_length=80, description="Shown in reports and on the monitor")
     frame: Frame = Frame()
+    motor: Motor | None = None
     feed: Feed = Feed()
     adaptive: Adaptive = Adaptive()
     servo: Servo = Servo()
+    speed_drive: SpeedDrive = SpeedDrive()
+    rate: Rate = Rate()
     coupling: Coupling = Coupling()
+    brake: Brake | None = None
     blade: Blade | None = None
     bearing: Bearing | None = None
     spacers: Spacers | None = None

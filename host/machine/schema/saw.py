@@ -1,6 +1,6 @@
 """Sections that describe the saw itself."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
@@ -13,21 +13,46 @@ class Frame(Section):
     stroke_mm: float = key(600.0, 50, 1200, "Travel of the sash")
     rod_mm: float = key(2000.0, 100, 10000, "Connecting rod, between its pins")
     pitch_mm: float = key(26.0, 2, 100, "Tooth pitch")
-    rpm: float = key(320.0, 60, 500, "Running speed")
+    rpm: float = key(320.0, 60, 600, "Running speed")
     min_speed_percent: float = key(90.0, 50, 97, "The feed stops below this share of the running speed")
     max_speed_percent: float = key(110.0, 103, 120, "Overspeed trips above this share; the bearing may set less")
     sash_kg: float = key(400.0, 10, 3000, "Reciprocating mass")
-    saws: int = key(8, 1, 40, "Number of saws")
-    kerf_mm: float = key(3.6, 1, 8, "Width of each cut")
-    log_kg: float = key(300.0, 10, 5000, "Heaviest log or cant")
+    saws: int = key(8, 1, 60, "Number of saws")
+    kerf_mm: float = key(3.6, 0.5, 8, "Width of each cut")
+    log_kg: float = key(300.0, 1, 5000, "Heaviest log or cant")
     cut_depth_mm: float = key(200.0, 10, 1500, "Depth of cut, averaged over the saws")
     cutting_work_mj_m3: float = key(65.0, 5, 300, "Work to turn a cubic metre of kerf into sawdust")
     feed_force_n: float = key(4000.0, 10, 100000, "Peak feed force in clear wood at full feed, all saws together")
 
 
-class Coupling(Section):
-    """The leaf-spring overload coupling."""
+class Motor(Section):
+    """The main motor. It bounds the limits, and is needed where there is no coupling or no torque cell."""
 
+    power_kw: float = key(132.0, 1, 1000, "Rated power, from the nameplate")
+    peak_percent: float = key(200.0, 110, 400, "Torque that it can give for a moment, as a share of the rated torque")
+    slip_percent: float = key(3.0, 0.5, 10, "Speed that the motor and its belt lose at rated power")
+    idle_rpm: float | None = key(None, 60, 650, "Speed of the crank in air. Default: 2 % over rpm", examples=[326.0])
+    efficiency_percent: float = key(93.0, 50, 100, "Efficiency, for a transducer")
+    current_a: float | None = key(None, 1, 3000, "Rated current, for a current transducer", examples=[240.0])
+    idle_current_percent: float = key(35.0, 5, 80, "Current with no load, as a share of that")
+
+
+class Brake(Section):
+    """A brake on the crank. It acts on a trip, once board.pins gives brake a pin."""
+
+    in_example: ClassVar[bool] = False
+
+    torque_nm: float = key(8000.0, 10, 100000, "Braking torque, at the crank")
+    delay_ms: float = key(150.0, 0, 2000, "Time from the signal to the full torque")
+
+
+class Coupling(Section):
+    """The overload coupling, if there is one, the inertias on its two sides, and the torque levels."""
+
+    kind: Literal["leaf", "other", "none"] = choice("leaf", "Leaf springs, another kind, or a plain belt")
+    release_nm: float | None = key(
+        None, 20, 100000, "Release torque. With it, the cams' and leaves' figures are not used", examples=[6450.0]
+    )
     diameter_mm: float = key(500.0, 50, 2000, "Diameter of the cam circle")
     cam_angle_deg: float = key(45.0, 1, 80, "Cam angle")
     friction_angle_deg: float = key(6.0, 0, 45, "Friction angle between leaf and cam")
@@ -40,9 +65,9 @@ class Coupling(Section):
     leaf_factor: float = key(1.25, 1, 2, "Correction for the pack's shape")
     modulus_gpa: float = key(210.0, 50, 400, "Young's modulus of the leaves")
     allowed_stress_mpa: float = key(800.0, 50, 2500, "Allowed bending stress in a leaf")
-    drive_inertia_kg_m2: float = key(200.0, 1, 10000, "Motor and pulley, as seen at the coupling")
-    crank_inertia_kg_m2: float = key(1000.0, 5, 20000, "Crankshaft and flywheel")
-    warn_percent: float = key(65.0, 10, 95, "The lamp lights at this share of the release torque")
+    drive_inertia_kg_m2: float = key(200.0, 0.05, 10000, "Motor and pulley, as seen at the coupling")
+    crank_inertia_kg_m2: float = key(1000.0, 0.5, 20000, "Crankshaft and flywheel")
+    warn_percent: float = key(65.0, 10, 95, "The lamp lights at this share of the release or the motor's peak torque")
     slow_percent: float = key(70.0, 10, 95, "The feed slows from this share")
     trip_percent: float = key(88.0, 15, 95, "The controller trips at this share")
 
@@ -85,7 +110,7 @@ class Bearing(Section):
     safety_factor: float = key(1.3, 1, 10, "Wanted safety factor against fatigue")
 
 
-BoardThickness = Annotated[float, Field(ge=3, le=500)]
+BoardThickness = Annotated[float, Field(ge=1, le=500)]
 
 
 class Spacers(Section):
@@ -94,8 +119,8 @@ class Spacers(Section):
     boards_mm: tuple[BoardThickness, ...] = Field(
         (25.0, 25.0, 50.0, 50.0, 50.0, 25.0, 25.0),
         min_length=1,
-        max_length=39,
-        description="Dry thickness, 3 to 500, of each of 1 to 39 boards across the sash",
+        max_length=59,
+        description="Dry thickness, 1 to 500, of each of 1 to 59 boards across the sash",
     )
     lower_tolerance_mm: float = key(-2.0, -20, 0, "A board may be this much off at its thinnest")
     upper_tolerance_mm: float = key(2.0, 0, 20, "A board may be this much off at its thickest")

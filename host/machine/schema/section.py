@@ -1,6 +1,6 @@
 """What every section of the machine file is made from."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -15,3 +15,5 @@ def choice(default: object, description: str) -> Any:
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True)
+
+    in_example: ClassVar[bool] = True  # False for a part that the example machine lacks

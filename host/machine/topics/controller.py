@@ -88,7 +88,7 @@ def plan_controller(machine: Machine, levels: Mapping[str, float | None], peak_s
     gap_ms = board.max_tick_gap_ms or (max(2.0, 2000 / tick_hz) if board.chip == "rp2040" else 12.0)
     topic = Topic("controller", "Controller and sensors")
     topic.figures += [Figure("chip", "Chip", board.chip), Figure("tick_hz", "Control rate", tick_hz, "Hz")]
-    cells = {name: cell for name in _CELLS if (cell := getattr(loads, name))}
+    cells = {name: cell for name in _CELLS if (cell := getattr(loads, name)) and cell.source not in ("loop", "none")}
     topic.checks += failing([*_timing_checks(board, tick_hz, gap_ms), *_hx711_checks(loads, cells)])
     topic.checks += failing([_black_box_check(machine, tick_hz)])
     for name, cell in cells.items():

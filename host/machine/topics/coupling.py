@@ -1,6 +1,6 @@
 """The coupling's levels, its leaves' stress, and how near it runs to resonance."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from framesaw.host.machine.checks import Check, Figure, Topic, failing, show
 from framesaw.host.machine.schema import Coupling, Machine
 from framesaw.host.machine.topics.feed import FeedPlan
+from framesaw.host.machine.topics.load import LoadPlan, plan_load
 from framesaw.shared.errors import MethodError
 from framesaw.shared.methods.coupling import LeafCoupling
 from framesaw.shared.methods.crank_load import cutting_torque_nm, sash_torque_nm
@@ -20,7 +21,9 @@ _RESONANCE_GAP_PERCENT = 20.0
 @dataclass(frozen=True)
 class CouplingPlan:
     topic: Topic
-    coupling: LeafCoupling | None  # None: impossible
+    coupling: LeafCoupling | None  # None: it has no leaves, or they are impossible
+    load_topic: Topic
+    load: LoadPlan | None  # None: a check says why
     running_torque_nm: Floats | None = None  # estimated, at crank_load.ANGLE_RAD
 
 
@@ -109,54 +112,91 @@ def _level_checks(machine: Machine, slow_nm: float) -> list[Check]:
     return failing(checks)
 
 
-def plan_coupling(machine: Machine, feed: FeedPlan) -> CouplingPlan:
-    section, frame = machine.coupling, machine.frame
-    try:
-        coupling = leaf_coupling(section)
-    except MethodError as error:
-        impossible = Check.from_error("Geometry", "coupling", error)
-        return CouplingPlan(Topic("coupling", "Overload coupling", checks=[impossible]), None)
-    topic = coupling_topic(section, coupling, frame.rpm)
-    percent_nm = coupling.release_torque_nm / 100
-    slow_nm = section.slow_percent * percent_nm
-    topic.figures[1:1] = [
-        Figure("trip_torque_nm", "  the controller trips at", section.trip_percent * percent_nm, "N·m"),
-        Figure("slow_torque_nm", "  the feed slows from", slow_nm, "N·m"),
-        Figure("warn_torque_nm", "  the lamp lights at", section.warn_percent * percent_nm, "N·m"),
-    ]
-    topic.checks += _level_checks(machine, slow_nm)
-    if machine.encoders.drive is None:
-        topic.switched_off["encoders.drive"] = "the live twist and ratchet checks"
-    if feed.geometry is None:
-        return CouplingPlan(topic, coupling)
+def _running_torque_nm(machine: Machine, feed: FeedPlan, plan: CouplingPlan) -> tuple[Floats, Floats]:
+    """The torque that drives the crank over one turn: the part that cuts, and the rest."""
+    section, frame, leaves = machine.coupling, machine.frame, plan.coupling
+    drive_kg_m2, crank_kg_m2 = section.drive_inertia_kg_m2, section.crank_inertia_kg_m2
+    assert feed.geometry
 
-    def through_coupling(load_nm: Floats) -> Floats:
-        return coupling.transmitted_nm(load_nm, section.drive_inertia_kg_m2, section.crank_inertia_kg_m2, frame.rpm)
+    def driving(load_nm: Floats) -> Floats:
+        if leaves:
+            return leaves.transmitted_nm(load_nm, drive_kg_m2, crank_kg_m2, frame.rpm)
+        # With no spring between them, the two inertias share each swing. The motor's own torque hardly swings.
+        felt = section.kind == "other" or machine.loads.torque.is_cell
+        share = drive_kg_m2 / (drive_kg_m2 + crank_kg_m2) if felt else 0.0
+        return share * load_nm + (1 - share) * float(load_nm.mean())
 
     work_j_per_mm = frame.cutting_work_mj_m3 * frame.saws * frame.kerf_mm * frame.cut_depth_mm / 1000
-    cutting = through_coupling(cutting_torque_nm(feed.law, feed.geometry, feed.overhang_mm, work_j_per_mm))
-    idling = machine.adaptive.idle_nm + through_coupling(sash_torque_nm(feed.geometry, frame.sash_kg, frame.rpm))
-    running = cutting + idling
-    topic.figures.append(Figure("mean_torque_nm", "Mean torque in clear wood, estimated", float(running.mean()), "N·m"))
-    topic.checks.insert(
-        0,
-        Check(
-            "running_torque",
-            "Peak coupling torque in clear wood",
-            float(running.max()),
-            "at most",
-            slow_nm,
-            "N·m",
-            "feed.per_rev_mm",
-            "By this estimate the feed will be slowed all the time. Feed less, or fit a stronger coupling.",
-            "fail",
-            headroom=max(0.0, float(np.min((slow_nm - idling[cutting > 0]) / cutting[cutting > 0]))),
-        ),
+    cutting = driving(cutting_torque_nm(feed.law, feed.geometry, feed.overhang_mm, work_j_per_mm))
+    return cutting, machine.adaptive.idle_nm + driving(sash_torque_nm(feed.geometry, frame.sash_kg, frame.rpm))
+
+
+def _running_check(machine: Machine, load: LoadPlan, cutting: Floats, idling: Floats) -> Check:
+    slowed = "the lamp will be lit" if machine.feed.drive == "none" else "the feed will be slowed"
+    return Check(
+        "running_torque",
+        f"Peak {'coupling ' * bool(load.release_nm)}torque in clear wood",
+        float((cutting + idling).max()),
+        "at most",
+        load.slow_nm,
+        "N·m",
+        "feed.per_rev_mm",
+        f"By this estimate {slowed} all the time. Feed less, or fit a stronger {load.bound_by}.",
+        "fail",
+        headroom=max(0.0, float(np.min((load.slow_nm - idling[cutting > 0]) / cutting[cutting > 0]))),
     )
+
+
+def _swing_check(machine: Machine, cutting: Floats, idling: Floats) -> Check:
     least_nm, key = machine.loads.torque.min_swing_nm, "loads.torque.min_swing_nm"
     # Cutting can cancel part of the sash's swing, and a stroke during a change of load swings less than a steady one.
     safe_nm = min(float(np.ptp(idling + rate * cutting)) for rate in np.linspace(0, 1, 11)) / 2
     cure = "That is half the least estimated swing; above it the controller may take the cell for dead."
-    swing = Check("swing", "Least torque swing", least_nm, "at most", safe_nm, "N·m", key, cure, "warn")
-    topic.checks += failing([swing])
-    return CouplingPlan(topic, coupling, running)
+    return Check("swing", "Least torque swing", least_nm, "at most", safe_nm, "N·m", key, cure, "warn")
+
+
+def _coupling(machine: Machine) -> tuple[Topic, LeafCoupling | None, float | None]:
+    """The coupling's own topic, its leaves and its release torque."""
+    section, topic = machine.coupling, Topic("coupling", "Overload coupling")
+    if section.kind == "none":
+        return Topic("coupling", "Torque levels", [Figure("coupling", "Overload coupling", "none")]), None, None
+    if section.kind == "other":
+        if section.release_nm is None:
+            message = 'is missing; a coupling of the kind "other" is known only by its release torque'
+            topic.checks.append(Check.problem("geometry", "Release torque", "coupling.release_nm", message))
+        else:
+            topic.figures.append(Figure("release_torque_nm", "Release torque", section.release_nm, "N·m"))
+        return topic, None, section.release_nm
+    try:
+        leaves = leaf_coupling(section)
+    except MethodError as error:
+        topic.checks.append(Check.from_error("Geometry", "coupling", error))
+        return topic, None, None
+    topic = coupling_topic(section, leaves, machine.frame.rpm)
+    if machine.encoders.drive is None and machine.loads.torque.is_cell:
+        topic.switched_off["encoders.drive"] = "the live twist and ratchet checks"
+    return topic, leaves, leaves.release_torque_nm
+
+
+def plan_coupling(machine: Machine, feed: FeedPlan) -> CouplingPlan:
+    topic, leaves, release_nm = _coupling(machine)
+    if release_nm is None and machine.coupling.kind != "none":
+        return CouplingPlan(topic, None, Topic("load", "Motor and load"), None)
+    plan = CouplingPlan(topic, leaves, *plan_load(machine, release_nm))
+    if (load := plan.load) is None:
+        return plan
+    topic.figures[1:1] = [
+        Figure("trip_torque_nm", "  the controller trips at", load.trip_nm, "N·m"),
+        Figure("slow_torque_nm", "  the feed slows from", load.slow_nm, "N·m"),
+        Figure("warn_torque_nm", "  the lamp lights at", load.warn_nm, "N·m"),
+    ]
+    topic.checks += _level_checks(machine, load.slow_nm)
+    if feed.geometry is None:
+        return plan
+    cutting, idling = _running_torque_nm(machine, feed, plan)
+    running = cutting + idling
+    topic.figures.append(Figure("mean_torque_nm", "Mean torque in clear wood, estimated", float(running.mean()), "N·m"))
+    topic.checks.insert(0, _running_check(machine, load, cutting, idling))
+    if load.source == "cell":
+        topic.checks += failing([_swing_check(machine, cutting, idling)])
+    return replace(plan, running_torque_nm=running)
