@@ -43,6 +43,7 @@ class Check:
     cure: str
     severity: Severity = "refuse"
     headroom: float | None = None  # the factor by which output could grow before this check fails
+    rests_on: tuple[str, ...] = ()  # keys, or whole sections, that it is worked out from; see assumptions.py
 
     @classmethod
     def problem(cls, name: str, title: str, key: str, message: str, severity: Severity = "refuse") -> Self:
@@ -94,8 +95,3 @@ class Topic:
     figures: list[Figure] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
     switched_off: dict[str, str] = field(default_factory=dict)  # missing section: what is lost with it
-
-
-def figures_text(figures: list[Figure]) -> str:
-    width = max(len(figure.title) for figure in figures)
-    return "\n".join(f"{figure.title:<{width}}  {figure.text}" for figure in figures)

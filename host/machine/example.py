@@ -14,7 +14,7 @@ _HEADING = """\
 
 def _line(key: Key) -> str:
     setting = f"{key.name} = {json.dumps(key.default if key.example is None else key.example)}"
-    if key.default is None:
+    if key.default is None and key.dotted != "frame.feed_force_at_mm":  # so that the force follows an edited feed
         setting = f"# {setting}"
     allowed = f" [{key.allowed}]" if key.allowed and key.kind is not bool else ""
     return f"{setting:<30} # {key.description}{allowed}"

@@ -170,9 +170,23 @@ def _edit(text: str, name: str, changes: Mapping[str, object]) -> MachineFile:
     return MachineFile(_validate(document.unwrap(), source), text, source)
 
 
+def _force_stays_at_old_feed(text: str, name: str, changes: Mapping[str, object]) -> dict[str, object]:
+    """The file's feed force holds at the file's feed, so a what-if on the feed has to move the force."""
+    if "feed.per_rev_mm" not in changes or "frame.feed_force_n" in changes:
+        return {}
+    try:
+        old = _edit(text, name, {}).machine
+    except UserError:
+        return {}  # the settings may mend the file
+    if old.frame.feed_force_at_mm or "feed_force_n" not in old.frame.model_fields_set:
+        return {}
+    return {"frame.feed_force_at_mm": old.feed.per_rev_mm}
+
+
 @lru_cache(maxsize=64)
 def _parse(text: str, name: str, settings: tuple[str, ...]) -> MachineFile:
-    return _edit(text, name, dict(map(_parse_setting, settings)))
+    changes = dict(map(_parse_setting, settings))
+    return _edit(text, name, _force_stays_at_old_feed(text, name, changes) | changes)
 
 
 def parse_machine(text: str, name: str = "machine file", settings: Sequence[str] = ()) -> MachineFile:

@@ -77,7 +77,7 @@ def _given(file: MachineFile) -> dict[str, int]:
     for name, gpio in file.machine.board.pins.items():
         spelt = name.lower().replace("-", "_")
         if spelt not in SIGNALS:
-            near = get_close_matches(spelt, SIGNALS)
+            near = get_close_matches(spelt, SIGNALS, 2)
             advice = f"did you mean {' or '.join(near)}?" if near else f"the signals are {', '.join(SIGNALS)}"
             raise file.error(f"board.pins.{name}", f"unknown signal; {advice}")
         if spelt in given:

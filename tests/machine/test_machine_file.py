@@ -14,7 +14,7 @@ def test_the_example_has_every_section_and_every_default():
     machine = load_machine().machine
     for key in KEYS.values():
         value = value_of(machine, key.dotted)
-        if key.dotted != "format" and key.in_example and (not key.section or KEYS[key.section].in_example):
+        if key.in_example and key.example is None and (not key.section or KEYS[key.section].in_example):
             assert value is not None if key.is_section else value == key.default, key.dotted
 
 

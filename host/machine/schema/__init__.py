@@ -1,5 +1,7 @@
 """The one definition of the machine file. The defaults are the example machine, which is assumed, not measured."""
 
+import math
+
 from pydantic import Field
 
 from framesaw.host.machine.schema.controller import Board, Gpio
@@ -76,3 +78,10 @@ class Machine(Section):
     encoders: Encoders = Encoders()
     loads: Loads = Loads()
     board: Board = Board()
+
+    @property
+    def feed_force_n(self) -> float:
+        """The peak feed force at this feed. Much of it is rubbing, so it grows with the root of the feed."""
+        frame, given = self.frame, "feed_force_n" in self.frame.model_fields_set
+        at_mm = frame.feed_force_at_mm or (self.feed if given else Feed()).per_rev_mm
+        return frame.feed_force_n * math.sqrt(self.feed.per_rev_mm / at_mm)

@@ -23,6 +23,12 @@ class Frame(Section):
     cut_depth_mm: float = key(200.0, 10, 1500, "Depth of cut, averaged over the saws")
     cutting_work_mj_m3: float = key(65.0, 5, 300, "Work to turn a cubic metre of kerf into sawdust")
     feed_force_n: float = key(4000.0, 10, 100000, "Peak feed force in clear wood at full feed, all saws together")
+    feed_force_at_mm: float | None = key(
+        None, 0.2, 120, "Feed for each revolution at which that force holds. Default: the feed", examples=[46.0]
+    )
+    max_cut_depth_mm: float | None = key(None, 10, 1500, "Deepest cut. Default: half as deep again", examples=[300.0])
+    gullet_depth_mm: float | None = key(None, 1, 100, "Depth of a gullet. Default: 0.8 of the pitch", examples=[21.0])
+    gullet_fill_percent: float = key(140.0, 10, 300, "Solid wood that a tooth may take, as a share of its gullet")
 
 
 class Motor(Section):

@@ -33,7 +33,7 @@ def plan_blade(machine: Machine) -> BladePlan:
     slow_n = section.tension_n * section.slack_percent / 100
     try:
         blade = blade_of(section)
-        needed_n = blade.tension_for_n(frame.feed_force_n * side_share / section.max_wander_mm, section.ends)
+        needed_n = blade.tension_for_n(machine.feed_force_n * side_share / section.max_wander_mm, section.ends)
     except MethodError as error:
         topic.checks.append(Check.from_error("Geometry", "blade", error))
         return BladePlan(topic)
@@ -47,21 +47,21 @@ def plan_blade(machine: Machine) -> BladePlan:
         Figure("tension_least_n", "  the feed stops below", least_n, "N"),
         Figure("tension_needed_n", "  full feed in clear wood needs", needed_n, "N"),
         Figure("stiffness_n_per_mm", f"Sideways stiffness, {section.ends} ends", stiffness, "N/mm"),
-        Figure("wander_mm", "Wander in clear wood", frame.feed_force_n * side_share / stiffness, "mm"),
+        Figure("wander_mm", "Wander in clear wood", machine.feed_force_n * side_share / stiffness, "mm"),
         Figure("feed_force_limit_n", "Feed-force limit", limit_n, "N"),
     ]
     topic.checks += [
         Check(
             "feed_force",
             "Feed force in clear wood",
-            frame.feed_force_n,
+            machine.feed_force_n,
             "at most",
             limit_n,
             "N",
             "blade.tension_n",
             "More pushes the saws past blade.max_wander_mm. Tension them harder, shorten their span, or feed less.",
             "fail",
-            headroom=limit_n / frame.feed_force_n,
+            headroom=(limit_n / machine.feed_force_n) ** 2,
         ),
         Check(
             "blade_stress",
