@@ -25,11 +25,14 @@ class Device(serial.Serial):
         if stepwise:
             self.dtr = True
             self.rts = True
+            self.dtr = True  # Windows may hold back a change of RTS until DTR is written
         if set_buffer_size := getattr(self, "set_buffer_size", None):  # only Windows has it
             set_buffer_size(_WINDOWS_BUFFER_BYTES, 4096)
 
     def close(self) -> None:
         if self.is_open:
             with contextlib.suppress(OSError):  # unplugged, or a pty, which has no such lines
-                self.rts = False  # Windows would drop DTR first
+                # Left to itself Windows drops DTR first, and it may send RTS only with a write of DTR.
+                self.rts = False
+                self.dtr = False
         super().close()

@@ -15,14 +15,19 @@ from framesaw.host.link import device
 class WindowsSerial(serial.SerialBase):
     """At its worst: it raises RTS first on opening, and drops DTR first on closing."""
 
+    rts_waits_for_dtr = False  # as usbser.sys, which sends both lines in one request when DTR is written
+
     def __init__(self, *args, **options):
         self.lines, self.resets, self.buffer_bytes = {"dtr": False, "rts": False}, 0, 4096
         super().__init__(*args, **options)
 
     def _drive(self, **levels):
         for line, level in levels.items():
-            self.lines[line] = level
-            self.resets += self.lines == {"dtr": False, "rts": True}
+            self._send(**{line: level})
+
+    def _send(self, **levels):
+        self.lines |= levels
+        self.resets += self.lines == {"dtr": False, "rts": True}
 
     def open(self):
         self._drive(rts=self.rts, dtr=self.dtr)
@@ -33,17 +38,19 @@ class WindowsSerial(serial.SerialBase):
         self.is_open = False
 
     def _update_dtr_state(self):
-        self._drive(dtr=self.dtr)
+        self._send(dtr=self.dtr, rts=self.rts)
 
     def _update_rts_state(self):
-        self._drive(rts=self.rts)
+        if not self.rts_waits_for_dtr:
+            self._send(rts=self.rts)
 
     def set_buffer_size(self, rx_size, tx_size):
         self.buffer_bytes = rx_size
 
 
-@pytest.fixture
-def on_windows(monkeypatch):
+@pytest.fixture(params=[False, True], ids=["RTS at once", "RTS with DTR"])
+def on_windows(monkeypatch, request):
+    monkeypatch.setattr(WindowsSerial, "rts_waits_for_dtr", request.param)
     monkeypatch.setattr(serial, "Serial", WindowsSerial)
     monkeypatch.setattr(list_ports, "comports", lambda: [SimpleNamespace(vid=device.SILICON_LABS, device="COM3")])
     module = importlib.util.module_from_spec(device.__spec__)
