@@ -1,4 +1,4 @@
-"""The machine's physics: motor, two inertias and the coupling between them, sash, cut, servo and rollers.
+"""The machine's physics: motor, two inertias and the coupling between them, and the sash, with the cut and the feed.
 
 Its figures follow from the machine file where that has them, and are assumed otherwise. Scenarios disturb it by
 setting its public attributes.
@@ -6,10 +6,13 @@ setting its public attributes.
 
 import math
 from collections.abc import Callable, Iterable
+from operator import attrgetter
+from typing import Any
 
 from framesaw.hil.plant.cut import Cut
+from framesaw.hil.plant.drives import feed_drive
+from framesaw.hil.plant.rollers import FeedRollers
 from framesaw.hil.plant.timber import Timber
-from framesaw.host.machine.compile import STEP_DELAY_S
 from framesaw.host.machine.file import MachineFile
 from framesaw.host.machine.limits import derive
 from framesaw.shared.layout.codes import Output
@@ -20,12 +23,30 @@ _LEAF_DAMPING = 0.05
 _ENABLE, _PERMIT = int(Output.ENABLE), int(Output.PERMIT)
 
 
+def _of_part(part: str, name: str) -> Any:
+    """A figure of the cut, the feed drive or the rollers, that can be read and set on the saw."""
+    return property(attrgetter(f"{part}.{name}"), lambda saw, value: setattr(getattr(saw, part), name, value))
+
+
 class Saw:
+    hardness: float = _of_part("cut", "hardness")
+    bluntness: float = _of_part("cut", "bluntness")
+    feed_force_n: float = _of_part("cut", "feed_force_n")
+    servo_lag_s: float = _of_part("feed", "lag_s")
+    mm_per_step: float = _of_part("feed", "mm_per_step")
+    commanded_mm: float = _of_part("feed", "commanded_mm")
+    roller_slip: float = _of_part("rollers", "roller_slip")
+    clamp_n: float = _of_part("rollers", "clamp_n")
+    roller_mm: float = _of_part("rollers", "roller_mm")
+    log_mm: float = _of_part("rollers", "log_mm")
+
     def __init__(self, file: MachineFile, logs: Iterable[Timber] = (Timber(),), running: bool = True) -> None:
         machine, design = file.machine, derive(file)
         frame, coupling = machine.frame, machine.coupling
         self.time_s = 0.0
-        self.cut = Cut(frame.pitch_mm, iter(logs))
+        self.cut = Cut(machine, design.overhang_mm, iter(logs))
+        self.feed = feed_drive(machine)
+        self.rollers = FeedRollers(machine, design)
 
         self.motor_on = running  # the starter's switch; the motor runs while this and the permit are on
         self.supply_rpm = frame.rpm * 1.02  # the speed with no load; below 0 it turns backwards
@@ -33,21 +54,13 @@ class Saw:
         self.brake_nm = 0.0  # on the crank
         self.jam_nm = 1.0 * design.coupling.release_torque_nm  # while cut.jammed
         self.release_nm = design.coupling.release_torque_nm
-        self.hardness = 1.0  # of all the wood
-        self.bluntness = 1.0  # multiplies the feed force, and less so the work
-        self.roller_slip = 0.0  # share of the feed lost, beyond what the grip explains
-        self.clamp_n = design.clamp_nominal_n or 10_000.0
         self.tension_n = design.tension_nominal_n or 50_000.0
-        self.servo_lag_s = machine.servo.lag_ms / 1000
-        self.mm_per_step = 1 / machine.servo.steps_per_mm
         self.imposed_rpm: Callable[[float, float], float] | None = None  # of time and angle, in place of the dynamics
 
         self.crank_rad = 1.0
         self.crank_rad_s = self.drive_rad_s = self.supply_rpm * math.pi / 30 * 0.998 if running else 0.0
         self.torque_nm = machine.adaptive.idle_nm if running else 0.0
-        self.feed_force_n = 0.0
         self.load_nm = 0.0  # of the cut and friction, on the crank
-        self.commanded_mm = self.roller_mm = self.log_mm = 0.0
         self.ratchets = 0  # cams ridden over
 
         self._stiffness = design.coupling.stiffness_nm_per_rad
@@ -60,15 +73,6 @@ class Saw:
         self._motor_slope = self._rated_nm / (_RATED_SLIP * frame.rpm * math.pi / 30)
         self._idle_nm = machine.adaptive.idle_nm
         self._crank_m, self._rod_m, self._sash_kg = frame.stroke_mm / 2000, frame.rod_mm / 1000, frame.sash_kg
-        self._lean = design.overhang_mm / frame.stroke_mm
-        self._n_per_chip_mm = (
-            frame.cutting_work_mj_m3 * frame.saws * frame.kerf_mm * frame.cut_depth_mm / frame.pitch_mm
-        )
-        self._even_chip_mm = 1.08 * machine.feed.per_rev_mm * frame.pitch_mm / frame.stroke_mm
-        self._nominal_force_n, self._log_kg = frame.feed_force_n, frame.log_kg
-        needed_n = design.clamp_needed_n or 0.75 * self.clamp_n
-        self._grip_per_clamp = 1.3 * (frame.log_kg * design.accel_limit_m_s2 + frame.feed_force_n) / needed_n
-        self._behind_mm = self._roller_mm_s = 0.0
         self._starting = False
 
     @property
@@ -88,31 +92,23 @@ class Saw:
     def step(self, dt_s: float, steps: int, outputs: int) -> None:
         """Advance by `dt_s`, over which the drive gets these steps."""
         self.time_s += dt_s
-        self._move_log(dt_s, steps if outputs & _ENABLE else 0)
+        cut, feed, rollers = self.cut, self.feed, self.rollers
+        # The teeth meet the log where both were at the end of the last step.
+        cut.move(self.crank_rad, rollers.log_mm)
+        feed.move(dt_s, steps, outputs & _ENABLE != 0, self.crank_rad_s, cut.feed_force_n)
+        rollers.follow(dt_s, feed.position_mm, cut.feed_force_n)
 
         angle, speed, crank_m = self.crank_rad, self.crank_rad_s, self._crank_m
         sine, cosine = math.sin(angle), math.cos(angle)
         side_m = crank_m * sine
         upright_m = math.sqrt(self._rod_m * self._rod_m - side_m * side_m)
-        travel_mm = 1000 * (crank_m - crank_m * cosine + self._rod_m - upright_m)
         swing = side_m * crank_m * cosine / upright_m
         lever_m = side_m + swing  # sash travel for each radian
         lever_slope_m = (
             crank_m * cosine + (crank_m * crank_m * (cosine * cosine - sine * sine) + swing * swing) / upright_m
         )
 
-        cut = self.cut
-        cutting_nm = self.feed_force_n = 0.0
-        if sine > 0 and speed > 0:
-            cut.down(travel_mm, self.log_mm + self._lean * travel_mm)
-            if cut.chip_mm:
-                effort = cut.effort * self.hardness
-                cutting_nm = self._n_per_chip_mm * cut.chip_mm * effort * (0.7 + 0.3 * self.bluntness) * lever_m
-                # Much of the feed force is rubbing, so it grows more slowly than the chip.
-                share = (cut.chip_mm / self._even_chip_mm) ** 0.4 * math.sqrt(effort)
-                self.feed_force_n = self._nominal_force_n * share * self.bluntness
-        else:
-            cut.up()
+        cutting_nm = cut.force_n * lever_m
         inertia = self._crank_kg_m2 + self._sash_kg * lever_m * lever_m
         friction_nm = self._idle_nm + self.brake_nm + (self.jam_nm if cut.jammed else 0.0)
         sash_nm = self._sash_kg * lever_m * lever_slope_m * speed * speed
@@ -155,21 +151,3 @@ class Saw:
             self._starting = False
         most_nm = min(self.belt_nm, self._rated_nm * (0.7 if self._starting else 2.2))  # a soft starter
         return most_nm if torque_nm > most_nm else -most_nm if torque_nm < -most_nm else torque_nm
-
-    def _move_log(self, dt_s: float, steps: int) -> None:
-        if not steps and abs(self._behind_mm) < 1e-9:
-            return
-        sent_mm = steps * self.mm_per_step
-        self.commanded_mm += sent_mm
-        lag_s = self.servo_lag_s + STEP_DELAY_S
-        decay = math.exp(-dt_s / lag_s)
-        self._behind_mm = self._behind_mm * decay + sent_mm / dt_s * lag_s * (1 - decay)
-        moved_mm = self.commanded_mm - self._behind_mm - self.roller_mm
-        self.roller_mm += moved_mm
-        # The rollers' rubber and springs smooth the steps before the log feels them.
-        accel_m_s2 = (moved_mm / dt_s - self._roller_mm_s) / (dt_s + 0.004) / 1000
-        self._roller_mm_s += 1000 * accel_m_s2 * dt_s
-        demand_n = abs(self._log_kg * accel_m_s2 + self.feed_force_n)
-        grip_n = self._grip_per_clamp * self.clamp_n
-        held = grip_n / demand_n if demand_n > grip_n else 1.0
-        self.log_mm += moved_mm * held * (1 - self.roller_slip)

@@ -24,9 +24,7 @@ def test_the_cut_takes_the_work_of_the_wood_removed():
         saw.step(TICK_S, steps, ON)
         work_j += (saw.load_nm - 300) * (saw.crank_rad - before_rad) * (turns >= 3)
     removed_m3 = 8 * 0.0036 * 0.2 * 0.046 * 5  # saws × kerf × depth × five turns' feed
-    # The stroke's last 26 mm take 26°, and so 3.3 mm of feed and 1 mm of overhang. On average the last tooth to
-    # pass leaves two thirds of the one and half of the other, for the return stroke to scrape off.
-    assert work_j == pytest.approx(65e6 * removed_m3 * (1 - 2.7 / 46), rel=0.01)
+    assert work_j == pytest.approx(65e6 * removed_m3, rel=0.01)
 
 
 def test_a_coasting_saw_loses_the_energy_of_its_friction():
