@@ -1,4 +1,4 @@
-"""The flashed firmware on the emulated Pico at 125 MHz, with every sensor fitted and every tick streamed."""
+"""The flashed firmware on the emulated Pico with its flash cache, every sensor fitted and every tick streamed."""
 
 import sys
 from collections.abc import Iterator
@@ -10,9 +10,9 @@ from support import chip_runs, chip_viper
 from framesaw.hil.chip import install
 from framesaw.shared.layout.wire import Stream
 
-TICK_CYCLES_MAX = 12_500
+TICK_CYCLES_MAX = 10_000
 HEAVIEST = ("adaptive.enabled=true", "loads.tension.source=hx711", "encoders.log.distance_mm=-500")
-HIGHER_TICK_RATES_HZ = (4500, 5000, 6000, 8000)  # the machine file allows no more
+TICK_RATES_HZ = {125: (4000, 5000, 6250, 8000), 200: (4000, 5000, 8000, 10_000)}  # by the clock in MHz
 TICK_SECONDS = 10  # the worst tick is a dead centre that meets a cold name cache, so it takes many strokes to find
 HEAP_SECONDS = 15
 HEAP_WOBBLE_BYTES = 512  # a frame that happens to be queued
@@ -34,24 +34,43 @@ class Figure(NamedTuple):
         return f"  {self.name:<62}{self.value:>10.{0 if self.value % 1 == 0 or self.value > 999 else 3}f}{verdict}"
 
 
+def quick() -> Iterator[Figure]:
+    """For trying a change. The longer runs of `tick` find a slightly worse one."""
+    run = chip_runs.run_ticks(seconds=0.6, miss_cycles=0)
+    yield Figure(f"no cache: median of {len(run.cycles)} ticks, cycles", float(np.median(run.cycles)))
+    yield Figure("no cache: worst tick, entry to return, cycles", run.cycles.max(), most=TICK_CYCLES_MAX)
+
+
 def tick() -> Iterator[Figure]:
-    for name, settings in (("example", ()), ("adaptive, HX711", HEAVIEST)):
-        run = chip_runs.run_ticks(*settings, seconds=TICK_SECONDS)
+    for name, settings, miss_cycles in (
+        ("example, no cache", (), 0),
+        ("example", (), chip_runs.MISS_CYCLES),
+        ("adaptive, HX711", HEAVIEST, chip_runs.MISS_CYCLES),
+    ):
+        run = chip_runs.run_ticks(*settings, seconds=TICK_SECONDS, miss_cycles=miss_cycles)
+        most = None if miss_cycles else TICK_CYCLES_MAX
         yield Figure(f"{name}: median of {len(run.cycles)} ticks, cycles", float(np.median(run.cycles)))
-        yield Figure(f"{name}: worst tick, entry to return, cycles", run.cycles.max(), most=TICK_CYCLES_MAX)
+        yield Figure(f"{name}: worst tick, entry to return, cycles", run.cycles.max(), most=most)
         yield Figure(f"{name}: ticks missed", run.missed, most=0)
         yield Figure(f"{name}: records dropped", run.dropped_records, most=0)
 
 
 def rate() -> Iterator[Figure]:
-    for name, stream in (("every tick streamed", Stream.TICKS), ("stroke summaries only", Stream.STROKES)):
+    for clock_mhz, miss_cycles, stream, least_hz in (
+        (125, chip_runs.MISS_CYCLES, Stream.TICKS, 4000),
+        (125, chip_runs.MISS_CYCLES, Stream.STROKES, 4000),
+        (200, chip_runs.FAST_MISS_CYCLES, Stream.TICKS, 4000),
+        (200, chip_runs.FAST_MISS_CYCLES, Stream.STROKES, 10_000),
+    ):
         highest_hz = 0
-        for tick_hz in (4000, *HIGHER_TICK_RATES_HZ):
-            run = chip_runs.run_ticks(f"board.tick_hz={tick_hz}", seconds=1.0, stream=stream)
+        for tick_hz in TICK_RATES_HZ[clock_mhz]:
+            settings = (f"board.clock_mhz={clock_mhz}", f"board.tick_hz={tick_hz}")
+            run = chip_runs.run_ticks(*settings, seconds=1.0, stream=stream, miss_cycles=miss_cycles)
             if run.missed or run.dropped_records:
                 break
             highest_hz = tick_hz
-        yield Figure(f"highest tick rate that holds, {name}, Hz", highest_hz, least=4000)
+        streamed = "every tick streamed" if stream == Stream.TICKS else "strokes only"
+        yield Figure(f"{clock_mhz} MHz, {streamed}: highest tick rate that holds, Hz", highest_hz, least=least_hz)
 
 
 def viper() -> Iterator[Figure]:
@@ -88,9 +107,10 @@ def heap() -> Iterator[Figure]:
     yield Figure(f"least free heap in {HEAP_SECONDS} s, bytes", min(free), least=60_000)
     lost = max(free[:third]) - max(free[-third:])
     yield Figure("lost from the first third to the last, bytes", lost, most=HEAP_WOBBLE_BYTES)
+    yield Figure("with a Pico W's heap: configurations stored in a row", chip_runs.pushes_in_a_row(3), least=3)
 
 
-PARTS = {part.__name__: part for part in (tick, rate, viper, trip, law, pulses, heap)}
+PARTS = {part.__name__: part for part in (quick, tick, rate, viper, trip, law, pulses, heap)}
 
 
 def main(names: list[str]) -> int:
@@ -100,9 +120,12 @@ def main(names: list[str]) -> int:
     if reason := install.why_unavailable():
         print(f"The emulated Pico's figures are skipped: {reason}")
         return 0
-    print(f"The firmware on the emulated Pico, 125 MHz, {install.find_image().name}. These are not hardware figures.")
+    print(f"The firmware on the emulated Pico, {install.find_image().name}. These are not hardware figures.")
+    print(
+        f"A flash cache miss costs {chip_runs.MISS_CYCLES} cycles at 125 MHz and {chip_runs.FAST_MISS_CYCLES} at 200 MHz."
+    )
     missed = False
-    for name in names or PARTS:
+    for name in names or list(PARTS)[1:]:
         for figure in PARTS[name]():
             print(figure, flush=True)
             missed |= not figure.met

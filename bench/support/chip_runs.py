@@ -4,20 +4,24 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from framesaw.hil.chip.bench import ChipBench
+from framesaw.hil.chip.bench import PICO_W_HEAP_BYTES, ChipBench
 from framesaw.hil.chip.pico import TIMER_IRQ
 from framesaw.hil.plant.sensors import PANEL_AT_REST, AdcFault, Signals
+from framesaw.host.errors import UserError
 from framesaw.host.link.controller import Controller, connect
 from framesaw.host.link.status import Status
+from framesaw.host.machine.compile import compile_machine
 from framesaw.host.machine.file import load_machine
 from framesaw.shared.layout.codes import Fault, Output, Panel, State
 from framesaw.shared.layout.memory import CAM_TABLE, CONFIG_START, COUNTER_MASK, In, Param
 from framesaw.shared.layout.wire import RECORD_WORDS, Extra, Message, Record, Stream
+
+MISS_CYCLES, FAST_MISS_CYCLES = 60, 116  # of the flash cache, at 125 MHz and at 200 MHz
 
 _LEAST_TICK_CYCLES = 3000  # the timer's interrupt also ends sleeps, in a few hundred
 _RAMP_S = 1.0
@@ -31,8 +35,8 @@ def expect(controller: Controller, state: State) -> Status:
 
 
 @contextmanager
-def ready(*settings: str, step_us: int = 0) -> Iterator[tuple[ChipBench, Controller]]:
-    with ChipBench(load_machine(None, settings), step_us=step_us) as bench:
+def ready(*settings: str, miss_cycles: int = MISS_CYCLES, **options: Any) -> Iterator[tuple[ChipBench, Controller]]:
+    with ChipBench(load_machine(None, settings), flash_miss_cycles=miss_cycles, **options) as bench:
         controller = connect(bench.open_port())
         expect(controller, State.READY)
         yield bench, controller
@@ -45,9 +49,9 @@ class Ticks(NamedTuple):
     busy_share: float  # of the processor, the main loop included
 
 
-def run_ticks(*settings: str, seconds: float, stream: Stream = Stream.TICKS) -> Ticks:
+def run_ticks(*settings: str, seconds: float, stream: Stream = Stream.TICKS, miss_cycles: int = MISS_CYCLES) -> Ticks:
     """Start, feed, change the rate, stop, start again and trip."""
-    with ready(*settings) as (bench, controller):
+    with ready(*settings, miss_cycles=miss_cycles) as (bench, controller):
         pico, tick_us = bench.pico, bench.configuration.param(Param.TICK_US)
         controller.subscribe(stream)
         pico.log_interrupts()
@@ -73,7 +77,7 @@ def run_ticks(*settings: str, seconds: float, stream: Stream = Stream.TICKS) -> 
         dropped = max(dropped, len(ticks) - len(numbers) - 256)  # the ring may hold that many more
     due = round((ticks[-1].time_s - ticks[0].time_s) * 1e6 / tick_us) + 1
     missed = max(due - len(ticks), feeding.extra(Extra.OVERRUNS))
-    busy_share = (ended.busy_cycles - began.busy_cycles) * 8 / (ended.time_ns - began.time_ns)
+    busy_share = (ended.busy_cycles - began.busy_cycles) * 1e9 / ended.processor_hz / (ended.time_ns - began.time_ns)
     return Ticks(np.array([entry.cycles for entry in ticks]), missed, dropped, busy_share)
 
 
@@ -184,7 +188,7 @@ def fastest_steps() -> FastSteps:
         controller.wait(_RAMP_S + 0.5)
         controller.stop()
         sent = expect(controller, State.READY).position_steps
-        times_s, timing = np.array(bench.step_times_s), bench.loom.stepper.timing()
+        times_s, timing = np.array(bench.step_times_s), bench.wires.stepper.timing()
         shortest_s = min(timing.high_s, timing.low_s)
         return FastSteps(
             round(1000 / np.min(times_s[1000:] - times_s[:-1000]), -1), sent - bench.position_steps, 1e6 * shortest_s
@@ -206,7 +210,7 @@ class _Race:
 
 def counts_lost(edges_per_s: float) -> int:
     """Out for 0.3 s; then out again, and straight back."""
-    with ChipBench() as bench:
+    with ChipBench(flash_miss_cycles=MISS_CYCLES) as bench:
         bench.world = race = _Race()
         controller = connect(bench.open_port())
         controller.subscribe(Stream.TICKS)
@@ -239,3 +243,17 @@ def free_heap_bytes(seconds: int) -> list[int]:
             free.append(int(controller.info()["heap_free_bytes"]))
         expect(controller, State.FEEDING)
         return free
+
+
+def pushes_in_a_row(most: int) -> int:
+    """How many different configurations a board with a Pico W's heap takes, after it has streamed."""
+    with ready(heap_bytes=PICO_W_HEAP_BYTES) as (_, controller):
+        controller.subscribe(Stream.TICKS)
+        controller.wait(0.3)
+        for done in range(most):
+            try:
+                controller.push(compile_machine(load_machine(None, [f"servo.lag_ms={3 + done}"])))
+            except UserError:
+                return done
+            expect(controller, State.READY)
+        return most

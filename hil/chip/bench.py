@@ -6,13 +6,15 @@ from typing import Any
 
 from framesaw.firmware import config
 from framesaw.hil.chip.flashed import flashed_contents
-from framesaw.hil.chip.loom import VOLTS_PER_COUNT, Loom
 from framesaw.hil.chip.pico import Pico
 from framesaw.hil.chip.port import ChipPort
 from framesaw.hil.chip.repl import Repl
+from framesaw.hil.chip.wires import VOLTS_PER_COUNT, PlantWires
 from framesaw.hil.plant.sensors import Signals
 from framesaw.hil.sim.bench import Bench
 from framesaw.shared.layout.memory import Param
+
+PICO_W_HEAP_BYTES = 205_440  # as reported for MicroPython on that board
 
 _BATCH_US = 1000  # the plant runs this far ahead of the chip, and so feels its outputs this much later
 _HOST_BUFFER_BYTES = 16_384
@@ -36,6 +38,11 @@ def _arm_saboteur():
     return dma
 _saboteur = _arm_saboteur()
 """
+_SMALLER_HEAP = b"""
+import gc
+gc.collect()
+_ballast = bytearray(max(0, gc.mem_free() + gc.mem_alloc() - %d))
+"""
 _CRASH_TICK, _HANG_MAIN_LOOP = 1, 2
 _DMA_0_READ_ADDRESS, _DMA_TRIGGER = 0x5000_0000, 0x5000_0430
 
@@ -43,17 +50,29 @@ _DMA_0_READ_ADDRESS, _DMA_TRIGGER = 0x5000_0000, 0x5000_0430
 class ChipBench(Bench):
     """Power comes on at time 0. The plant moves in steps of `step_us`, or else of one tick.
 
-    `flash` replaces the usual contents, which are the firmware and its configuration.
+    `flash` replaces the usual contents, which are the firmware and its configuration. `flash_miss_cycles` is as
+    for `Pico`. `heap_bytes` leaves MicroPython only that much heap, such as PICO_W_HEAP_BYTES.
     """
 
     name = "chip"
 
-    def __init__(self, *args: Any, flash: bytes | None = None, step_us: int = 0, **options: Any) -> None:
+    def __init__(
+        self,
+        *args: Any,
+        flash: bytes | None = None,
+        step_us: int = 0,
+        flash_miss_cycles: int = 0,
+        heap_bytes: int | None = None,
+        **options: Any,
+    ) -> None:
+        if flash and heap_bytes:
+            raise ValueError("heap_bytes works through the bench's own boot.py, so it cannot be given with flash")
         super().__init__(*args, **options)
-        files = {"boot.py": _SABOTEUR} | ({config.FILE: self.configuration.blob} if self.configured else {})
-        self.pico = Pico(flash or flashed_contents(files))
+        boot = (_SMALLER_HEAP % heap_bytes if heap_bytes else b"") + _SABOTEUR
+        files = {"boot.py": boot} | ({config.FILE: self.configuration.blob} if self.configured else {})
+        self.pico = Pico(flash or flashed_contents(files), flash_miss_cycles=flash_miss_cycles)
         self.step_times_s: deque[float] = deque(maxlen=1 << 17)  # of the latest rising edges
-        self._loom: Loom | None = None
+        self._wires: PlantWires | None = None
         self._step_us = step_us or self.configuration.param(Param.TICK_US)
         self._batch_steps = max(1, _BATCH_US // self._step_us)
         self._unfelt = deque([(0, 0)] * self._batch_steps)  # steps and outputs that the plant has yet to feel
@@ -65,12 +84,14 @@ class ChipBench(Bench):
         self.pico.close()
 
     @property
-    def loom(self) -> Loom:
-        """It is laid in the first step, so that `world` can be replaced until then."""
-        if self._loom is None:
+    def wires(self) -> PlantWires:
+        """They are laid in the first step, so that `world` can be replaced until then."""
+        if self._wires is None:
             self._run_steps(1)
-        assert self._loom
-        return self._loom
+        assert self._wires
+        return self._wires
+
+    loom = wires  # its earlier name
 
     def run(self, seconds: float) -> None:
         steps = -(-round(seconds * 1e6) // self._step_us)
@@ -85,24 +106,24 @@ class ChipBench(Bench):
         pico, step_s = self.pico, self._step_us / 1e6
         times_s = [(self._elapsed_us + step * self._step_us) / 1e6 for step in range(count + 1)]
         signals: list[Signals] = [self.world.step(step_s, *self._unfelt.popleft()) for _ in range(count)]
-        if self._loom is None:
-            self._loom = Loom(pico, self.configuration, signals[0], self.seed)
-        self._loom.play(times_s, signals)
+        if self._wires is None:
+            self._wires = PlantWires(pico, self.configuration, signals[0], self.seed)
+        self._wires.play(times_s, signals)
         if self._host_reading != (len(pico.received) < _HOST_BUFFER_BYTES):
             self._host_reading = not self._host_reading
             pico.set_host_reading(self._host_reading)
         self._elapsed_us += count * self._step_us
         pico.run_until(times_s[-1])
-        self._read_pins(self._loom, times_s[1:])
+        self._read_pins(self._wires, times_s[1:])
         if not pico.state.powered:
             pico.set_power(True)
 
-    def _read_pins(self, loom: Loom, ends_s: list[float]) -> None:
-        stepper, edges = loom.stepper, self.pico.edges
+    def _read_pins(self, wires: PlantWires, ends_s: list[float]) -> None:
+        stepper, edges = wires.stepper, self.pico.edges
         for end_s in ends_s:
             while edges and edges[0].time_s <= end_s:
                 time_s, gpio, level = edges.pop(0)
-                bit = loom.output_bits[gpio]
+                bit = wires.output_bits[gpio]
                 self.note_outputs(time_s, self.outputs | bit if level else self.outputs & ~bit)
             steps = 0
             if pulses := bisect_right(stepper.times_s, end_s):
@@ -157,13 +178,13 @@ class ChipBench(Bench):
         self.pico.misread_fifo(0, counts, self.configuration.scales.tick_s)
 
     def spoil_adc_frame(self) -> None:
-        if self.loom.adc is None:
+        if self.wires.adc is None:
             self._cannot("spoil a frame of the HX711")
         else:
-            self.loom.adc.corrupt(1)
+            self.wires.adc.corrupt(1)
 
     def spike_torque(self, counts: int) -> None:
-        if self.loom.adc is None:
+        if self.wires.adc is None:
             self._cannot("spoil a sample of the HX711")
         else:
-            self.loom.adc.spike(counts * VOLTS_PER_COUNT)
+            self.wires.adc.spike(counts * VOLTS_PER_COUNT)

@@ -11,6 +11,7 @@ from framesaw.host.errors import UserError
 
 TIMER_IRQ = 3  # the alarm of machine.Timer, and of MicroPython's own short sleeps
 _RELEASED = 2
+_MISS_CYCLES_MAX = 1000
 
 
 class Edge(NamedTuple):
@@ -36,6 +37,7 @@ class _State(NamedTuple):
     enumerated: bool
     port_losses: int
     unsent_bytes: int
+    processor_hz: float
 
 
 def _text(data: bytes) -> str:
@@ -46,6 +48,7 @@ class Pico:
     """A powered board. `flash` is what `read_flash` gave earlier; without it the image is newly installed.
 
     A board made `beside` another shares its time and can be wired to it: running or closing either does so to both.
+    `flash_miss_cycles` is what a read costs if the flash cache does not hold it: about 60 at 125 MHz, and 116 at 200.
     """
 
     def __init__(
@@ -55,7 +58,12 @@ class Pico:
         image: Path | None = None,
         translate: bool = True,
         beside: "Pico | None" = None,
+        flash_miss_cycles: int = 0,
     ) -> None:
+        if not isinstance(flash_miss_cycles, int) or not 0 <= flash_miss_cycles <= _MISS_CYCLES_MAX:
+            raise UserError(
+                f"flash_miss_cycles is {flash_miss_cycles!r}, not a whole number from 0 to {_MISS_CYCLES_MAX}"
+            )
         if flash is None:
             flash = install.read_image(image or install.find_image())
         if len(flash) != install.FLASH_BYTES:
@@ -68,7 +76,7 @@ class Pico:
         self.received = bytearray()
         self.edges: list[Edge] = []
         self.interrupts: list[Interrupt] = []
-        self.queue("create", _text(rom), _text(flash), {"translating": translate})
+        self.queue("create", _text(rom), _text(flash), {"translating": translate, "flashMissCycles": flash_miss_cycles})
         self.set_power(True)
 
     def close(self) -> None:

@@ -32,7 +32,8 @@ def test_skipping_idle_pio_loops_changes_nothing(emulator):
 
 
 @pytest.mark.chip
-def test_micropython_takes_the_same_cycles_with_and_without_translation(emulator):
+@pytest.mark.parametrize("miss_cycles", [0, 60])
+def test_micropython_takes_the_same_cycles_with_and_without_translation(emulator, miss_cycles):
     source = """
 import hashlib, machine
 def work():
@@ -41,6 +42,7 @@ masked = machine.disable_irq()
 machine.mem32[0xE000E014] = 0xFFFFFF
 machine.mem32[0xE000E018] = 0
 machine.mem32[0xE000E010] = 5
+for at in range(0x10100000, 0x10104000, 8): machine.mem32[at]  # the cache forgets how the boot's interrupts fell
 before = machine.mem32[0xE000E018]
 digest = work()
 print(digest, before - machine.mem32[0xE000E018])
@@ -48,7 +50,7 @@ machine.enable_irq(masked)
 """
     printed = []
     for translate in (True, False):
-        with Pico(translate=translate) as pico:
+        with Pico(translate=translate, flash_miss_cycles=miss_cycles) as pico:
             printed.append(Repl(ChipPort(pico)).run(source))
     assert printed[0] == printed[1]
     assert int(printed[0].split()[1]) > 1_000_000
@@ -99,3 +101,39 @@ print(total())
 def test_a_wild_pointer_is_reported(repl):
     with pytest.raises(EmulatorError, match="HardFault: write at 0x60000000"):
         repl.run("mem32[0x60000000] = 1")
+
+
+READ_FLASH = """
+import machine
+@micropython.viper
+def cycles(stride: int, lines: int) -> int:
+    page = 0xE000E
+    systick, flash, spent = ptr32(page << 12), ptr8(0x10100000), 0
+    systick[5] = 0xFFFFFF
+    systick[4] = 5
+    for _ in range(100):  # the last pass counts
+        systick[6] = 0
+        for line in range(lines):
+            byte = flash[line * stride]
+        spent = 0xFFFFFF - systick[6]
+    return spent
+masked = machine.disable_irq()
+print(cycles(8, 2048), cycles(8, 3072), cycles(4, 6144), cycles(8192, 2), cycles(8192, 3))
+machine.enable_irq(masked)
+"""
+
+
+@pytest.mark.chip
+def test_the_flash_cache_holds_16_kb_in_two_ways_of_8_byte_lines(emulator):
+    cycles = []
+    for miss_cycles in (0, 60):
+        with Pico(flash_miss_cycles=miss_cycles) as pico:
+            cycles.append(np.array(Repl(ChipPort(pico)).run(READ_FLASH).split(), int))
+    assert list((cycles[1] - cycles[0]) / 60) == pytest.approx([0, 3072, 3072, 0, 3], abs=0.1)
+
+
+@pytest.mark.chip
+@pytest.mark.parametrize("before", ["pass", "mem32[0x40064000] = 0xC1"], ids=["1.10 V", "not settled"])
+def test_200_mhz_without_the_raised_core_voltage_is_reported(repl, before):
+    with pytest.raises(EmulatorError, match="200 MHz is too fast"):
+        repl.run(f"{before}\nmachine.freq(200_000_000)")

@@ -1,4 +1,5 @@
 // Every access that translated code does not make itself: peripherals, and all of the interpreter's and DMA's.
+import { isCached } from './cache.js';
 import { CODE_MAP, FLASH, FLASH_BYTES, HardFault, NOT_MEMORY, SRAM, SRAM_BYTES, hex } from './memory.js';
 
 const [USB_RAM, USB_RAM_BYTES] = [0x50100000, 0x1000];
@@ -25,6 +26,7 @@ export class Bus {
 
   read(address, size) {
     if (address & (size - 1)) throw new HardFault(`unaligned read of ${size} bytes at ${hex(address)}`);
+    if (isCached(address)) this.cpu.cache?.read(address);
     if (!(address & NOT_MEMORY)) return size === 4 ? this.words[address >> 2] : size === 2 ? this.halves[address >> 1] : this.bytes[address];
     const word = this.readWord(address & -4);
     return size === 4 ? word : (word >>> (8 * (address & 3))) & (size === 2 ? 0xffff : 0xff);

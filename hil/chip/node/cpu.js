@@ -1,4 +1,5 @@
 // The processor. Hot code runs as WebAssembly; rp2040js's core runs the rest and takes the exceptions.
+import { FlashCache, isCached } from './cache.js';
 import * as m from './memory.js';
 import { IN_BURST, translate } from './thumb.js';
 import { and, callTable, compile, forever, ge, isZero, leave, load, local, or, setLocal, when } from './wasm.js';
@@ -40,7 +41,8 @@ export class Cpu {
   /** While not null: cycles, by the address of the block that spent them, plus 1 if it was in an interrupt. */
   profile = null;
 
-  constructor(clock, memory, { translating = true } = {}) {
+  constructor(clock, memory, { translating = true, flashMissCycles = 0 } = {}) {
+    this.cache = flashMissCycles ? new FlashCache(memory, flashMissCycles) : null;
     this.memory = memory;
     this.words = memory.words;
     this.halves = memory.halves;
@@ -73,6 +75,7 @@ export class Cpu {
   /** Replace the core of a chip that has just been reset. `bus` has read(address, size), write(address, value, size). */
   attach(chip, bus) {
     this.bus = bus;
+    this.cache?.flush();
     this.sleeping = false;
     this.stalledUntilNs = 0;
     this.words.fill(0, m.REGISTERS >> 2, HELD_BACK + 1);
@@ -102,7 +105,7 @@ export class Cpu {
 
   install(starts, limit) {
     if (this.starts.length + starts.length >= MAX_BLOCKS) this.forgetAll();
-    const blocks = starts.map((start) => translate(this.halves, start, limit)).filter(Boolean);
+    const blocks = starts.map((start) => translate(this.halves, start, limit, this.cache)).filter(Boolean);
     const missing = this.starts.length + blocks.length + 1 - this.table.length;
     if (missing > 0) this.table.grow(missing + 4096);
     compile(blocks.map((block) => block.code), this.imports).forEach((compiled, i) => {
@@ -171,6 +174,7 @@ export class Cpu {
     for (;;) {
       const pc = this.words[PC] & -2;
       const op = this.halves[pc >> 1];
+      if (isCached(pc)) this.cache?.read(pc);
       if (op === SEV) {
         // The library's SEV does nothing, but the SDK relies on it to wake its own next WFE.
         core.eventRegistered = true;

@@ -146,7 +146,7 @@ class Board {
     const { pico, pins } = this;
     const { host } = pico;
     const news = {
-      state: [pico.clock.nanos, pico.cpu.cycles, pins.levels, pins.outputMask, pico.chip !== null, pico.boots, pico.flashChip.writes, host.enumerated, host.losses, host.toDevice.length],
+      state: [pico.clock.nanos, pico.cpu.cycles, pins.levels, pins.outputMask, pico.chip !== null, pico.boots, pico.flashChip.writes, host.enumerated, host.losses, host.toDevice.length, pico.chip?.clkSys ?? 0],
       devices: this.devices.map((device) => device.report?.()),
     };
     if (host.fromDevice.length) news.data = encode(Buffer.concat(host.fromDevice.splice(0)));

@@ -21,6 +21,8 @@ export const CYCLES = REGISTERS + 84;
 export const BUDGET = REGISTERS + 88;
 /** Not 0 while an interrupt may be waiting for PRIMASK to clear. */
 export const HELD_BACK = REGISTERS + 92;
+/** What the flash cache holds. */
+export const CACHE_TAGS = REGISTERS + 0x1000;
 
 /** Added to a code address: 16 bits, the table index of the block that starts there, or 0. */
 export const BLOCK_MAP = 0x400000;

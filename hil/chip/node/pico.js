@@ -10,11 +10,12 @@ import { FLASH, HardFault, Memory, SRAM, SRAM_BYTES, hex } from './memory.js';
 import { Pins } from './pins.js';
 import { Pio } from './pio.js';
 import { Pwm } from './pwm.js';
+import { Regulator } from './regulator.js';
 import { connectSpi } from './spi.js';
 import { Timer } from './timer.js';
 import { Usb, UsbHost } from './usb.js';
 
-const WATCHDOG = 0x40058;
+const [WATCHDOG, REGULATOR] = [0x40058, 0x40064];
 const FIRST_IRQ_EXCEPTION = 16;
 
 export class Pico {
@@ -69,8 +70,10 @@ export class Pico {
 
   reboot() {
     const { scratchData, reason } = this.chip.peripherals[WATCHDOG];
+    const { value, raisedNs } = this.regulator;
     this.halt();
     this.boot();
+    Object.assign(this.regulator, { value, raisedNs });
     Object.assign(this.chip.peripherals[WATCHDOG], { scratchData, reason });
   }
 
@@ -82,11 +85,13 @@ export class Pico {
     chip.pwmRegisters = new Pwm(chip, bank);
     chip.pio = [0, 1].map((index) => new Pio(chip, bank, index));
     this.usb = new Usb(chip, this.host, () => this.stopOnData && this.stop());
+    this.regulator = new Regulator(chip, 'VREG');
     Object.assign(chip.peripherals, {
       0x40014: bank,
       0x4001c: new Pads(chip, bank),
       0x40050: chip.pwmRegisters,
       0x40054: new Timer(chip),
+      [REGULATOR]: this.regulator,
       0x50110: this.usb,
       0x50200: chip.pio[0],
       0x50300: chip.pio[1],
@@ -127,6 +132,7 @@ export class Pico {
     const takesNs = this.flashChip.serve(code, this.chip.core.registers, nowNs);
     if (!takesNs) throw new HardFault(`breakpoint ${code}, as after a panic`);
     if (this.flashChip.writes === this.fatalWrite) this.powerFailsNs = nowNs + takesNs / 2;
+    this.cpu.cache?.flush();
     this.stall(takesNs);
   }
 
@@ -146,6 +152,7 @@ export class Pico {
     pins.keepUp();
     try {
       while (this.chip && clock.nanos < untilNs && !this.stopped) {
+        this.regulator.check(this.chip.clkSys, clock.nanos);
         cpu.cycleNs = pins.cycleNs = 1e9 / this.chip.clkSys;
         cpu.runSlice(Math.min(untilNs, this.powerFailsNs));
         if (this.rebootWanted) this.reboot();

@@ -1,5 +1,6 @@
 // Translates a run of Thumb instructions into one WebAssembly function that returns the next address.
 // Results and cycle counts are those of rp2040js's core, which still runs cold code and the rare instructions.
+import { lineOf } from './cache.js';
 import * as m from './memory.js';
 import {
   add, and, callRead, callWrite, choose, eq, extend8, extend16, ge, geU, gtU, isZero, leave, leU, load, local, lt, ltU,
@@ -31,8 +32,19 @@ class Block {
   /** Where in `code` each flag was last written, if nothing has read it since. */
   unread = new Map();
 
-  constructor(halves) {
+  /** The cache line that was read last, if that is known. */
+  line = null;
+
+  constructor(halves, cache) {
     this.halves = halves;
+    this.cache = cache;
+  }
+
+  /** Pass a read through the flash cache. The address is a number, or the local A. */
+  touch(address) {
+    const line = address === A ? null : lineOf(address);
+    if (this.cache && (line === null || line !== this.line)) this.emit(this.cache.readCode(address));
+    this.line = line;
   }
 
   emit(...code) {
@@ -92,6 +104,7 @@ class Block {
 
   read(size, burst = 0) {
     const slow = callRead(A, size | burst | (this.cycles << 4));
+    this.touch(A);
     return choose(and(A, m.NOT_MEMORY | (size - 1)), slow, load[size](A));
   }
 
@@ -102,7 +115,8 @@ class Block {
   }
 
   load(to, address, size, extend = (value) => value) {
-    this.emit(setLocal(A, address), setReg(to, extend(this.read(size))));
+    this.emit(setLocal(A, address));
+    this.emit(setReg(to, extend(this.read(size))));
     return 2;
   }
 
@@ -246,6 +260,7 @@ function miscellaneous(block, op, at) {
 function wide(block, op, at) {
   const second = block.halves[(at >> 1) + 1];
   block.next = at + 4;
+  block.touch(at + 2);
   if (op >> 11 === 0x1e && (second & 0xd000) === 0xd000) {
     const sign = (op >> 10) & 1;
     const [i1, i2] = [13, 11].map((index) => 1 ^ sign ^ ((second >> index) & 1));
@@ -269,6 +284,7 @@ function instruction(block, op, at) {
     case 2: case 3: return withImmediate(block, op);
     case 4:
       if (!(op & 0x800)) return op & 0x400 ? highRegisters(block, op, at) : arithmetic(block, op);
+      block.touch(pool + offset);
       block.emit(setReg(to, get(pool + offset)));
       return 2;
     case 5: return registerOffset(block, op);
@@ -298,12 +314,13 @@ function instruction(block, op, at) {
 }
 
 /** The block at `start`, which follows plain branches and calls: its code, and the addresses it was made from. */
-export function translate(halves, start, limit = MAX_INSTRUCTIONS) {
-  const block = new Block(halves);
+export function translate(halves, start, limit = MAX_INSTRUCTIONS, cache = null) {
+  const block = new Block(halves, cache);
   const sources = [];
   let at = start;
   while (!block.ended && sources.length < limit && !(at & m.NOT_MEMORY) && !sources.includes(at)) {
     block.next = at + 2;
+    block.touch(at);
     const cycles = instruction(block, halves[at >> 1], at);
     if (!cycles) break;
     sources.push(at);

@@ -12,7 +12,7 @@ from framesaw.shared.layout.memory import CellParam, Pin
 VOLTS_PER_COUNT = Ads131m04.FULL_SCALE_V / 128 / 2**23  # the plant's counts are at gain 128
 
 
-class Loom:
+class PlantWires:
     def __init__(self, pico: Pico, configuration: Configuration, first: Signals, seed: int) -> None:
         """The encoders start where `first` has them."""
         self._pico = pico
