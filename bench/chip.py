@@ -18,7 +18,7 @@ HEAP_SECONDS = 15
 HEAP_WOBBLE_BYTES = 512  # a frame that happens to be queued
 
 
-class Figure(NamedTuple):
+class ChipFigure(NamedTuple):
     name: str
     value: float
     least: float | None = None
@@ -34,14 +34,14 @@ class Figure(NamedTuple):
         return f"  {self.name:<62}{self.value:>10.{0 if self.value % 1 == 0 or self.value > 999 else 3}f}{verdict}"
 
 
-def quick() -> Iterator[Figure]:
+def quick() -> Iterator[ChipFigure]:
     """For trying a change. The longer runs of `tick` find a slightly worse one."""
     run = chip_runs.run_ticks(seconds=0.6, miss_cycles=0)
-    yield Figure(f"no cache: median of {len(run.cycles)} ticks, cycles", float(np.median(run.cycles)))
-    yield Figure("no cache: worst tick, entry to return, cycles", run.cycles.max(), most=TICK_CYCLES_MAX)
+    yield ChipFigure(f"no cache: median of {len(run.cycles)} ticks, cycles", float(np.median(run.cycles)))
+    yield ChipFigure("no cache: worst tick, entry to return, cycles", run.cycles.max(), most=TICK_CYCLES_MAX)
 
 
-def tick() -> Iterator[Figure]:
+def tick() -> Iterator[ChipFigure]:
     for name, settings, miss_cycles in (
         ("example, no cache", (), 0),
         ("example", (), chip_runs.MISS_CYCLES),
@@ -49,13 +49,13 @@ def tick() -> Iterator[Figure]:
     ):
         run = chip_runs.run_ticks(*settings, seconds=TICK_SECONDS, miss_cycles=miss_cycles)
         most = None if miss_cycles else TICK_CYCLES_MAX
-        yield Figure(f"{name}: median of {len(run.cycles)} ticks, cycles", float(np.median(run.cycles)))
-        yield Figure(f"{name}: worst tick, entry to return, cycles", run.cycles.max(), most=most)
-        yield Figure(f"{name}: ticks missed", run.missed, most=0)
-        yield Figure(f"{name}: records dropped", run.dropped_records, most=0)
+        yield ChipFigure(f"{name}: median of {len(run.cycles)} ticks, cycles", float(np.median(run.cycles)))
+        yield ChipFigure(f"{name}: worst tick, entry to return, cycles", run.cycles.max(), most=most)
+        yield ChipFigure(f"{name}: ticks missed", run.missed, most=0)
+        yield ChipFigure(f"{name}: records dropped", run.dropped_records, most=0)
 
 
-def rate() -> Iterator[Figure]:
+def rate() -> Iterator[ChipFigure]:
     for clock_mhz, miss_cycles, stream, least_hz in (
         (125, chip_runs.MISS_CYCLES, Stream.TICKS, 4000),
         (125, chip_runs.MISS_CYCLES, Stream.STROKES, 4000),
@@ -70,44 +70,46 @@ def rate() -> Iterator[Figure]:
                 break
             highest_hz = tick_hz
         streamed = "every tick streamed" if stream == Stream.TICKS else "strokes only"
-        yield Figure(f"{clock_mhz} MHz, {streamed}: highest tick rate that holds, Hz", highest_hz, least=least_hz)
+        yield ChipFigure(f"{clock_mhz} MHz, {streamed}: highest tick rate that holds, Hz", highest_hz, least=least_hz)
 
 
-def viper() -> Iterator[Figure]:
+def viper() -> Iterator[ChipFigure]:
     native, bytecode = chip_viper.cycles_per_tick()
-    yield Figure("the stages as viper, cycles", native)
-    yield Figure("the same source as bytecode, cycles", bytecode)
-    yield Figure("ratio", bytecode / native, least=15)
+    yield ChipFigure("the stages as viper, cycles", native)
+    yield ChipFigure("the same source as bytecode, cycles", bytecode)
+    yield ChipFigure("ratio", bytecode / native, least=15)
 
 
-def trip() -> Iterator[Figure]:
+def trip() -> Iterator[ChipFigure]:
     for percent in (105, 130):
         worst_s = max(chip_runs.trip_times_s(percent / 100, trials=12))
-        yield Figure(f"torque step to {percent} % of the trip, until the permit opens, ms", 1000 * worst_s, most=1.5)
+        yield ChipFigure(
+            f"torque step to {percent} % of the trip, until the permit opens, ms", 1000 * worst_s, most=1.5
+        )
 
 
-def law() -> Iterator[Figure]:
+def law() -> Iterator[ChipFigure]:
     names = {"steady": "steady", "collecting": "through 20 garbage collections", "unread": "host not reading for 4 s"}
     for key, part in chip_runs.disturbances().items():
-        yield Figure(f"{names[key]}: step pins from the law, mm", part.law_error_mm, most=0.03)
-        yield Figure(f"{names[key]}: longest time between ticks, us", part.longest_gap_us, most=275)
+        yield ChipFigure(f"{names[key]}: step pins from the law, mm", part.law_error_mm, most=0.03)
+        yield ChipFigure(f"{names[key]}: longest time between ticks, us", part.longest_gap_us, most=275)
 
 
-def pulses() -> Iterator[Figure]:
-    yield Figure("counts lost at 200,000 edges/s on all three encoders", chip_runs.counts_lost(200e3), most=0)
+def pulses() -> Iterator[ChipFigure]:
+    yield ChipFigure("counts lost at 200,000 edges/s on all three encoders", chip_runs.counts_lost(200e3), most=0)
     run = chip_runs.fastest_steps()
-    yield Figure("step rate over 1000 steps, Hz", run.peak_hz, least=100_000)
-    yield Figure("steps lost", abs(run.lost), most=0)
-    yield Figure("shortest pulse, high or low, us", run.shortest_pulse_us, least=2.5)
+    yield ChipFigure("step rate over 1000 steps, Hz", run.peak_hz, least=100_000)
+    yield ChipFigure("steps lost", abs(run.lost), most=0)
+    yield ChipFigure("shortest pulse, high or low, us", run.shortest_pulse_us, least=2.5)
 
 
-def heap() -> Iterator[Figure]:
+def heap() -> Iterator[ChipFigure]:
     free = chip_runs.free_heap_bytes(HEAP_SECONDS)
     third = HEAP_SECONDS // 3
-    yield Figure(f"least free heap in {HEAP_SECONDS} s, bytes", min(free), least=60_000)
+    yield ChipFigure(f"least free heap in {HEAP_SECONDS} s, bytes", min(free), least=60_000)
     lost = max(free[:third]) - max(free[-third:])
-    yield Figure("lost from the first third to the last, bytes", lost, most=HEAP_WOBBLE_BYTES)
-    yield Figure("with a Pico W's heap: configurations stored in a row", chip_runs.pushes_in_a_row(3), least=3)
+    yield ChipFigure("lost from the first third to the last, bytes", lost, most=HEAP_WOBBLE_BYTES)
+    yield ChipFigure("with a Pico W's heap: configurations stored in a row", chip_runs.pushes_in_a_row(3), least=3)
 
 
 PARTS = {part.__name__: part for part in (quick, tick, rate, viper, trip, law, pulses, heap)}
@@ -121,9 +123,7 @@ def main(names: list[str]) -> int:
         print(f"The emulated Pico's figures are skipped: {reason}")
         return 0
     print(f"The firmware on the emulated Pico, {install.find_image().name}. These are not hardware figures.")
-    print(
-        f"A flash cache miss costs {chip_runs.MISS_CYCLES} cycles at 125 MHz and {chip_runs.FAST_MISS_CYCLES} at 200 MHz."
-    )
+    print(f"A cache miss costs {chip_runs.MISS_CYCLES} cycles at 125 MHz and {chip_runs.FAST_MISS_CYCLES} at 200 MHz.")
     missed = False
     for name in names or list(PARTS)[1:]:
         for figure in PARTS[name]():

@@ -42,14 +42,14 @@ def ready(*settings: str, miss_cycles: int = MISS_CYCLES, **options: Any) -> Ite
         yield bench, controller
 
 
-class Ticks(NamedTuple):
+class TickRun(NamedTuple):
     cycles: NDArray[np.int64]  # of each, from entry to return
     missed: int
     dropped_records: int
     busy_share: float  # of the processor, the main loop included
 
 
-def run_ticks(*settings: str, seconds: float, stream: Stream = Stream.TICKS, miss_cycles: int = MISS_CYCLES) -> Ticks:
+def run_ticks(*settings: str, seconds: float, stream: Stream = Stream.TICKS, miss_cycles: int = MISS_CYCLES) -> TickRun:
     """Start, feed, change the rate, stop, start again and trip."""
     with ready(*settings, miss_cycles=miss_cycles) as (bench, controller):
         pico, tick_us = bench.pico, bench.configuration.param(Param.TICK_US)
@@ -78,7 +78,7 @@ def run_ticks(*settings: str, seconds: float, stream: Stream = Stream.TICKS, mis
     due = round((ticks[-1].time_s - ticks[0].time_s) * 1e6 / tick_us) + 1
     missed = max(due - len(ticks), feeding.extra(Extra.OVERRUNS))
     busy_share = (ended.busy_cycles - began.busy_cycles) * 1e9 / ended.processor_hz / (ended.time_ns - began.time_ns)
-    return Ticks(np.array([entry.cycles for entry in ticks]), missed, dropped, busy_share)
+    return TickRun(np.array([entry.cycles for entry in ticks]), missed, dropped, busy_share)
 
 
 def trip_times_s(share_of_trip: float, trials: int) -> list[float]:

@@ -23,7 +23,7 @@ class _Device:
         self._pico = pico
         self._index = len(pico.device_reports)
         pico.device_reports.append(self._take_report)
-        pico.queue("attach", type(self).__name__, options)
+        pico.queue("attach", type(self).__name__.removeprefix("Emulated"), options)
 
     def _take_report(self, report: list[Any]) -> None:
         raise NotImplementedError
@@ -35,7 +35,7 @@ class _Device:
         return self._pico.call("device", self._index, method)
 
 
-class Encoder(_Device):
+class EmulatedEncoder(_Device):
     """Forwards is AB = 00, 10, 11, 01. The index is high for the first `index_counts` of each revolution."""
 
     def __init__(
@@ -77,7 +77,7 @@ class StepTiming(NamedTuple):
     hold_s: float
 
 
-class Stepper(_Device):
+class EmulatedStepper(_Device):
     """Counts step/dir pulses. `times_s` and `positions` gain an entry for each; the caller may clear them."""
 
     def __init__(self, pico: Pico, step: int, direction: int, *, forward_level: int = 1) -> None:
@@ -106,7 +106,7 @@ class AdcStatus(NamedTuple):
     clock_hz: float
 
 
-class Ads131m04(_Device):
+class EmulatedAds131m04(_Device):
     """Answers an SPI block, PIO or bit-banging. Its clock is what the Pico puts on `clkin`, or else `clock_hz`."""
 
     FULL_SCALE_V = 1.2
@@ -165,7 +165,7 @@ class Hx711Status(NamedTuple):
     bad_pulses: int  # too short, too many, or with no data ready
 
 
-class Hx711(_Device):
+class EmulatedHx711(_Device):
     def __init__(
         self, pico: Pico, *, dout: int, sck: int, rate_hz: float = 80.0, noise_seed: int | None = None
     ) -> None:
@@ -180,3 +180,7 @@ class Hx711(_Device):
 
     def status(self) -> Hx711Status:
         return Hx711Status(*self._ask("status").values())
+
+
+# Their earlier names.
+Encoder, Stepper, Ads131m04, Hx711 = EmulatedEncoder, EmulatedStepper, EmulatedAds131m04, EmulatedHx711

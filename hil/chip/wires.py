@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from framesaw.hil.chip.devices import Ads131m04, Encoder, Hx711, Stepper
+from framesaw.hil.chip.devices import EmulatedAds131m04, EmulatedEncoder, EmulatedHx711, EmulatedStepper
 from framesaw.hil.chip.pico import Pico
 from framesaw.hil.plant.sensors import AdcFault, Signals
 from framesaw.host.machine.configuration import Configuration
 from framesaw.shared.layout.codes import Channel, Output, Panel, Source
 from framesaw.shared.layout.memory import CellParam, Pin
 
-VOLTS_PER_COUNT = Ads131m04.FULL_SCALE_V / 128 / 2**23  # the plant's counts are at gain 128
+VOLTS_PER_COUNT = EmulatedAds131m04.FULL_SCALE_V / 128 / 2**23  # the plant's counts are at gain 128
 
 
 class PlantWires:
@@ -17,21 +17,23 @@ class PlantWires:
         """The encoders start where `first` has them."""
         self._pico = pico
         gpio = {pin: configuration.gpio(pin) for pin in Pin}
-        self.crank = Encoder(pico, gpio[Pin.CRANK_A], gpio[Pin.CRANK_B], gpio[Pin.CRANK_INDEX], position=first.crank)
+        self.crank = EmulatedEncoder(
+            pico, gpio[Pin.CRANK_A], gpio[Pin.CRANK_B], gpio[Pin.CRANK_INDEX], position=first.crank
+        )
         self._encoders = {"crank": self.crank}
         for name, a, b in (("drive", Pin.DRIVE_A, Pin.DRIVE_B), ("log", Pin.LOG_A, Pin.LOG_B)):
             if gpio[a] >= 0:
-                self._encoders[name] = Encoder(pico, gpio[a], gpio[b], position=getattr(first, name))
-        self.stepper = Stepper(pico, gpio[Pin.STEP], gpio[Pin.DIR])
+                self._encoders[name] = EmulatedEncoder(pico, gpio[a], gpio[b], position=getattr(first, name))
+        self.stepper = EmulatedStepper(pico, gpio[Pin.STEP], gpio[Pin.DIR])
         self.output_bits = {gpio[Pin[str(bit.name)]]: int(bit) for bit in Output if gpio[Pin[str(bit.name)]] >= 0}
         pico.watch(*self.output_bits)
         self._panel_gpios = [gpio[Pin(Pin.INTERLOCK + bit)] for bit in range(len(Panel))]
         self._panel = 0
         self._adc_fault = AdcFault.NONE
-        self.adc: Ads131m04 | None = None
-        self.hx711: Hx711 | None = None
+        self.adc: EmulatedAds131m04 | None = None
+        self.hx711: EmulatedHx711 | None = None
         if gpio[Pin.ADC_SCK] >= 0:
-            self.adc = Ads131m04(
+            self.adc = EmulatedAds131m04(
                 pico,
                 sclk=gpio[Pin.ADC_SCK],
                 din=gpio[Pin.ADC_MOSI],
@@ -43,7 +45,7 @@ class PlantWires:
             )
         for channel in Channel:
             if configuration.cell_param(channel, CellParam.SOURCE) == Source.HX711:
-                self.hx711 = Hx711(pico, dout=gpio[Pin.HX711_DATA], sck=gpio[Pin.HX711_CLOCK], noise_seed=seed)
+                self.hx711 = EmulatedHx711(pico, dout=gpio[Pin.HX711_DATA], sck=gpio[Pin.HX711_CLOCK], noise_seed=seed)
                 self._hx711_channel = channel
 
     def play(self, times_s: Sequence[float], steps: Sequence[Signals]) -> None:

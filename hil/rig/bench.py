@@ -13,11 +13,12 @@ from framesaw.firmware import config
 from framesaw.firmware.boards.ads131m04 import clock_plan
 from framesaw.hil.board.bench import EMULATOR
 from framesaw.hil.plant.sensors import AdcFault, Signals
-from framesaw.hil.rig import loan
+from framesaw.hil.rig import rig_mode
+from framesaw.hil.rig.emulated import EmulatedPair
 from framesaw.hil.rig.firmware import gpio, protocol
 from framesaw.hil.rig.forecast import Forecast
 from framesaw.hil.rig.link import STEP_S, OutputChange, Pulses, RigError, RigLink
-from framesaw.hil.rig.minder import Minder
+from framesaw.hil.rig.plant_thread import PlantThread
 from framesaw.hil.rig.port import Cable, RigPort
 from framesaw.hil.sim.bench import Bench
 from framesaw.host.errors import UserError
@@ -27,7 +28,6 @@ from framesaw.shared.layout.memory import Param, Pin
 
 LEAD_MS, LEAD_MS_MIN, LEAD_MS_MAX = 32, 24, 200
 
-_CONTROLLER_HZ = 125_000_000
 _BOOT_S = 10.0
 _STILL_S = 0.1
 
@@ -48,7 +48,7 @@ class RigBench(Bench):
         super().__init__(*args, **options)
         self._lead_steps = _lead_steps(lead_ms)
         self.lead_s = self._lead_steps * STEP_S
-        self.minder = Minder(self._exchange)
+        self.plant_thread = PlantThread(self._exchange)
         self._check_wiring()
         self._held: Signals | None = None  # on the pins until the controller has booted
         self._zero_step = 0  # the rig's step that is the plant's first
@@ -63,7 +63,7 @@ class RigBench(Bench):
             self.link = RigLink(rig)
             self._cable = Cable(port)
             if self._borrowed:
-                loan.check_idle(port)
+                rig_mode.check_idle(port)
             self._undo = undo.pop_all()
 
     def _check_wiring(self) -> None:
@@ -78,9 +78,7 @@ class RigBench(Bench):
 
     def _open(self, port: Any, rig: Any, undo: ExitStack) -> tuple[Any, Any]:
         if not self._borrowed:
-            from framesaw.hil.rig.emulated import EmulatedPair
-
-            self.emulated = EmulatedPair(loan.for_one_boot({config.FILE: self.configuration.blob}))
+            self.emulated = EmulatedPair(rig_mode.for_one_boot({config.FILE: self.configuration.blob}))
             self.emulated.controller.set_power(False)
             undo.callback(self.emulated.close)
             return self.emulated.controller_port, self.emulated.rig_port
@@ -109,18 +107,19 @@ class RigBench(Bench):
 
     def _power_up(self) -> None:
         if self._borrowed:
-            self._undo.callback(loan.give_back, self._cable.port)
-            loan.borrow(self._cable.port, self.configuration.blob)
+            self._undo.callback(rig_mode.give_back, self._cable.port)
+            rig_mode.borrow(self._cable.port, self.configuration.blob)
         first = self.world.step(STEP_S, 0, 0)
         fault = AdcFault.NONE if first.adc_fault is AdcFault.RESET else first.adc_fault
         self._held = first._replace(index_count=None, adc_fault=fault)
         self.link.send([self._held] * self._lead_steps)
-        divider, _ = clock_plan(_CONTROLLER_HZ, self.configuration.param(Param.TICK_US))
-        self.link.start(_CONTROLLER_HZ // divider)
+        controller_hz = self.file.machine.board.clock_mhz * 1_000_000
+        divider, _ = clock_plan(controller_hz, self.configuration.param(Param.TICK_US))
+        self.link.start(controller_hz // divider)
         self._undo.callback(self._stop_rig)
-        self._undo.callback(self.minder.stop)
+        self._undo.callback(self.plant_thread.stop)
         if not hasattr(self.link.port, "clock"):  # an emulator waits for us
-            self.minder.start()
+            self.plant_thread.start()
         self._boot()
 
     def _boot(self) -> None:
@@ -140,7 +139,7 @@ class RigBench(Bench):
         if not self.configured:
             self._restart({config.FILE: None})
             self.open_port()
-        with self.minder.lock:
+        with self.plant_thread.lock:
             self._held = None
             self._zero_step = self.link.steps_given - 1
             self.time_s = STEP_S - self.lead_s
@@ -186,7 +185,7 @@ class RigBench(Bench):
     def advance(self) -> None:
         """One step."""
         self._start()
-        self.minder.work()
+        self.plant_thread.work()
 
     def run(self, seconds: float) -> None:
         self._start()
@@ -196,7 +195,7 @@ class RigBench(Bench):
 
     def open_port(self) -> RigPort:
         self._start()
-        return RigPort(self, self._cable)
+        return RigPort(self, self._cable, self.plant_thread.lock)
 
     def power_cycle(self) -> None:
         """A reset from the prompt, which is as good as a power cut only while nothing moves."""
@@ -209,5 +208,5 @@ class RigBench(Bench):
         if self.last_step_s and self.time_s - self.last_step_s < _STILL_S:
             self._cannot("cut its power while it feeds")
         # The wait lets what the scenario does next reach the pins before the boot.
-        loan.restart(self.open_port(), files, self.lead_s + 0.02)
+        rig_mode.restart(self.open_port(), files, self.lead_s + 0.02)
         self._cable.about_to_go = True

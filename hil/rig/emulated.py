@@ -23,7 +23,7 @@ def rig_contents() -> bytes:
         return pico.read_flash()
 
 
-class _Device(ChipPort):
+class _UsbPort(ChipPort):
     """Like a real device, it fails to open while the board is away, and no time passes in asking what has come."""
 
     def open(self) -> None:
@@ -51,7 +51,7 @@ class EmulatedPair:
         self.rig_port = ChipPort(self.rig, advance=self._advance)
         self.rig_port.name = "the emulated rig"
         ChipPort(self.controller).close()  # waits for it to appear
-        self.controller_port = _Device(self.controller)
+        self.controller_port = _UsbPort(self.controller)
         self.controller_port.name = "the emulated controller"
 
     def _advance(self, seconds: float) -> None:

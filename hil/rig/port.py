@@ -2,17 +2,26 @@
 
 from collections import deque
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from threading import RLock
+from typing import Any, Protocol
 
 from serial import PortNotOpenError, SerialBase, SerialException
-
-if TYPE_CHECKING:
-    from framesaw.hil.rig.bench import RigBench
 
 _RETURN_S = 5.0
 _READ_BYTES = 4096
 _RETRY_S = 0.02
 _ENDLESS_S = 60.0  # stands for timeout=None, so that a scenario fails where it would hang
+
+
+class RigTime(Protocol):
+    """The time at the pins, the plant's time ahead of it, and the step that moves both on."""
+
+    time_s: float
+
+    @property
+    def plant_s(self) -> float: ...
+
+    def advance(self) -> None: ...
 
 
 class Cable:
@@ -54,9 +63,9 @@ class Cable:
 class RigPort(SerialBase):
     """Like a real port, it fails once the board has rebooted, until it is opened again."""
 
-    def __init__(self, bench: "RigBench", cable: Cable) -> None:
+    def __init__(self, bench: RigTime, cable: Cable, lock: RLock) -> None:
         super().__init__(timeout=1.0)
-        self._bench, self._cable = bench, cable
+        self._bench, self._cable, self._lock = bench, cable, lock
         self._unread = bytearray()
         self.name = cable.port.name
         self.open()
@@ -73,7 +82,7 @@ class RigPort(SerialBase):
         """Waits for the board to appear on USB."""
         deadline_s = self.clock() + _RETURN_S
         while self._cable.port.is_open:
-            with self._bench.minder.lock:
+            with self._lock:
                 self._cable.take()  # finds out whether it has gone
             if not self._cable.about_to_go or self.clock() > deadline_s:
                 break
@@ -101,7 +110,7 @@ class RigPort(SerialBase):
 
     def _fill(self) -> bool:
         self._check()
-        with self._bench.minder.lock:
+        with self._lock:
             data = self._cable.take()
         self._unread += data
         return bool(data)

@@ -8,7 +8,7 @@ from pathlib import PurePosixPath
 
 from framesaw.host.errors import UserError
 from framesaw.host.flash.bundle import MAIN_MARK, Bundle
-from framesaw.host.flash.repl import Repl
+from framesaw.host.flash.repl import RawRepl
 
 _PACKAGE = "framesaw"
 _MAIN = "main.py"
@@ -48,7 +48,7 @@ def _digest(data: bytes) -> str:
 
 
 class BoardFiles:
-    def __init__(self, repl: Repl) -> None:
+    def __init__(self, repl: RawRepl) -> None:
         self._repl = repl
         repl.exec(_TOOLS)
 

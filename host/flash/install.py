@@ -12,9 +12,9 @@ from framesaw.firmware import config
 from framesaw.host.errors import CheckFailed, UserError
 from framesaw.host.flash.bundle import Bundle, controller_bundle, rig_bundle
 from framesaw.host.flash.files import UNFINISHED_MAIN, BoardFiles
-from framesaw.host.flash.line import Line
+from framesaw.host.flash.line import BoardLine
 from framesaw.host.flash.probe import Probe
-from framesaw.host.flash.repl import Repl
+from framesaw.host.flash.repl import RawRepl
 from framesaw.host.flash.runtime import QUESTION, Runtime
 
 Progress = Callable[[str, int, int], None]  # the step's name, and bytes done of bytes to do (0 of 0 if not counted)
@@ -43,11 +43,11 @@ def flash_board(port: Any, *, rig: bool = False, force: bool = False, progress: 
     If the port has a `clock()` method, timeouts count its seconds. `force` lets the rig's firmware replace that of a
     configured controller; nothing lets a flash begin while the feed moves.
     """
-    line, show = Line(port), progress or (lambda *_: None)
+    line, show = BoardLine(port), progress or (lambda *_: None)
     try:
         show("Asking the board", 0, 0)
         _refuse_unless_still(line)
-        repl = Repl(line)
+        repl = RawRepl(line)
         repl.take_over()
         result = _install(repl, rig, force, show)
         show("Rebooting", 0, 0)
@@ -60,7 +60,7 @@ def flash_board(port: Any, *, rig: bool = False, force: bool = False, progress: 
         line.release()
 
 
-def _refuse_unless_still(line: Line) -> None:
+def _refuse_unless_still(line: BoardLine) -> None:
     probe = Probe(line)
     try:
         report = probe.report(_ASK_S)
@@ -92,7 +92,7 @@ def _choose_bundle(runtime: Runtime, rig: bool, configured: bool, force: bool) -
     return rig_bundle(runtime.architecture)
 
 
-def _install(repl: Repl, rig: bool, force: bool, show: Progress) -> Flashed:
+def _install(repl: RawRepl, rig: bool, force: bool, show: Progress) -> Flashed:
     try:
         repl.exec("import os, sys")
         runtime = Runtime(*repl.eval(QUESTION))
@@ -134,7 +134,7 @@ def _cause(error: BaseException) -> str:
     return f"the board reports {last_line}."
 
 
-def _await_return(line: Line, answers: bool) -> None:
+def _await_return(line: BoardLine, answers: bool) -> None:
     deadline_s = line.clock() + _RETURN_S
     while line.clock() < deadline_s:
         with suppress(OSError):

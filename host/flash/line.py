@@ -9,7 +9,7 @@ _READ_S = 0.02
 _REPLY_S = 10.0
 
 
-class Line:
+class BoardLine:
     """Has the three methods that mpremote asks of a port."""
 
     def __init__(self, port: Any) -> None:

@@ -8,7 +8,7 @@ import random
 import struct
 from dataclasses import dataclass
 
-from framesaw.host.flash.line import Line
+from framesaw.host.flash.line import BoardLine
 from framesaw.host.link.parser import FrameParser
 from framesaw.shared import frames
 from framesaw.shared.layout.codes import Result, State
@@ -22,14 +22,14 @@ _MOVING = (State.FEEDING, State.STOPPING, State.JOGGING)
 
 
 @dataclass(frozen=True)
-class Report:
+class BoardActivity:
     board: str
     firmware: str
     moving: bool
 
 
 class Probe:
-    def __init__(self, line: Line) -> None:
+    def __init__(self, line: BoardLine) -> None:
         self._line = line
         self._version = frames.PROTOCOL_VERSION
         self._session = random.getrandbits(16)
@@ -55,7 +55,7 @@ class Probe:
             self.heard_repl = request.strip() in parser.noise
         return None
 
-    def report(self, seconds: float) -> Report | None:
+    def report(self, seconds: float) -> BoardActivity | None:
         """None if no firmware answers in that time."""
         deadline_s = self._line.clock() + seconds
         hello = None
@@ -66,5 +66,5 @@ class Probe:
                 info = json.loads(hello)
                 state, scale = (struct.unpack_from("<i", status, 4 * word)[0] for word in (S.STATE, S.SCALE))
                 # Some faults ramp the feed out, and it still moves in that time.
-                return Report(info.get("board", ""), info.get("firmware", ""), state in _MOVING or scale != 0)
+                return BoardActivity(info.get("board", ""), info.get("firmware", ""), state in _MOVING or scale != 0)
         return None

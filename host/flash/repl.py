@@ -4,7 +4,7 @@ from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 
 from framesaw.host.errors import UserError
-from framesaw.host.flash.line import Line
+from framesaw.host.flash.line import BoardLine
 from framesaw.host.flash.runtime import any_image_advice
 
 _RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n"
@@ -18,10 +18,10 @@ if 'ESP32' in n:m.WDT(timeout=900000)
 """  # 0x4005b000 clears bits of the watchdog's control register, and bit 30 enables it
 
 
-class Repl(SerialTransport):  # type: ignore[misc]
+class RawRepl(SerialTransport):  # type: ignore[misc]
     """mpremote's transport, on a port that is already open and in that port's time."""
 
-    def __init__(self, line: Line) -> None:
+    def __init__(self, line: BoardLine) -> None:
         self.serial = line
         self.use_raw_paste = True
         self.in_raw_repl = self.mounted = False

@@ -5,13 +5,13 @@ import binascii
 import numpy as np
 import pytest
 
-from framesaw.hil.chip.devices import Ads131m04, Encoder, Hx711, Stepper
+from framesaw.hil.chip.devices import EmulatedAds131m04, EmulatedEncoder, EmulatedHx711, EmulatedStepper
 
 pytestmark = pytest.mark.chip
 
 
 def test_the_encoder_makes_evenly_spaced_quadrature_and_an_index(pico):
-    encoder = Encoder(pico, 2, 3, 4, counts_per_rev=8, position=6.5)
+    encoder = EmulatedEncoder(pico, 2, 3, 4, counts_per_rev=8, position=6.5)
     pico.watch(2, 3, 4)
     encoder.move([0.001, 0.004], [6.5, 9.5])
     encoder.move(0.005, 8.5)
@@ -28,7 +28,7 @@ def test_the_encoder_makes_evenly_spaced_quadrature_and_an_index(pico):
 
 
 def test_a_stuck_encoder_line_makes_no_edges(pico):
-    encoder = Encoder(pico, 2, 3)
+    encoder = EmulatedEncoder(pico, 2, 3)
     encoder.stick("a", 0)
     pico.watch(2, 3)
     encoder.move(0.01, 40)
@@ -37,7 +37,7 @@ def test_a_stuck_encoder_line_makes_no_edges(pico):
 
 
 def test_the_stepper_counts_both_ways_and_finds_the_tightest_timing(pico):
-    stepper = Stepper(pico, step=2, direction=3)
+    stepper = EmulatedStepper(pico, step=2, direction=3)
     changes = [(10, 3, 1), (15, 2, 1), (17, 2, 0), (30, 2, 1), (33, 2, 0), (37, 3, 0), (43, 2, 1), (50, 2, 0)]
     pico.drive((time_us * 1e-6, pin, level) for time_us, pin, level in changes)
     pico.run(0.001)
@@ -48,7 +48,7 @@ def test_the_stepper_counts_both_ways_and_finds_the_tightest_timing(pico):
 class Adc:
     def __init__(self, pico, repl):
         self.repl = repl
-        self.model = Ads131m04(pico, sclk=18, din=19, dout=16, cs=17, drdy=20, clkin=21)
+        self.model = EmulatedAds131m04(pico, sclk=18, din=19, dout=16, cs=17, drdy=20, clkin=21)
         repl.run("""
 select = Pin(17, Pin.OUT, value=1)
 clock = PWM(Pin(21), freq=7_812_500, duty_u16=32768)
@@ -136,7 +136,7 @@ def test_a_corrupted_adc_frame_fails_its_crc(adc):
 
 
 def test_the_hx711_shifts_out_its_value_and_powers_down_on_a_long_pulse(pico, repl):
-    model = Hx711(pico, dout=2, sck=3)
+    model = EmulatedHx711(pico, dout=2, sck=3)
     model.feed(0, -123456)
     repl.run("""
 data, clock = Pin(2, Pin.IN), Pin(3, Pin.OUT, value=0)

@@ -5,7 +5,7 @@ import binascii
 import numpy as np
 import pytest
 
-from framesaw.hil.chip.devices import Ads131m04
+from framesaw.hil.chip.devices import EmulatedAds131m04
 from framesaw.hil.chip.pico import Pico
 from framesaw.hil.chip.port import ChipPort
 from framesaw.hil.chip.repl import Repl
@@ -136,7 +136,7 @@ print(time.ticks_us() - before, spi)
 
 
 def test_spi_edges_carry_the_same_frame_as_whole_words(pico, repl):
-    Ads131m04(pico, sclk=18, din=19, dout=16).feed(0, [0.1, -0.2, 0.3, 0])
+    EmulatedAds131m04(pico, sclk=18, din=19, dout=16).feed(0, [0.1, -0.2, 0.3, 0])
     repl.run("spi = SPI(0, 8_000_000, phase=1, sck=Pin(18), mosi=Pin(19), miso=Pin(16))")
     repl.run("time.sleep_ms(5); spi.read(18)")
     read = "time.sleep_ms(1); print(spi.read(18).hex())"

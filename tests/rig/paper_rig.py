@@ -4,7 +4,7 @@ import struct
 from collections import deque
 
 from framesaw.hil.plant.sensors import AdcFault, Signals
-from framesaw.hil.rig import loan
+from framesaw.hil.rig import rig_mode
 from framesaw.hil.rig.bench import RigBench
 from framesaw.hil.rig.firmware import protocol
 from framesaw.hil.rig.firmware.session import Hardware, Session
@@ -121,6 +121,6 @@ def paper_bench(monkeypatch, file=None, **options):
         sim.power_cycle()
 
     for name in ("check_idle", "borrow", "give_back"):
-        monkeypatch.setattr(loan, name, lambda *_: None)
-    monkeypatch.setattr(loan, "restart", restart)
+        monkeypatch.setattr(rig_mode, name, lambda *_: None)
+    monkeypatch.setattr(rig_mode, "restart", restart)
     return RigBench(file, port=sim.open_port(), rig=rig, **options)

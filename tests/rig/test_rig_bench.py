@@ -8,11 +8,11 @@ import threading
 import pytest
 from paper_rig import PaperPort, paper_bench
 
-from framesaw.hil.rig import loan
+from framesaw.hil.rig import rig_mode
 from framesaw.hil.rig.bench import RigBench
 from framesaw.hil.rig.firmware import gpio
 from framesaw.hil.rig.link import RigError
-from framesaw.hil.rig.minder import Minder
+from framesaw.hil.rig.plant_thread import PlantThread
 from framesaw.hil.sim.bench import NotOnThisTarget
 from framesaw.hil.sim.simulator import SimBench
 from framesaw.host.errors import UserError
@@ -84,7 +84,7 @@ def test_a_controller_that_is_not_on_the_rigs_wires_is_never_handed_to_a_scenari
     rig = bench.link.port
     monkeypatch.setattr(rig.pins, "counters", lambda: (0, 8))
     monkeypatch.setattr(rig.pins, "sim", None)
-    monkeypatch.setattr("framesaw.hil.rig.loan.restart", lambda *_: None)
+    monkeypatch.setattr("framesaw.hil.rig.rig_mode.restart", lambda *_: None)
     for _ in range(2):
         with pytest.raises(RigError, match="does not reach the rig's ADC pins"):
             bench.open_port()
@@ -100,18 +100,18 @@ def test_on_real_ports_the_plant_runs_on_while_the_scenario_is_blocked(monkeypat
     assert "rig" not in [thread.name for thread in threading.enumerate()]
 
 
-def test_an_error_in_the_minders_thread_comes_out_at_the_end():
+def test_an_error_in_the_plant_thread_comes_out_at_the_end():
     failed = threading.Event()
 
     def work():
         failed.set()
         raise RigError("Underrun")
 
-    minder = Minder(work)
-    minder.start()
+    plant_thread = PlantThread(work)
+    plant_thread.start()
     assert failed.wait(60)
     with pytest.raises(RigError, match="Underrun"):
-        minder.stop()
+        plant_thread.stop()
 
 
 @pytest.mark.parametrize(
@@ -163,7 +163,7 @@ def test_it_works_through_pyserial_urls(monkeypatch):
     rig, sim, stopping = PaperPort(), SimBench(), threading.Event()
     rig.pins.sim, sim.world = sim, rig.pins
     for name in ("check_idle", "borrow", "give_back"):
-        monkeypatch.setattr(loan, name, lambda *_: None)
+        monkeypatch.setattr(rig_mode, name, lambda *_: None)
     monkeypatch.setattr(RigBench, "_restart", lambda *_: None)
     with socket.create_server(("127.0.0.1", 0)) as first, socket.create_server(("127.0.0.1", 0)) as second:
         urls = [f"socket://127.0.0.1:{listener.getsockname()[1]}" for listener in (first, second)]

@@ -9,7 +9,7 @@ _NEGLECT_S = 0.002
 _SWITCH_S = 0.0002  # Python's default of 5 ms, lost at each read and write, would use up the rig's buffer
 
 
-class Minder:
+class PlantThread:
     """Does `work` in the caller's thread, and, once started, in its own whenever the caller has stopped asking."""
 
     def __init__(self, work: Callable[[], None]) -> None:
@@ -19,7 +19,7 @@ class Minder:
         self._asked_s = time.monotonic()
         self._error: BaseException | None = None
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._mind, name="rig", daemon=True)
+        self._thread = threading.Thread(target=self._work_when_neglected, name="rig", daemon=True)
         self._switch_s = sys.getswitchinterval()
 
     def start(self) -> None:
@@ -51,7 +51,7 @@ class Minder:
         finally:
             self._asked_s, self._asking = time.monotonic(), False
 
-    def _mind(self) -> None:
+    def _work_when_neglected(self) -> None:
         while not self._stopping.is_set():
             if self._asking or time.monotonic() - self._asked_s < _NEGLECT_S:
                 time.sleep(_NEGLECT_S / 2)

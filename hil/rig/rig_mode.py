@@ -9,9 +9,9 @@ from mpremote.transport import TransportError
 from framesaw.firmware import config
 from framesaw.firmware.boards.base import RIG_PREFIX, RIG_TICKET
 from framesaw.hil.rig.link import RigError
-from framesaw.host.flash.line import Line
+from framesaw.host.flash.line import BoardLine
 from framesaw.host.flash.probe import Probe
-from framesaw.host.flash.repl import Repl
+from framesaw.host.flash.repl import RawRepl
 
 _ASK_S = 3.0
 _Data = TypeVar("_Data", bytes, bytes | None)
@@ -37,7 +37,7 @@ def for_one_boot(files: Mapping[str, _Data]) -> dict[str, _Data | bytes]:
 
 
 def check_idle(port: Any) -> None:
-    line = Line(port)
+    line = BoardLine(port)
     probe = Probe(line)
     try:
         line.write(b"\x02")  # leaves the raw prompt, which is mute, if a run was cut short there
@@ -55,10 +55,10 @@ def check_idle(port: Any) -> None:
 
 
 @contextmanager
-def _prompt(port: Any) -> Iterator[Repl]:
-    line = Line(port)
+def _prompt(port: Any) -> Iterator[RawRepl]:
+    line = BoardLine(port)
     try:
-        repl = Repl(line)
+        repl = RawRepl(line)
         repl.take_over()
         repl.exec(_TOOLS)
         yield repl
@@ -68,7 +68,7 @@ def _prompt(port: Any) -> Iterator[Repl]:
         line.release()
 
 
-def _put(repl: Repl, files: Mapping[str, bytes | None]) -> None:
+def _put(repl: RawRepl, files: Mapping[str, bytes | None]) -> None:
     for name, data in files.items():
         repl.exec(f"put({name!r}, {data!r})")
 

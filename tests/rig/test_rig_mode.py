@@ -5,7 +5,7 @@ import pytest
 from framesaw.firmware import config, history
 from framesaw.hil.chip.bench import ChipBench
 from framesaw.hil.chip.repl import Repl
-from framesaw.hil.rig import loan
+from framesaw.hil.rig import rig_mode
 from framesaw.hil.rig.bench import RigBench
 from framesaw.hil.rig.emulated import EmulatedPair
 from framesaw.hil.rig.link import RigError
@@ -34,7 +34,7 @@ def test_the_owners_files_are_as_they_were_even_after_a_run_that_was_cut_short(e
         pair.controller.run(0.3)
         before = Repl(pair.controller_port).run(READ_FILES)
         assert history.FILE in before  # it has tripped, with the rig silent
-        loan.borrow(pair.controller_port, b"left by a run that was killed")
+        rig_mode.borrow(pair.controller_port, b"left by a run that was killed")
 
         with RigBench(**ports) as bench:
             host = connect(bench.open_port())
@@ -45,7 +45,7 @@ def test_the_owners_files_are_as_they_were_even_after_a_run_that_was_cut_short(e
             assert [entry[0] for entry in host.info()["history"]["faults"]] == [Fault.SERVO_ALARM]
 
         assert pair.rig.state.driven == 0
-        loan.check_idle(pair.controller_port)  # the next scenario can have it
+        rig_mode.check_idle(pair.controller_port)  # the next scenario can have it
         repl = Repl(pair.controller_port)
         assert repl.run(READ_FILES) == before
         assert repr(own.blob) in before
@@ -54,8 +54,8 @@ def test_the_owners_files_are_as_they_were_even_after_a_run_that_was_cut_short(e
 def test_after_a_killed_run_the_controller_says_so_and_is_its_own_at_the_next_power_up(emulator):
     example = compile_machine(load_machine())
     with ChipBench(load_machine(None, OWN)) as saw:
-        loan.borrow(saw.open_port(), example.blob)
-        loan.restart(saw.open_port(), {}, 0.01)
+        rig_mode.borrow(saw.open_port(), example.blob)
+        rig_mode.restart(saw.open_port(), {}, 0.01)
         saw.run(0.5)
         host = connect(saw.open_port())
         status = host.status()
