@@ -11,24 +11,31 @@ from typing import Any
 
 from framesaw.hil.plant.cut import Cut
 from framesaw.hil.plant.drives import feed_drive
+from framesaw.hil.plant.motor import MainMotor
 from framesaw.hil.plant.rollers import FeedRollers
 from framesaw.hil.plant.timber import Timber
 from framesaw.host.machine.file import MachineFile
 from framesaw.host.machine.limits import derive
+from framesaw.host.machine.pins import NOT_WIRED, signal_pins
+from framesaw.host.machine.schema import Brake
 from framesaw.shared.layout.codes import Output
 
-_RATED_SHARE = 0.61  # the motor's rated torque, against the coupling's release torque
-_RATED_SLIP = 0.03
 _LEAF_DAMPING = 0.05
+_BELT_HZ, _BELT_DAMPING = 8.0, 0.2  # how the two inertias swing against each other where there are no leaves
+_BRAKE = 8
 _ENABLE, _PERMIT = int(Output.ENABLE), int(Output.PERMIT)
 
 
 def _of_part(part: str, name: str) -> Any:
-    """A figure of the cut, the feed drive or the rollers, that can be read and set on the saw."""
+    """A figure of the motor, the cut, the feed drive or the rollers, that can be read and set on the saw."""
     return property(attrgetter(f"{part}.{name}"), lambda saw, value: setattr(getattr(saw, part), name, value))
 
 
 class Saw:
+    motor_on: bool = _of_part("motor", "on")
+    supply_rpm: float = _of_part("motor", "supply_rpm")
+    belt_nm: float = _of_part("motor", "belt_nm")
+    starter: str = _of_part("motor", "starter")
     hardness: float = _of_part("cut", "hardness")
     bluntness: float = _of_part("cut", "bluntness")
     feed_force_n: float = _of_part("cut", "feed_force_n")
@@ -47,13 +54,16 @@ class Saw:
         self.cut = Cut(machine, design.overhang_mm, iter(logs))
         self.feed = feed_drive(machine)
         self.rollers = FeedRollers(machine, design)
+        self.motor = MainMotor(machine, design.load, running)
 
-        self.motor_on = running  # the starter's switch; the motor runs while this and the permit are on
-        self.supply_rpm = frame.rpm * 1.02  # the speed with no load; below 0 it turns backwards
-        self.belt_nm = math.inf  # the belt slips above this
-        self.brake_nm = 0.0  # on the crank
-        self.jam_nm = 1.0 * design.coupling.release_torque_nm  # while cut.jammed
-        self.release_nm = design.coupling.release_torque_nm
+        self.idle_nm = machine.adaptive.idle_nm  # friction, once warm
+        self.cold_nm = 0.0  # more friction, from cold grease
+        self.brake_nm = 0.0  # any other drag on the crank
+        self.jam_nm = design.load.full_scale_nm  # while cut.jammed
+        self.release_nm = design.load.release_nm or math.inf
+        self.play_deg = 0.0  # free turn in the coupling, from flank to flank
+        wired = signal_pins(file)["brake"] != NOT_WIRED
+        self.trip_brake = (machine.brake or Brake()) if wired else None  # what the brake output works
         self.tension_n = design.tension_nominal_n or 50_000.0
         self.imposed_rpm: Callable[[float, float], float] | None = None  # of time and angle, in place of the dynamics
 
@@ -63,17 +73,16 @@ class Saw:
         self.load_nm = 0.0  # of the cut and friction, on the crank
         self.ratchets = 0  # cams ridden over
 
-        self._stiffness = design.coupling.stiffness_nm_per_rad
+        self._drive_kg_m2, self.crank_kg_m2 = coupling.drive_inertia_kg_m2, coupling.crank_inertia_kg_m2
+        swinging_kg_m2 = 1 / (1 / self._drive_kg_m2 + 1 / self.crank_kg_m2)
+        leaves = design.coupling
+        self._stiffness = leaves.stiffness_nm_per_rad if leaves else swinging_kg_m2 * (math.tau * _BELT_HZ) ** 2
+        self._damping = 2 * (_LEAF_DAMPING if leaves else _BELT_DAMPING) * math.sqrt(self._stiffness * swinging_kg_m2)
         self._twist_rad = self.torque_nm / self._stiffness
         self.drive_rad = self.crank_rad + self._twist_rad
         self._cam_pitch_rad = max(math.tau / coupling.packs, 4 * self.release_nm / self._stiffness)
-        self._drive_kg_m2, self._crank_kg_m2 = coupling.drive_inertia_kg_m2, coupling.crank_inertia_kg_m2
-        self._damping = 2 * _LEAF_DAMPING * math.sqrt(self._stiffness / (1 / self._drive_kg_m2 + 1 / self._crank_kg_m2))
-        self._rated_nm = _RATED_SHARE * self.release_nm
-        self._motor_slope = self._rated_nm / (_RATED_SLIP * frame.rpm * math.pi / 30)
-        self._idle_nm = machine.adaptive.idle_nm
+        self._braked_s = 0.0
         self._crank_m, self._rod_m, self._sash_kg = frame.stroke_mm / 2000, frame.rod_mm / 1000, frame.sash_kg
-        self._starting = False
 
     @property
     def rpm(self) -> float:
@@ -82,7 +91,7 @@ class Saw:
     @property
     def riding_cams(self) -> bool:
         """The coupling has let go."""
-        return abs(self._stiffness * self._twist_rad) > self.release_nm
+        return self._stiffness * (abs(self._twist_rad) - math.radians(self.play_deg) / 2) > self.release_nm
 
     def set_rpm(self, rpm: float) -> None:
         """Skip a run-up or a coast. A controller that is not already in a fault takes the jump for a broken encoder."""
@@ -109,8 +118,10 @@ class Saw:
         )
 
         cutting_nm = cut.force_n * lever_m
-        inertia = self._crank_kg_m2 + self._sash_kg * lever_m * lever_m
-        friction_nm = self._idle_nm + self.brake_nm + (self.jam_nm if cut.jammed else 0.0)
+        inertia = self.crank_kg_m2 + self._sash_kg * lever_m * lever_m
+        friction_nm = self.idle_nm + self.cold_nm + self.brake_nm + (self.jam_nm if cut.jammed else 0.0)
+        if self.trip_brake:
+            friction_nm += self._braking_nm(self.trip_brake, dt_s, outputs)
         sash_nm = self._sash_kg * lever_m * lever_slope_m * speed * speed
         self.load_nm = cutting_nm + friction_nm
 
@@ -124,7 +135,8 @@ class Saw:
             return
 
         self.torque_nm = torque_nm = self._coupling_nm()
-        self.drive_rad_s += (self._motor_nm(outputs) - torque_nm) / self._drive_kg_m2 * dt_s
+        motor_nm = self.motor.turn(dt_s, self.drive_rad_s, outputs & _PERMIT != 0)
+        self.drive_rad_s += (motor_nm - torque_nm) / self._drive_kg_m2 * dt_s
         speed += (torque_nm - cutting_nm - sash_nm) / inertia * dt_s
         braking = friction_nm / inertia * dt_s
         self.crank_rad_s = speed = speed - braking if speed > braking else speed + braking if speed < -braking else 0.0
@@ -133,21 +145,23 @@ class Saw:
         self._twist_rad += (self.drive_rad_s - speed) * dt_s
 
     def _coupling_nm(self) -> float:
-        """The leaves climb a cam to the release torque, slide over it, and drop into the next seat."""
-        if abs(self._twist_rad) > self._cam_pitch_rad - self.release_nm / self._stiffness / 2:
+        """The leaves take up the play, climb a cam to the release torque, slide over it and drop into the next seat."""
+        last_rad = self._cam_pitch_rad - self.release_nm / self._stiffness / 2
+        if self.release_nm < math.inf and abs(self._twist_rad) > last_rad:
             self._twist_rad -= math.copysign(self._cam_pitch_rad, self._twist_rad)
             self.ratchets += 1
-        spring_nm = self._stiffness * self._twist_rad
+        bent_rad = self._twist_rad
+        if self.play_deg:
+            slack_rad = math.radians(self.play_deg) / 2
+            if -slack_rad < bent_rad < slack_rad:
+                return 0.0
+            bent_rad -= math.copysign(slack_rad, bent_rad)
+        spring_nm = self._stiffness * bent_rad
         if abs(spring_nm) > self.release_nm:
             return math.copysign(0.25 * self.release_nm, self.drive_rad_s - self.crank_rad_s)
         return spring_nm + self._damping * (self.drive_rad_s - self.crank_rad_s)
 
-    def _motor_nm(self, outputs: int) -> float:
-        if not (self.motor_on and outputs & _PERMIT):
-            self._starting = True
-            return -0.01 * self._rated_nm * max(-1.0, min(1.0, self.drive_rad_s))
-        torque_nm = self._motor_slope * (self.supply_rpm * math.pi / 30 - self.drive_rad_s)
-        if self._starting and abs(torque_nm) < 0.2 * self._rated_nm:
-            self._starting = False
-        most_nm = min(self.belt_nm, self._rated_nm * (0.7 if self._starting else 2.2))  # a soft starter
-        return most_nm if torque_nm > most_nm else -most_nm if torque_nm < -most_nm else torque_nm
+    def _braking_nm(self, brake: Brake, dt_s: float, outputs: int) -> float:
+        """The shoes travel for the first half of the delay, and press harder through the second."""
+        self._braked_s = self._braked_s + dt_s if outputs & _BRAKE else 0.0
+        return brake.torque_nm * min(1.0, max(0.0, 2 * self._braked_s / (brake.delay_ms / 1000 + dt_s) - 1))

@@ -6,6 +6,7 @@ from typing import Self
 
 from serial import SerialBase
 
+from framesaw.hil.plant.noise import MillNoise, Noise
 from framesaw.hil.plant.saw import Saw
 from framesaw.hil.plant.sensors import Plant, World
 from framesaw.hil.plant.timber import Timber
@@ -19,7 +20,10 @@ class NotOnThisTarget(Exception):
 
 
 class Bench(ABC):
-    """`file` describes the real machine. The controller is given the same one, unless `configured` is False."""
+    """`file` describes the real machine. The controller is given the same one, unless `configured` is False.
+
+    `noise=Noise()` puts the saw in a noisy mill; `seed` fixes every disturbance.
+    """
 
     name: str
 
@@ -31,6 +35,7 @@ class Bench(ABC):
         logs: Iterable[Timber] = (Timber(),),
         running: bool = True,
         configured: bool = True,
+        noise: Noise | None = None,
     ) -> None:
         self.file = file or load_machine()
         self.configuration = compile_machine(self.file)
@@ -38,6 +43,7 @@ class Bench(ABC):
         self.configured = configured
         self.saw = Saw(self.file, logs, running)
         self.plant = Plant(self.saw, self.file.machine, seed)
+        self.mill = MillNoise(self.plant, noise, seed) if noise else None
         self.world: World = self.plant
         self.time_s = 0.0
         self.outputs = 0  # Output bits at the pins
