@@ -182,5 +182,22 @@ class EmulatedHx711(_Device):
         return Hx711Status(*self._ask("status").values())
 
 
+class EmulatedAnalogueInput(_Device):
+    """A voltage behind a resistance, on GPIO 26 to 29. The chip's converter gives 4096 counts for 3.3 V."""
+
+    def __init__(self, pico: Pico, pin: int, *, source_ohm: float = 0.0, noise_seed: int | None = None) -> None:
+        if not 26 <= pin <= 29:
+            raise ValueError(f"GPIO {pin} is no analogue input: those are 26 to 29")
+        super().__init__(pico, pin=pin, sourceOhm=source_ohm, noiseSeed=noise_seed)
+
+    def feed(self, times_s: ArrayLike, volts: ArrayLike, *, stepped: bool = False) -> None:
+        """Add points to the voltage. Straight lines join them, unless `stepped`."""
+        self._tell("feed", _points(times_s, volts, 1), stepped)
+
+    def cut_wire(self, cut: bool = True) -> None:
+        """The pin then follows the pad's pull. With no pull it floats, which the model takes as full scale."""
+        self._tell("set", {"open": cut})
+
+
 # Their earlier names.
 Encoder, Stepper, Ads131m04, Hx711 = EmulatedEncoder, EmulatedStepper, EmulatedAds131m04, EmulatedHx711

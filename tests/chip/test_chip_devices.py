@@ -5,7 +5,13 @@ import binascii
 import numpy as np
 import pytest
 
-from framesaw.hil.chip.devices import EmulatedAds131m04, EmulatedEncoder, EmulatedHx711, EmulatedStepper
+from framesaw.hil.chip.devices import (
+    EmulatedAds131m04,
+    EmulatedAnalogueInput,
+    EmulatedEncoder,
+    EmulatedHx711,
+    EmulatedStepper,
+)
 
 pytestmark = pytest.mark.chip
 
@@ -151,3 +157,15 @@ def read(pulses):
     assert repl.run("print(read(27), read(27))").split() == ["-123456", "-61728"]
     assert repl.run("clock(1); time.sleep_us(70); clock(0); print(read(25))") == "-123456\n"
     assert model.status()[1:] == (3, 1, 1)
+
+
+def test_an_analogue_input_reads_its_voltage_and_a_pull_loads_it(pico, repl):
+    knob = EmulatedAnalogueInput(pico, 27, source_ohm=2500)
+    knob.feed([0], [1.65])
+    repl.run("adc = machine.ADC(27)")
+    read = "print(adc.read_u16() >> 4)"
+    assert int(repl.run(read)) == 2048
+    repl.run("mem32[0x4001E004 + 4 * 27] = 4")  # sets the pad's pull-down, of 50 kΩ
+    assert int(repl.run(read)) == round(2048 * 50 / 52.5)
+    knob.cut_wire()
+    assert int(repl.run(read)) == 0

@@ -2,6 +2,7 @@
 // back with what has happened on every board since the last. Time passes only in `run`, so every run is repeatable.
 import { readSync, writeSync } from 'node:fs';
 import { Ads131m04 } from './devices/ads131m04.js';
+import { AnalogueInput } from './devices/analogue.js';
 import { Encoder } from './devices/encoder.js';
 import { Hx711 } from './devices/hx711.js';
 import { Stepper } from './devices/stepper.js';
@@ -9,7 +10,7 @@ import { HardFault } from './memory.js';
 import { Pico } from './pico.js';
 import { Timeline } from './timeline.js';
 
-const DEVICES = { Ads131m04, Encoder, Hx711, Stepper };
+const DEVICES = { Ads131m04, AnalogueInput, Encoder, Hx711, Stepper };
 const RELEASED = 2;
 // Wired boards take turns. Their pins and PIO keep exact order; their processors are at most this far apart.
 const TURN_NS = 2000;

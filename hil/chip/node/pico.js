@@ -24,6 +24,8 @@ export class Pico {
   host = new UsbHost();
   flashChip = new FlashChip(this.memory);
   spiDevices = [];
+  /** By the channel of the chip's own converter. */
+  analogueInputs = [];
   /** Null without power. */
   chip = null;
   boots = 0;
@@ -98,6 +100,11 @@ export class Pico {
     });
     connectSpi(chip, bank, this.spiDevices);
     extendDma(chip, pins);
+    const startConversion = chip.adc.onADCRead;
+    chip.adc.onADCRead = (channel) => {
+      chip.adc.channelValues[channel] = this.analogueInputs[channel]?.convert() ?? 0;
+      startConversion(channel);
+    };
     pins.interruptsWait = () => bank.interruptsOn || chip.pio[0].interruptsOn || chip.pio[1].interruptsOn;
     chip.peripherals[WATCHDOG].onWatchdogTrigger = () => {
       chip.peripherals[WATCHDOG].alarm.enable = false; // or it fires again and again in the same instant
