@@ -5,21 +5,33 @@ from typing import Annotated
 
 import typer
 
-from framesaw.hil.sim.trace import read_trace, replay_trace
+from framesaw.hil.sim.trace import replay_trace
 from framesaw.host.check.crosscheck import check_log
 from framesaw.host.cli.commands.log import new_log_path
-from framesaw.host.cli.options import Decimal, Encoding, Json, MachineFile, Settings, emit
+from framesaw.host.cli.options import Decimal, Encoding, Json, MachineFile, Settings, Sheet, emit
 from framesaw.host.cli.progress import progress
+from framesaw.host.files.trace import read_trace
 from framesaw.host.machine.compile import START_MARGIN
 from framesaw.host.machine.file import load_machine
 from framesaw.host.machine.limits import derive
 
+_COLUMN = "column, by its name or number. Found if omitted."
+
 
 def replay(
-    trace: Annotated[Path, typer.Argument(help="A table of time_s, crank_deg (unwrapped) and, if known, torque_nm.")],
+    trace: Annotated[Path, typer.Argument(help="A table of time, crank angle and, if known, torque.")],
     out: Annotated[Path | None, typer.Option("--out", help="The log to write. Default: a new one here.")] = None,
     machine: MachineFile = None,
     settings: Settings = None,
+    time: Annotated[str | None, typer.Option("--time", "--time-column", help=f"The time's {_COLUMN}")] = None,
+    angle: Annotated[str | None, typer.Option("--angle", "--angle-column", help=f"The angle's {_COLUMN}")] = None,
+    torque: Annotated[
+        str | None, typer.Option("--torque", "--torque-column", help=f"The torque's {_COLUMN} Or: none.")
+    ] = None,
+    time_unit: Annotated[str | None, typer.Option(help="If the header has none: s, ms or us.")] = None,
+    angle_unit: Annotated[str | None, typer.Option(help="If the header has none: deg, rad, rev or '0.09 deg'.")] = None,
+    torque_unit: Annotated[str | None, typer.Option(help="If the header has none: Nm, kNm or '39.4 Nm'.")] = None,
+    sheet: Sheet = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
     as_json: Json = False,
@@ -29,7 +41,12 @@ def replay(
     The index and top dead centre are at multiples of 360°.
     """
     path = new_log_path(None, out, "replay")
-    recorded, file = read_trace(trace, encoding, decimal), load_machine(machine, settings or ())
+    file = load_machine(machine, settings or ())
+    columns = {"time": time, "angle": angle, "torque": torque}
+    units = {"time": time_unit, "angle": angle_unit, "torque": torque_unit}
+    recorded = read_trace(
+        trace, encoding, decimal, sheet=sheet, columns=columns, units=units, rpm=file.machine.frame.rpm
+    )
     with progress("Replaying") as advance:
         events = replay_trace(recorded, file, path, advance)
     with progress("Checking") as advance:
@@ -38,9 +55,7 @@ def replay(
     told = [event for event in events if event.kind in ("state", "fault")]
     lines = [f"{max(event.time_s, recorded.time_s[0]):9.3f} s  {event.text}" for event in told]
     faults = [event.data | {"time_s": event.time_s} for event in events if event.kind == "fault"]
-    notes = []
-    if recorded.torque_nm is None:
-        notes.append("The trace has no torque_nm column, so the saw was taken to be idling.")
+    notes = list(recorded.notes)
     if not starts_s:
         start_rpm = START_MARGIN * derive(file).min_rpm
         notes.append(

@@ -1,7 +1,6 @@
 """Runs the firmware on a recording of a real crank, in place of the plant."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy.interpolate import PchipInterpolator
 
 from framesaw.hil.plant.sensors import PANEL_AT_REST, AdcFault, Signals
 from framesaw.hil.sim.simulator import SimBench
-from framesaw.host.files.table import read_table
+from framesaw.host.files.trace import Trace, read_trace
 from framesaw.host.link.controller import connect
 from framesaw.host.log.entries import Event
 from framesaw.host.log.recording import Recording
@@ -19,9 +18,8 @@ from framesaw.shared.layout.codes import Panel, State
 from framesaw.shared.layout.memory import S
 from framesaw.shared.methods.feed import Floats
 
-LONGEST_S = 3600.0
-FASTEST_RPM = 3000.0  # far past any frame saw: a trace above it has a wrong unit or a wrapped angle
-GREATEST_NM = 1e12
+__all__ = ["Trace", "TraceWorld", "read_trace", "replay_trace"]
+
 _LEAD_IN_S = 0.2005  # before the trace, for the board to boot and the link to open
 _WINDOW_S = 1.0
 # A trace has no such sensors, and its torque need not swing.
@@ -34,48 +32,6 @@ _SETTINGS = [
     "encoders.crank.index_offset_deg=0",
     "encoders.crank.reverse=false",
 ]
-
-
-@dataclass(frozen=True)
-class Trace:
-    time_s: Floats
-    crank_deg: Floats
-    torque_nm: Floats | None
-
-    @property
-    def top_rpm(self) -> float:
-        """Over about 0.2 s, so that jitter does not count."""
-        times_s = np.linspace(self.time_s[0], self.time_s[-1], 2 + int(np.ptp(self.time_s) / 0.2))
-        return float(np.max(np.diff(np.interp(times_s, self.time_s, self.crank_deg)) / np.diff(times_s)) / 6)
-
-
-def read_trace(path: Path, encoding: str | None = None, decimal: str | None = None) -> Trace:
-    table = read_table(path, ["time_s", "crank_deg"], encoding=encoding, decimal=decimal)
-    time_s, crank_deg = table.numbers("time_s"), table.numbers("crank_deg")
-    if len(time_s) < 2:
-        raise table.error(0, "time_s", "is the only time; a trace needs at least two rows")
-    if len(backwards := np.flatnonzero(np.diff(time_s) <= 0)):
-        row = int(backwards[0])
-        raise table.error(
-            row + 1, "time_s", f"is {time_s[row + 1]:g} after {time_s[row]:g}; time must rise in every row"
-        )
-    if not -1e9 < time_s[0] < 4e9:  # a log's times are unsigned nanoseconds, and the trace's are added to the date
-        raise table.error(0, "time_s", f"is {time_s[0]:g}; it must be from -1e9 to 4e9. Is it in seconds?")
-    if time_s[-1] - time_s[0] > LONGEST_S:
-        row = len(time_s) - 1
-        raise table.error(row, "time_s", f"is {time_s[-1]:g}; a trace spans at most {LONGEST_S:g} s. Is it in seconds?")
-    turned_deg = np.diff(crank_deg)
-    wrapped = (turned_deg < -180) & (np.ptp(crank_deg) <= 720)
-    if len(jumps := np.flatnonzero(wrapped | (np.abs(turned_deg) > FASTEST_RPM * 6 * np.diff(time_s) + 1))):
-        row = int(jumps[0])
-        problem = f"jumps from {crank_deg[row]:g} to {crank_deg[row + 1]:g}; the angle must run on past 360, in degrees"
-        raise table.error(row + 1, "crank_deg", problem)
-    torque_nm = table.numbers("torque_nm") if "torque_nm" in table else None
-    if torque_nm is not None and len(wild := np.flatnonzero(np.abs(torque_nm) > GREATEST_NM)):
-        row = int(wild[0])
-        problem = f"is {torque_nm[row]:g}; it must be within ±{GREATEST_NM:g}. Is it a logger's mark for no reading?"
-        raise table.error(row, "torque_nm", problem)
-    return Trace(time_s, crank_deg, torque_nm)
 
 
 class TraceWorld:

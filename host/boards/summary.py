@@ -11,6 +11,7 @@ from framesaw.host.boards.advice import Advice, advise
 from framesaw.host.boards.charts import draw_boards
 from framesaw.host.boards.measurements import Measurements
 from framesaw.host.calculators.answer import Answer, Listing
+from framesaw.shared.errors import MethodError
 from framesaw.shared.methods.thickness import Batch
 
 _PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
@@ -43,7 +44,28 @@ def summarise(measured: Measurements, values: Mapping[str, Any], drop_outliers: 
     _add_thinnest(answer, batch)
     _add_outliers(answer, measured, drop_outliers)
     _add_advice(answer, batch, advice)
+    if answer.values["outlier_readings"] and not drop_outliers:
+        answer.warnings += _outliers_effect(measured, values, advice)
     return answer
+
+
+def _outliers_effect(boards: Measurements, values: Mapping[str, Any], advice: Advice) -> list[str]:
+    """A warning if the outliers change the advice: one may be a slip of the pen that only looks possible."""
+    try:
+        without = advise(boards.without_outliers().batch, {**values, "nominal_mm": advice.sawing.nominal_mm})
+    except MethodError:  # too few readings are left
+        return []
+    if without.spacer_mm == advice.spacer_mm:
+        return []
+    readings = boards.batch.readings_mm
+    thinnest_is_worst = boards.batch.mean_mm - boards.batch.min_mm > boards.batch.max_mm - boards.batch.mean_mm
+    worst_mm = boards.batch.min_mm if thinnest_is_worst else boards.batch.max_mm
+    row, point = divmod(int((readings == worst_mm).argmax()), readings.shape[1])
+    return [
+        f"Outliers move the spacer from {without.spacer_mm:g} to {advice.spacer_mm:g} mm. The worst is {worst_mm:.2f} "
+        f"mm, in line {boards.line(row)}, column {boards.points[point]}. If they are wrong readings, correct them or "
+        "add --drop-outliers."
+    ]
 
 
 def _add_points(answer: Answer, boards: Measurements) -> None:
@@ -66,8 +88,9 @@ def _add_outliers(answer: Answer, boards: Measurements, dropped: bool) -> None:
     readings, (low, high) = boards.batch.readings_mm, boards.batch.outlier_fences_mm()
     rows, points = np.nonzero(boards.batch.outliers())
     worst = np.argsort(-np.abs(readings[rows, points] - (low + high) / 2), kind="stable")[:_OUTLIERS_LISTED]
+    labels = boards.labels(rows[worst].tolist())
     found = [
-        (boards.lines[row], boards.labels[row], boards.points[point], float(readings[row, point]))
+        (boards.line(row), labels[row], boards.points[point], float(readings[row, point]))
         for row, point in zip(rows[worst], points[worst], strict=True)
     ]
     answer.values |= {

@@ -1,12 +1,15 @@
 """Turns a CSV file or a workbook into numbered rows of trimmed text cells, without the blank rows."""
 
+import contextlib
 import csv
 import datetime
 import io
 import itertools
+import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 from framesaw.host.errors import UserError
 from framesaw.host.files.numbers import is_ambiguous, is_number
@@ -20,11 +23,16 @@ _DELIMITERS = ("\t", ";", "|", ",")  # on a tie the comma loses, since it may be
 
 
 def csv_rows(text: str, delimiter: str, name: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    return _within_width(_split(text, delimiter, name), name)
+
+
+def _split(text: str, delimiter: str, name: str) -> Iterator[Row]:
+    lines = (line[0] for line in re.finditer(r".*\n|.+", text))  # StringIO would copy the text at 4 bytes a letter
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for cells in reader:
-            if trimmed := _trim(cells, name, line):
+            if trimmed := _trim(cells):
                 yield line, trimmed
             line = reader.line_num + 1
     except csv.Error:
@@ -33,11 +41,14 @@ def csv_rows(text: str, delimiter: str, name: str) -> Iterator[Row]:
 
 def find_delimiter(text: str, name: str) -> str:
     """The delimiter that splits the first rows into the most cells that are whole numbers or words."""
-    head = text.lstrip()[:100_000]
+    head = text[:1_000_000].lstrip()[:100_000]
+    for delimiter in (*_DELIMITERS, " "):
+        if head.partition("\n")[0].count(delimiter) > 2 * MAX_COLUMNS:  # the head may hold nothing but the header
+            return delimiter
 
     def score(delimiter: str) -> tuple[int, int]:
         try:
-            rows = [cells for _, cells in itertools.islice(csv_rows(head, delimiter, name), SAMPLE_ROWS)]
+            rows = [cells for _, cells in itertools.islice(_split(head, delimiter, name), SAMPLE_ROWS)]
         except UserError:
             return 0, 0
         split = [cells for cells in rows if len(cells) > 1 and any(map(is_number, cells))]
@@ -53,27 +64,35 @@ def _joins_numbers(cell: str) -> bool:
     return any(mark in cell and is_number(cell.rsplit(mark, 1)[1].strip(' "')) for mark in _DELIMITERS[:-1])
 
 
-def workbook_sheets(data: bytes, name: str) -> dict[str, list[Row]]:
-    """The visible sheets of an xlsx file. A formula gives the value that was last saved with it."""
-    import openpyxl
+def workbook_sheets(data: bytes, name: str) -> dict[str, Iterator[Row]]:
+    """The visible sheets of an xlsx file, read as they are needed. A formula gives its last saved value."""
+    import openpyxl  # takes 0.3 s, which a CSV file need not wait for
 
-    try:
+    def rows(sheet: Any) -> Iterator[Row]:
+        sheet.reset_dimensions()  # some programs store a wrong size
+        numbered = enumerate(sheet.iter_rows(values_only=True), 1)
+        while True:
+            with _reading_workbook(name):
+                batch = list(itertools.islice(numbered, SAMPLE_ROWS))
+            if not batch:
+                return
+            yield from ((line, cells) for line, values in batch if (cells := _trim(map(_as_text, values))))
+
+    with _reading_workbook(name):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
                 raise UserError(f"{name} is too large: the limit is {MAX_UNPACKED_BYTES / 1e6:g} MB once unpacked.")
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    return {sheet.title: _within_width(rows(sheet), name) for sheet in visible}
+
+
+@contextlib.contextmanager
+def _reading_workbook(name: str) -> Iterator[None]:
+    try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl remarks on styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets = {}
-            for sheet in book.worksheets:
-                if sheet.sheet_state == "visible":
-                    sheet.reset_dimensions()  # some programs store a wrong size
-                    sheets[sheet.title] = [
-                        (line, cells)
-                        for line, values in enumerate(sheet.iter_rows(values_only=True), 1)
-                        if (cells := _trim([_as_text(value) for value in values], name, line))
-                    ]
-            return sheets
+            yield
     except UserError:
         raise
     except Exception:  # openpyxl lets through whatever its zip and XML parsers raise
@@ -84,15 +103,23 @@ def _as_text(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, datetime.datetime):
-        return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
+        return value.isoformat(" ").removesuffix(" 00:00:00")
     text = str(value)
     return f"{text}0" if isinstance(value, float) and is_ambiguous(text) else text  # 1.7610 has only one reading
 
 
-def _trim(cells: list[str], name: str, line: int) -> list[str]:
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    if len(cells) > MAX_COLUMNS:
-        raise UserError(f"{name}, line {line}: {len(cells)} columns, and the limit is {MAX_COLUMNS}.")
-    return cells
+def _trim(cells: Iterable[str]) -> list[str]:
+    trimmed = [cell.strip() for cell in cells]
+    while trimmed and not trimmed[-1]:
+        trimmed.pop()
+    return trimmed
+
+
+def _within_width(rows: Iterator[Row], name: str) -> Iterator[Row]:
+    for line, cells in rows:
+        if len(cells) > MAX_COLUMNS:
+            raise UserError(
+                f"{name}, line {line}: the table is too wide. It has {len(cells)} columns, and the limit is "
+                f"{MAX_COLUMNS}. If its records run from left to right, turn it so that each has a row."
+            )
+        yield line, cells

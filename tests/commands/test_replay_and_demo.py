@@ -41,7 +41,7 @@ def test_a_trace_keeps_its_own_time_and_angle_and_its_torque_trips(tmp_path, cli
         ("time_s,angle\n0,0\n1,5\n", "crank_deg"),
         ("time_s,crank_deg\n0,0\n", "at least two rows"),
         ("time_s,crank_deg\n0,0\n0.2,5\n0.1,9\n", "time must rise"),
-        ("time_s,crank_deg\n0,350\n0.1,359\n0.2,4\n", "run on past 360"),
+        ("time_s,crank_deg\n0,350\n0.5,359\n1,4\n", "whole turns could be lost"),
         ("time_s,crank_deg\n0,0\n20000,15000\n", "Is it in seconds?"),
         ("time_s,crank_deg\n0,0\n0.1,nan\n", "crank_deg"),
     ],

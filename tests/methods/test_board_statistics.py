@@ -133,10 +133,10 @@ def test_the_unit_settles_a_mark_before_three_digits(saved, text, unit, first_mm
 
 def test_outliers_are_listed_and_can_be_left_out(saved):
     lines = [f"b{n},{a},{b},{c}" for n, (a, b, c) in enumerate(ROWS)]
-    boards = read_boards(saved("\n".join(["Name,A,B,C", *lines, "<img src=x>,50.1,5.02,"])))
+    boards = read_boards(saved("\n".join(["Name,A,B,C", *lines, "<img src=x>,50.1,25.02,"])))
     kept, dropped = summarise(boards, {}), summarise(boards, {}, drop_outliers=True)
-    assert kept.values["outliers"] == [{"line": 7, "label": "<img src=x>", "point": "B", "thickness_mm": 5.02}]
-    assert (kept.values["min_mm"], dropped.values["min_mm"]) == (5.02, 49.7)
+    assert kept.values["outliers"] == [{"line": 7, "label": "<img src=x>", "point": "B", "thickness_mm": 25.02}]
+    assert (kept.values["min_mm"], dropped.values["min_mm"]) == (25.02, 49.7)
     assert "&lt;img src=x&gt;" in kept.page().render()
     assert any("1 reading(s) are missing" in warning for warning in kept.warnings)
 

@@ -32,8 +32,13 @@ class Unit(StrEnum):
 
 def boards(
     file: Annotated[Path, typer.Argument(help="CSV or xlsx: a row for each board, a column for each point.")],
-    unit: Annotated[Unit, typer.Option(case_sensitive=False, help="Of the readings; a mil is 0.001 inch.")] = Unit.mm,
-    points: Annotated[str, typer.Option(help="Columns of thickness, such as A,B,C. Found if omitted.")] = "",
+    unit: Annotated[
+        Unit | None,
+        typer.Option(case_sensitive=False, help="Of the readings; a mil is 0.001 inch. Default: the header's, or mm."),
+    ] = None,
+    points: Annotated[
+        str, typer.Option("--points", "--columns", help="Columns of thickness: A,B,C or 2,3,4. Found if omitted.")
+    ] = "",
     nominal_mm: Annotated[float | None, typer.Option(help="Dry thickness that the boards are sold as.")] = None,
     spacer_mm: Annotated[float | None, typer.Option(help="The spacer that cut these boards.")] = None,
     lower_tolerance_mm: LowerTolerance = None,
@@ -63,6 +68,6 @@ def boards(
             raise UserError(f"--out names the measurements themselves, {file}. Choose another name.")
         refuse_overwrite(out, force)
     values = gather(flags, "spacers", machine, settings)
-    named = [name.strip() for name in points.split(",") if name.strip()]
-    measured = read_boards(file, unit.value, named, encoding=encoding, decimal=decimal, sheet=sheet)
+    named = [name.strip() for name in points.split(";" if ";" in points else ",") if name.strip()]
+    measured = read_boards(file, unit and unit.value, named, encoding=encoding, decimal=decimal, sheet=sheet)
     summarise(measured, values, drop_outliers).deliver(as_json, out, force)
