@@ -1,4 +1,4 @@
-"""`framesaw boards`: CPU time for 5000 boards of six points, and its growth at ten times that size."""
+"""`framesaw boards`: CPU time for 5000 boards of six points, its growth, and the memory for a 47 MB table."""
 
 import subprocess
 import sys
@@ -15,9 +15,12 @@ from framesaw.host.boards.summary import summarise
 BOARDS = 5000
 MAX_SECONDS = 2.0
 MAX_GROWTH = 14.0  # linear is 10 and quadratic is 100
+BIG_BYTES = 47_000_000
+MAX_BIG_MB = 467
 _TIMED_COMMAND = """
-import atexit, sys, time
-atexit.register(lambda: print(time.process_time()))
+import atexit, resource, sys, time
+per_mb = 1e6 if sys.platform == "darwin" else 1e6 / 1024
+atexit.register(lambda: print(time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_mb))
 from framesaw.host.cli.main import main
 main(sys.argv[1:])
 """
@@ -42,11 +45,12 @@ def write_boards(path: Path, boards: int) -> Path:
     return path
 
 
-def command_seconds(path: Path) -> float:
-    """The whole command, with Python's start and the HTML page."""
+def command_cost(path: Path) -> tuple[float, float]:
+    """CPU seconds and peak megabytes of the whole command, with Python's start and the HTML page."""
     arguments = ["boards", str(path), "--unit", "mil", "--out", str(path.with_suffix(".html")), "--force"]
     run = subprocess.run([sys.executable, "-c", _TIMED_COMMAND, *arguments], capture_output=True, text=True, check=True)
-    return float(run.stdout.splitlines()[-1])
+    seconds, megabytes = map(float, run.stdout.splitlines()[-1].split())
+    return seconds, megabytes
 
 
 def work_seconds(path: Path) -> float:
@@ -61,14 +65,19 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         for form in ("csv", "xlsx"):
             small, large = (write_boards(Path(folder, f"{count}.{form}"), count) for count in (BOARDS, 10 * BOARDS))
-            seconds = min(command_seconds(small) for _ in range(2))
+            seconds = min(command_cost(small)[0] for _ in range(2))
             growth = min(work_seconds(large) for _ in range(2)) / min(work_seconds(small) for _ in range(3))
             print(f"boards, {form}: {BOARDS} boards in {seconds:.2f} s of CPU (target: under {MAX_SECONDS:g})")
             print(
                 f"boards, {form}: ten times the boards take {growth:.1f} times as long (target: under {MAX_GROWTH:g})"
             )
             missed |= seconds >= MAX_SECONDS or growth >= MAX_GROWTH
-    return int(missed)
+        header, _, rows = Path(folder, f"{BOARDS}.csv").read_text().partition("\n")
+        big = Path(folder, "big.csv")
+        big.write_text(f"{header}\n{rows * (BIG_BYTES // len(rows))}")
+        seconds, megabytes = command_cost(big)
+        print(f"boards: a 47 MB table takes {megabytes:.0f} MB (target: under {MAX_BIG_MB}) and {seconds:.0f} s of CPU")
+    return int(missed or megabytes >= MAX_BIG_MB)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from framesaw.host.boards.columns import sort_columns
 from framesaw.host.errors import UserError
 from framesaw.host.files.table import Table, read_table
-from framesaw.shared.methods.thickness import MAX_THICKNESS_MM, Batch, Floats
+from framesaw.shared.methods.thickness import MAX_THICKNESS_MM, Batch, Floats, quantiles
 
 MM_PER_UNIT = {"mm": 1.0, "mil": 0.0254, "in": 25.4, "cm": 10.0}
 _USUAL_MM = (8, 400)
@@ -48,7 +48,7 @@ class Measurements:
         readings = np.where(self.batch.outliers(), np.nan, self.batch.readings_mm)
         kept = ~np.isnan(readings).all(axis=1)
         readings = readings if kept.all() else readings[kept]
-        return replace(self, batch=Batch(readings), rows=self.rows[kept])
+        return replace(self, batch=Batch(readings), rows=self.rows if kept.all() else self.rows[kept])
 
 
 def read_boards(
@@ -113,7 +113,7 @@ def _remove_impossible(table: Table, points: list[int], readings: Floats) -> lis
     """Blank the readings that no board can have, such as 513 among readings of 51.3, and name them."""
     if np.isnan(readings).all():
         return []
-    usual = float(np.nanmedian(readings))
+    usual = float(quantiles(readings, [0.5])[0])
     rows = np.flatnonzero(((readings < _POSSIBLE[0] * usual) | (readings > _POSSIBLE[1] * usual)).any(axis=1))
     suspects = readings[rows]
     # A board is judged by its reading that is nearest the usual size, unless even that one is far out.

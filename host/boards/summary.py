@@ -1,6 +1,7 @@
 """What `framesaw boards` says about a batch."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from framesaw.shared.methods.thickness import Batch
 _PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
 _OUTLIERS_SHOWN = 10
 _OUTLIERS_LISTED = 1000
+_BOARDS_COMPARED = 200_000
 
 
 def summarise(measured: Measurements, values: Mapping[str, Any], drop_outliers: bool = False) -> Answer:
@@ -36,9 +38,9 @@ def summarise(measured: Measurements, values: Mapping[str, Any], drop_outliers: 
     answer.add("max_mm", "Thickest reading", batch.max_mm, "mm")
     answer.add("thinnest_mean_mm", "Thinnest section of a board: mean", float(batch.thinnest_mm.mean()), "mm", 3)
     answer.add("thinnest_sd_mm", "Thinnest section of a board: deviation", batch.thinnest_sd_mm, "mm", 3)
-    for name, chart in (("mean", batch.mean_chart()), ("sd", batch.sd_chart())):
+    for name, chart in (("mean", batch.mean_chart), ("sd", batch.sd_chart)):
         title = f"Boards outside the control limits of the {'deviation' if name == 'sd' else name}"
-        answer.add(f"out_of_control_{name}", title, int(chart.outside.sum()), decimals=0)
+        answer.add(f"out_of_control_{name}", title, int(chart().outside.sum()), decimals=0)
     answer.values |= {"readings": int(batch.counts.sum()), "board_mean_sd_mm": batch.board_mean_sd_mm}
     _add_points(answer, boards)
     _add_thinnest(answer, batch)
@@ -51,19 +53,22 @@ def summarise(measured: Measurements, values: Mapping[str, Any], drop_outliers: 
 
 def _outliers_effect(boards: Measurements, values: Mapping[str, Any], advice: Advice) -> list[str]:
     """A warning if the outliers change the advice: one may be a slip of the pen that only looks possible."""
+    stride = len(boards.batch) // _BOARDS_COMPARED + 1
+    sample = replace(boards, batch=Batch(boards.batch.readings_mm[::stride]), rows=boards.rows[::stride])
+    values = {**values, "nominal_mm": advice.sawing.nominal_mm}
     try:
-        without = advise(boards.without_outliers().batch, {**values, "nominal_mm": advice.sawing.nominal_mm})
+        moved_mm = advise(sample.batch, values).spacer_mm - advise(sample.without_outliers().batch, values).spacer_mm
     except MethodError:  # too few readings are left
         return []
-    if without.spacer_mm == advice.spacer_mm:
+    if not moved_mm:
         return []
     readings = boards.batch.readings_mm
     thinnest_is_worst = boards.batch.mean_mm - boards.batch.min_mm > boards.batch.max_mm - boards.batch.mean_mm
     worst_mm = boards.batch.min_mm if thinnest_is_worst else boards.batch.max_mm
     row, point = divmod(int((readings == worst_mm).argmax()), readings.shape[1])
     return [
-        f"Outliers move the spacer from {without.spacer_mm:g} to {advice.spacer_mm:g} mm. The worst is {worst_mm:.2f} "
-        f"mm, in line {boards.line(row)}, column {boards.points[point]}. If they are wrong readings, correct them or "
+        f"Outliers move the spacer by {moved_mm:+.2g} mm. The worst is {worst_mm:.2f} mm, "
+        f"in line {boards.line(row)}, column {boards.points[point]}. If they are wrong readings, correct them or "
         "add --drop-outliers."
     ]
 

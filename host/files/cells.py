@@ -9,7 +9,7 @@ import numpy as np
 from framesaw.host.files.sheets import Row
 
 SEPARATOR = "\0"  # no text file and no workbook holds one
-_BLOCK_CELLS = 100_000
+_BLOCK_CELLS = 10_000
 
 
 class Column:

@@ -1,10 +1,10 @@
 """The one place that decodes users' files."""
 
 import codecs
+import io
+import itertools
 import re
 from pathlib import Path
-
-from charset_normalizer import from_bytes
 
 from framesaw.host.errors import UserError
 
@@ -18,12 +18,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*[\xc0-\xff][A-Za-z\xc0-\xff]*")
+_WORD = re.compile(rb"[A-Za-z\xc0-\xff]+")
 _UTF8_WORD = re.compile(rb"(?:[\xd0\xd1][\x80-\xbf]){3}|[a-z]\xc3[\x9f-\xbf][a-z]")
 _WESTERN_SIGNS = (b"\xd7", b"\xd8", b"\xf7", b"\xb2", b"\xb3", b"\xbc", b"\xbd", b"\xbe", b"\xba", b"\x80", b"\xa3")
 _NUMERO_SIGN = b"\xb9"
 _LETTER = re.compile(rb"[\xc0-\xff]")
-_SAMPLE_BYTES = 100_000
+_SAMPLE_LINES = 2000
 
 
 def read_text(path: Path | str, encoding: str | None = None, max_bytes: int = MAX_TEXT_BYTES) -> str:
@@ -78,9 +78,13 @@ def _detect(data: bytes, name: str) -> str:
     except UnicodeDecodeError:
         if 0 in data:
             return "latin-1"  # decodes anything, so the caller gets as far as naming the zero bytes
-        if not _UTF8_WORD.search(data):  # else it is damaged UTF-8, and decoding names the line
+        if not _UTF8_WORD.search(_lines_beyond_ascii(data)):  # else it is damaged UTF-8, and decoding names the line
             return _code_page(data, name)
     return "utf-8"
+
+
+def _lines_beyond_ascii(data: bytes) -> bytes:
+    return b"".join(itertools.islice((line for line in io.BytesIO(data) if not line.isascii()), _SAMPLE_LINES))
 
 
 def _code_page(data: bytes, name: str) -> str:
@@ -88,17 +92,20 @@ def _code_page(data: bytes, name: str) -> str:
 
     charset-normalizer decides only if there is no such word, because it misreads short names such as "Рама 2Р75".
     """
+    lines = _lines_beyond_ascii(data)
     cyrillic = western = 0
-    for word in _WORD.finditer(data):
-        if min(word[0]) < 0x80:
-            western += 1
-        elif len(word[0]) > 1:
-            cyrillic += 1
+    for word in _WORD.findall(lines):
+        if not word.isascii():
+            if min(word) < 0x80:
+                western += 1
+            elif len(word) > 1:
+                cyrillic += 1
     if cyrillic == western:
         cyrillic, western = int(_NUMERO_SIGN in data), int(any(sign in data for sign in _WESTERN_SIGNS))
     if cyrillic != western:
         return "cp1251" if cyrillic > western else "cp1252"
-    lines = b"\n".join(line for line in data[:_SAMPLE_BYTES].splitlines() if not line.isascii())
+    from charset_normalizer import from_bytes  # noqa: PLC0415 (every command reads a file, and few come this far)
+
     guesses = list(from_bytes(lines, cp_isolation=["cp1251", "cp1252"], threshold=1))
     if len(_LETTER.findall(lines)) > 1 and guesses and all(guesses[0].chaos < other.chaos for other in guesses[1:]):
         return guesses[0].encoding

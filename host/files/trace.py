@@ -58,6 +58,8 @@ def read_trace(
     """
     table = read_table(path, encoding=encoding, decimal=decimal, sheet=sheet, recognise=is_trace_header)
     found = find_columns(table, columns or {}, units or {})
+    if "torque" in found and not any(table.texts(found["torque"].index)):  # a channel that was not recorded
+        del found["torque"]
     by_clock = _CLOCK.fullmatch(table.texts(found["time"].index, [0])[0]) is not None
     time_s = _clock_times_s(table, found["time"].index) if by_clock else _converted(table, found["time"])
     _check_times(table, found["time"].index, time_s)
@@ -88,7 +90,7 @@ def _notes(table: Table, found: dict[str, TraceColumn], bare: list[str]) -> tupl
     ]
     if "torque" not in found:
         hint = " If another column holds the torque, name it with --torque." if len(table.columns) > 2 else ""
-        notes.append(f"The trace has no torque_nm column, so the saw was taken to be idling.{hint}")
+        notes.append(f"The trace has no torque_nm, so the saw was taken to be idling.{hint}")
     return tuple(notes)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import stdtrit
 
 from framesaw.host.report.output import Stretch
 from framesaw.shared.methods.feed import Floats
@@ -44,8 +45,6 @@ def _fit(x: Floats, y: Floats, weights: Floats) -> tuple[float, float, float]:
 
 
 def _trend(run: Sequence[Stretch]) -> Trend:
-    from scipy.special import stdtrit
-
     at_m, weights, work, force = np.array([(s.middle_m, s.length_mm, s.work_kj_m, s.feed_force_n) for s in run]).T
     start, end, error = _fit(at_m, work, weights)
     force_start, force_end, _ = _fit(at_m, force, weights)

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtr
 
 from framesaw.shared.errors import MethodError
 from framesaw.shared.methods.quantities import require
@@ -19,6 +21,7 @@ _RANGE_OF_TWO = 2 / math.sqrt(math.pi)  # d₂: mean gap between two normal valu
 _FAR_OUT = 3.0  # Tukey's outer fence, in interquartile ranges
 _NORMAL_IQR = 1.349
 _ROUNDING_MM = 1e-9
+_BLOCK = 10_000
 
 
 @dataclass(frozen=True)
@@ -42,17 +45,21 @@ class Batch:
         self.readings_mm = readings = np.asarray(thickness_mm, dtype=np.float64)
         if readings.ndim != 2:
             raise MethodError("thickness_mm must have a row for each board and a column for each point.")
-        self.counts = np.count_nonzero(~np.isnan(readings), axis=1)
+        self.counts = np.count_nonzero(~np.isnan(readings), axis=1).astype(np.int32)
         require("the number of boards", len(readings), 2, math.inf)
         require("the number of readings on a board", self.counts.min(), 1, math.inf)
         require("the most readings on any one board", self.counts.max(), 2, math.inf)
-        self.thinnest_mm: Floats = np.nanmin(readings, axis=1)
+        self.thinnest_mm: Floats = np.fmin.reduce(readings, axis=1)
         self.min_mm, self.max_mm = float(self.thinnest_mm.min()), float(np.nanmax(readings))
         for extreme in (self.min_mm, self.max_mm):
             require("a thickness in mm", extreme, 1e-6, MAX_THICKNESS_MM)
-        self.means_mm: Floats = np.nanmean(readings, axis=1)
-        self.mean_mm = float(np.nanmean(readings))
-        squares = np.nansum((readings - self.means_mm[:, None]) ** 2, axis=1)
+        self.means_mm: Floats = np.empty(len(readings))
+        squares = np.empty(len(readings))
+        for first in range(0, len(readings), _BLOCK):  # NumPy's NaN functions copy all that they are given
+            boards = slice(first, first + _BLOCK)
+            self.means_mm[boards] = np.nanmean(readings[boards], axis=1)
+            squares[boards] = np.nansum((readings[boards] - self.means_mm[boards, None]) ** 2, axis=1)
+        self.mean_mm = float(np.average(self.means_mm, weights=self.counts))
         self.sds_mm: Floats = np.sqrt(squares / np.where(self.counts > 1, self.counts - 1, np.nan))
         self.within_sd_mm = math.sqrt(squares.sum() / (self.counts - 1).sum())
 
@@ -68,7 +75,7 @@ class Batch:
         """By analysis of variance: the scatter of the boards' means, less what their own unevenness puts into it."""
         total, freedom = self.counts.sum(), len(self) - 1
         mean_square = (self.counts * (self.means_mm - self.mean_mm) ** 2).sum() / freedom
-        points = (total - (self.counts**2).sum() / total) / freedom
+        points = (total - (self.counts.astype(np.int64) ** 2).sum() / total) / freedom
         return math.sqrt(max(mean_square - self.within_sd_mm**2, 0) / points)
 
     @property
@@ -88,7 +95,11 @@ class Batch:
 
     def outlier_fences_mm(self) -> tuple[float, float]:
         """Set by the quartiles, which the outliers themselves cannot move."""
-        first, third = np.nanquantile(self.readings_mm, [0.25, 0.75])
+        return self._fences_mm
+
+    @cached_property
+    def _fences_mm(self) -> tuple[float, float]:
+        first, third = quantiles(self.readings_mm, [0.25, 0.75])
         spread = (third - first) or _NORMAL_IQR * self.total_sd_mm  # a coarse gauge reads most boards alike
         return float(first - _FAR_OUT * spread - _ROUNDING_MM), float(third + _FAR_OUT * spread + _ROUNDING_MM)
 
@@ -99,15 +110,16 @@ class Batch:
     def mean_chart(self) -> ControlChart:
         """Limits come from the step between neighbours: within-board scatter would flag ordinary boards."""
         sd = float(np.abs(np.diff(self.means_mm)).mean()) / _RANGE_OF_TWO
-        centre = np.full(len(self), self.means_mm.mean())
-        return ControlChart(self.means_mm, centre, centre - 3 * sd, centre + 3 * sd)
+        levels = (np.broadcast_to(self.means_mm.mean() + side * 3 * sd, len(self)) for side in (0, -1, 1))
+        return ControlChart(self.means_mm, *levels)
 
     def sd_chart(self) -> ControlChart:
         """A board with fewer readings has wider limits."""
-        bias = np.array([_c4(count) for count in range(self.counts.max() + 1)])[self.counts]
-        sd = float(np.nanmean(self.sds_mm / bias))
+        bias = np.array([_c4(count) for count in range(self.counts.max() + 1)])
+        sd = float(np.nanmean(self.sds_mm / bias[self.counts]))
         reach = 3 * sd * np.sqrt(1 - bias**2)
-        return ControlChart(self.sds_mm, bias * sd, np.maximum(bias * sd - reach, 0), bias * sd + reach)
+        levels = (bias * sd, np.maximum(bias * sd - reach, 0), bias * sd + reach)
+        return ControlChart(self.sds_mm, *(level[self.counts] for level in levels))
 
     def sawing(self, wanted: Sawing, spacer_mm: float | None = None) -> Sawing:
         """`wanted`, with the scatter that these green boards show, and the setting error if their spacer is known."""
@@ -130,16 +142,21 @@ class Batch:
 
         Only the shrinkage is taken as normal.
         """
-        from scipy.special import ndtr
-
         allowed = NormalDist().cdf(-sawing.quantile)
-        short_mm = sawing.least_mm + sawing.drying_mm - self.thinnest_mm
+        thinnest_mm, boards = np.unique(self.thinnest_mm, return_counts=True)
+        short_mm = sawing.least_mm + sawing.drying_mm - thinnest_mm
         sd = max(sawing.shrinkage_sd_mm, _ROUNDING_MM)
         low, high = float(short_mm.min()) - 7 * sd, float(short_mm.max()) + 7 * sd
         while high - low > 1e-6:
             middle = (low + high) / 2
-            low, high = (middle, high) if ndtr((short_mm - middle) / sd).mean() > allowed else (low, middle)
+            share = np.average(ndtr((short_mm - middle) / sd), weights=boards)
+            low, high = (middle, high) if share > allowed else (low, middle)
         return high
+
+
+def quantiles(readings: Floats, shares: list[float]) -> Floats:
+    """The quantiles of all the readings that are not NaN. It makes one copy of them, where NumPy's makes three."""
+    return np.asarray(np.quantile(readings[~np.isnan(readings)], shares, overwrite_input=True))
 
 
 def _c4(count: int) -> float:

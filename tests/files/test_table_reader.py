@@ -80,7 +80,15 @@ def test_a_file_past_the_limit_is_refused(tmp_path, read, limit_mb):
 
 
 @pytest.mark.parametrize(
-    ("text", "encoding"), [("Рама №2", "cp1251"), ("Рама 2Р75", "cp1251"), ("Т1;Т2", "cp1251"), ("Öl", "cp1252"), ("Gatter Süd, Ø 500", "cp1252"), ("Рама Süd", "utf-16-le")]
+    ("text", "encoding"),
+    [
+        ("Рама №2", "cp1251"),
+        ("Рама 2Р75", "cp1251"),
+        ("Т1;Т2", "cp1251"),
+        ("Öl", "cp1252"),
+        ("Gatter Süd, Ø 500", "cp1252"),
+        ("Рама Süd", "utf-16-le"),
+    ],
 )
 def test_names_keep_their_letters(saved, text, encoding):
     assert read_text(saved(f'name = "{text}"\r\n'.encode(encoding))) == f'name = "{text}"\n'
