@@ -13,7 +13,7 @@ _OTHER_SIZE = 0.15
 
 
 @dataclass(frozen=True)
-class Advice:
+class SpacerAdvice:
     """`present_mm` is the spacer that cut these boards: as given, or else worked back from their mean."""
 
     sawing: Sawing
@@ -34,7 +34,7 @@ class Advice:
         return self.sawing.too_thin_share(self.present_mm)
 
 
-def advise(batch: Batch, values: Mapping[str, Any]) -> Advice:
+def advise(batch: Batch, values: Mapping[str, Any]) -> SpacerAdvice:
     """`values` are by flag name: any field of `Sawing`, too_thin_percent, spacer_mm, step_mm and boards_mm."""
     values, warnings = dict(values), []
     if "shrinkage_mm" not in values:
@@ -61,7 +61,7 @@ def advise(batch: Batch, values: Mapping[str, Any]) -> Advice:
     spacer_mm = round_up(max(method_3_mm, observed_mm), values.get("step_mm", 0.1))
     if len(batch) < 30:
         warnings.append(f"{len(batch)} boards are too few to choose a spacer by. Measure 30 at least, and better 100.")
-    return Advice(sawing, assumed, present_mm, method_3_mm, observed_mm, spacer_mm, warnings)
+    return SpacerAdvice(sawing, assumed, present_mm, method_3_mm, observed_mm, spacer_mm, warnings)
 
 
 def _likely_nominal_mm(batch: Batch, values: Mapping[str, Any]) -> float:

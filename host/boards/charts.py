@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from framesaw.host.boards.advice import Advice
+from framesaw.host.boards.advice import SpacerAdvice
 from framesaw.host.boards.measurements import Measurements
 from framesaw.host.html.charts import BLUE, GREEN, GREY, ORANGE, RED, chart, dots, line
 from framesaw.host.html.page import Page
@@ -15,7 +15,7 @@ _MOST_DRAWN = 5000
 _BINS = 70
 
 
-def draw_boards(boards: Measurements, advice: Advice, page: Page) -> None:
+def draw_boards(boards: Measurements, advice: SpacerAdvice, page: Page) -> None:
     batch = boards.batch
     _draw_thinnest(page.section("The thinnest section of each board"), batch, advice.least_green_mm)
     page.section("Control charts")

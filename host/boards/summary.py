@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from framesaw.host.boards.advice import Advice, advise
+from framesaw.host.boards.advice import SpacerAdvice, advise
 from framesaw.host.boards.charts import draw_boards
 from framesaw.host.boards.measurements import Measurements
 from framesaw.host.calculators.answer import Answer, Listing
@@ -51,7 +51,7 @@ def summarise(measured: Measurements, values: Mapping[str, Any], drop_outliers: 
     return answer
 
 
-def _outliers_effect(boards: Measurements, values: Mapping[str, Any], advice: Advice) -> list[str]:
+def _outliers_effect(boards: Measurements, values: Mapping[str, Any], advice: SpacerAdvice) -> list[str]:
     """A warning if the outliers change the advice: one may be a slip of the pen that only looks possible."""
     stride = len(boards.batch) // _BOARDS_COMPARED + 1
     sample = replace(boards, batch=Batch(boards.batch.readings_mm[::stride]), rows=boards.rows[::stride])
@@ -112,7 +112,7 @@ def _add_outliers(answer: Answer, boards: Measurements, dropped: bool) -> None:
         answer.listings.append(Listing(("Line", "Board", "Point", "Reading"), shown, f"The worst outliers, {fate}"))
 
 
-def _add_advice(answer: Answer, batch: Batch, advice: Advice) -> None:
+def _add_advice(answer: Answer, batch: Batch, advice: SpacerAdvice) -> None:
     sawing, limit_mm = advice.sawing, advice.least_green_mm
     shares = (
         ("observed", "Observed", batch.observed_share_below(limit_mm)),

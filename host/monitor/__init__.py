@@ -1,1 +1,1 @@
-"""The live page. One thread follows the board and posts to a bulletin; the web server only reads that."""
+"""The live page. One thread follows the board and posts to a view; the web server only reads that."""

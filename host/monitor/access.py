@@ -1,4 +1,4 @@
-"""Who may see the page, and who may stop the feed."""
+"""Who may see the page, and who may stop the feed or set its rate."""
 
 import ipaddress
 import re

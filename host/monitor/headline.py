@@ -4,15 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from framesaw.host.faults import ADVICE
+from framesaw.host.report.words import limit_name
 from framesaw.shared.layout.codes import Fault
 
-_LIMITED_BY = {
-    "torque": "coupling torque",
-    "feed_force": "feed force",
-    "clamp": "low clamp force",
-    "tension": "low saw tension",
-    "slip": "roller slip",
-}
 _STOPPED_BY = {
     "button": "Stopped by the stop button.",
     "command": "Stopped from a computer.",
@@ -30,10 +24,6 @@ class Headline:
     causes: str = ""
 
 
-def limit_words(limit: str) -> str:
-    return _LIMITED_BY.get(limit, limit.replace("_", " "))
-
-
 def _fault(status: dict[str, Any]) -> Headline:
     diagnosis, present = status["diagnosis"], status["cause_present"]
     causes = f"Likely causes: {diagnosis['causes']}"
@@ -45,7 +35,7 @@ def _fault(status: dict[str, Any]) -> Headline:
     return Headline(word, "fault", diagnosis["what"], diagnosis["cure"], causes)
 
 
-def headline(status: dict[str, Any]) -> Headline:
+def headline(status: dict[str, Any], only_watching: bool = False) -> Headline:
     """`status` is as `framesaw status --json` gives it."""
     state, limit, stopped = status["state"], status["limit"], _STOPPED_BY.get(status["stop_reason"], "")
     if status["diagnosis"]:
@@ -53,13 +43,15 @@ def headline(status: dict[str, Any]) -> Headline:
     if state == "feeding" and limit == "adaptive":
         return Headline("Feeding", "run", "Adaptive feed sets the rate.", status["limit_advice"])
     if state == "feeding" and limit:
-        return Headline("Limited", "warn", f"The feed is held back by {limit_words(limit)}.", status["limit_advice"])
+        return Headline("Limited", "warn", f"The feed is held back by {limit_name(limit)}.", status["limit_advice"])
     if state == "feeding":
         return Headline("Feeding", "run", "Nothing limits the feed.")
     if state == "jogging":
         return Headline("Jogging", "run", "The log moves while the jog is held.")
     if state == "stopping":
         return Headline("Stopping", "warn", "The feed is ramping down.", stopped)
+    if state == "ready" and only_watching:
+        return Headline("Watching", "run", "The saw is up to speed.", "The controller does not drive this saw's feed.")
     if state == "ready" and not status["inputs"]["stop_ok"]:
         return Headline("Ready", "ready", "The stop button is pressed, or its wire is broken.", "Release it to start.")
     if state == "ready":

@@ -1,4 +1,4 @@
-"""Serves the page, the bulletin and the stop button.
+"""Serves the page, the latest view the stop button and the rate control.
 
 The page asks again after each answer. Unlike a stream, that cannot queue old data for a slow tab, and it leaves the
 browser a free connection for the stop however many tabs are open.
@@ -19,6 +19,7 @@ from urllib.parse import parse_qs
 
 from framesaw.host.errors import UserError
 from framesaw.host.monitor.access import Access, is_this_computer
+from framesaw.host.monitor.commands import CommandAnswer
 from framesaw.host.monitor.watcher import Watcher
 
 _WAIT_S = 0.3
@@ -81,7 +82,7 @@ class _Handler(BaseHTTPRequestHandler):
             self._answer(HTTPStatus.FORBIDDEN, objection)
         elif path == "/view":
             cursor = parse_qs(query).get("after", [""])[0]
-            view = self.server.watcher.bulletin.read(cursor, _WAIT_S, may_stop=self._may_stop())
+            view = self.server.watcher.view.read(cursor, _WAIT_S, may_stop=self._may_stop())
             self._send(HTTPStatus.OK, view.encode())
         elif path in _PAGE:
             self._send(HTTPStatus.OK, self.server.page[path], _PAGE[path][1])
@@ -90,19 +91,33 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_POST(self) -> None:
         length = self.headers.get("Content-Length", "")
-        if length.isdecimal() and len(length) < 5:
-            self.rfile.read(int(length))  # closing on unread bytes would reset the connection, answer and all
+        # Closing on unread bytes would reset the connection, answer and all.
+        body = self.rfile.read(int(length)) if length.isdecimal() and len(length) < 5 else b""
         if objection := self._objection():
             self._answer(HTTPStatus.FORBIDDEN, objection)
-        elif self.path != "/stop":
-            self._answer(HTTPStatus.NOT_FOUND, "The monitor can only stop the feed.")
+        elif self.path not in ("/stop", "/rate"):
+            self._answer(HTTPStatus.NOT_FOUND, "The monitor can only stop the feed and set its rate.")
         elif not self._may_stop():
-            self._answer(HTTPStatus.FORBIDDEN, "Other computers may only watch. Use the stop button on the machine.")
+            self._answer(HTTPStatus.FORBIDDEN, "Other computers may only watch. Use the controls on the machine.")
         elif "Origin" not in self.headers:
-            self._answer(HTTPStatus.FORBIDDEN, "A stop must carry the page's own Origin header.")
+            self._answer(HTTPStatus.FORBIDDEN, "A command must carry the page's own Origin header.")
+        elif self.path == "/stop":
+            self._relay(self.server.watcher.ask_stop())
+        elif (percent := _rate_in(body)) is None:
+            self._answer(HTTPStatus.BAD_REQUEST, 'Send the rate as {"percent": 75}, from 0.5 to 100.')
         else:
-            answer = self.server.watcher.ask_stop()
-            self._answer(HTTPStatus.OK if answer.ok else HTTPStatus.SERVICE_UNAVAILABLE, answer.text)
+            self._relay(self.server.watcher.ask_rate(percent))
+
+    def _relay(self, answer: CommandAnswer) -> None:
+        self._answer(HTTPStatus.OK if answer.ok else HTTPStatus.SERVICE_UNAVAILABLE, answer.text)
+
+
+def _rate_in(body: bytes) -> float | None:
+    try:
+        percent = json.loads(body)["percent"]
+    except (ValueError, TypeError, KeyError, RecursionError):
+        return None
+    return round(2 * percent) / 2 if type(percent) in (int, float) and 0.5 <= percent <= 100 else None
 
 
 class PageServer(socketserver.ThreadingTCPServer):

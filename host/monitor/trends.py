@@ -13,7 +13,7 @@ _SUMMARIES: dict[str, Callable[[list[float]], float]] = {
 }
 
 
-class Trend:
+class GaugeTrend:
     def __init__(self, step_s: int, points: int) -> None:
         self._step_s, self._span_s = step_s, step_s * points
         self._points: deque[tuple[float | None, ...]] = deque(maxlen=points)  # the time, then each summary

@@ -1,41 +1,34 @@
 """Follows the board. The thread that calls `run` is the only one to touch the controller."""
 
 import contextlib
-import queue
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future
-from typing import Any, NamedTuple
+from typing import Any
 
 from framesaw.host.errors import UserError
 from framesaw.host.link import Controller
 from framesaw.host.log.entries import Entry, Event, Reading, event
 from framesaw.host.log.listener import Listener
-from framesaw.host.monitor.bulletin import Bulletin
-from framesaw.host.monitor.journal import Journal
+from framesaw.host.monitor.commands import NO_LINK, ONLY_WATCHES, CommandAnswer, CommandQueue, failed
 from framesaw.host.monitor.livecheck import LiveCheck
-from framesaw.host.monitor.picture import Picture
+from framesaw.host.monitor.logfile import MonitorLog
+from framesaw.host.monitor.sections import PageSections
+from framesaw.host.monitor.view import LatestView
 
 _LISTEN_S = 0.025
 _CHECK_S = 0.02
 _RETRY_S = 0.5
 _CHECK_SHOWN_EVERY_S = 0.5
-_USE_THE_BUTTON = "Use the stop button on the machine."
-
-
-class StopAnswer(NamedTuple):
-    ok: bool
-    text: str
 
 
 class Watcher:
     """`port` is opened, and opened again, as needed."""
 
-    def __init__(self, port: Any, journal: Journal) -> None:
-        self.bulletin = Bulletin()
-        self.journal = journal
+    def __init__(self, port: Any, log: MonitorLog) -> None:
+        self.view = LatestView()
+        self.log = log
         self.check = LiveCheck()
         self.faults = 0
         self.problem = ""  # why there is no link
@@ -43,11 +36,11 @@ class Watcher:
         self._port = port
         self._clock: Callable[[], float] = getattr(port, "clock", time.monotonic)
         self._sleep: Callable[[float], None] = getattr(port, "sleep", time.sleep)
-        self._picture = Picture()
+        self._sections = PageSections()
         self._listener: Listener | None = None
         self._lost_listener: Listener | None = None  # its clock carries on into the next one
         self._board: dict[str, Any] = {}
-        self._stops: queue.SimpleQueue[Future[StopAnswer]] = queue.SimpleQueue()
+        self._commands = CommandQueue()
         self._own_events: list[Entry] = []
         self._announced: set[str] = set()
         self._check_shown_s = float("-inf")
@@ -70,12 +63,12 @@ class Watcher:
             self.close()
 
     def step(self) -> None:
-        self._answer_stops()
+        self._send_commands()
         entries, self._own_events = [*self._own_events, *self._listen()], []
         heard_s = time.monotonic() if any(isinstance(entry, Reading) for entry in entries) else None
-        self._picture.add(entries)
+        self._sections.add(entries)
         self._post(heard_s)
-        self.journal.write(entries, self._source)
+        self.log.write(entries, self._source)
         for entry in entries:
             self.check.add(entry)
             if isinstance(entry, Event):
@@ -85,41 +78,30 @@ class Watcher:
 
     def close(self) -> None:
         """The feed is left as it is: the controller runs the saw alone."""
-        self.journal.write(self._own_events, self._source)
-        self.journal.close()
+        self.log.write(self._own_events, self._source)
+        self.log.close()
         self._hang_up()
-        self._answer_stops()
+        self._send_commands()
         self.check.finish()
 
-    def ask_stop(self, wait_s: float = 4.0) -> StopAnswer:
-        """For any thread. It is the only command that the monitor ever sends."""
+    def ask_stop(self, wait_s: float = 4.0) -> CommandAnswer:
+        """For any thread."""
+        return self._ask(None, wait_s)
+
+    def ask_rate(self, percent: float, wait_s: float = 4.0) -> CommandAnswer:
+        """For any thread. A feed that stands still stays so."""
+        return self._ask(percent, wait_s)
+
+    def _ask(self, rate_percent: float | None, wait_s: float) -> CommandAnswer:
         if not self.linked:
-            return self._failed("there is no link to the controller")
-        answer: Future[StopAnswer] = Future()
-        self._stops.put(answer)
-        try:
-            return answer.result(wait_s)
-        except TimeoutError:
-            return self._failed("the controller has not answered")
+            return failed(rate_percent, NO_LINK)
+        if self._sections.only_watching:
+            return failed(rate_percent, ONLY_WATCHES)
+        return self._commands.ask(rate_percent, wait_s)
 
-    @staticmethod
-    def _failed(why: str) -> StopAnswer:
-        return StopAnswer(False, f"The stop was NOT confirmed: {why}. {_USE_THE_BUTTON}")
-
-    def _answer_stops(self) -> None:
-        waiting = [self._stops.get() for _ in range(self._stops.qsize())]
-        if not waiting:
-            return
-        answer = self._failed("there is no link to the controller")
-        if self._listener and self.linked:
-            try:
-                self._listener.controller.stop()
-                answer = StopAnswer(True, "The controller has taken the stop.")
-            except UserError:
-                answer = self._failed("the controller has not answered")
-        self._note("Stop pressed on the monitor." if answer.ok else answer.text, "plain" if answer.ok else "fault")
-        for future in waiting:
-            future.set_result(answer)
+    def _send_commands(self) -> None:
+        for ok, text in self._commands.send(self._listener.controller if self._listener and self.linked else None):
+            self._note(text, "plain" if ok else "fault")
 
     def _listen(self) -> list[Entry]:
         try:
@@ -179,7 +161,7 @@ class Watcher:
 
     def _announce_trouble(self) -> None:
         for title, trouble in (
-            ("Logging has stopped.", self.journal.problem),
+            ("Logging has stopped.", self.log.problem),
             ("The cross-check disagrees at", self.check.findings.first_disagreement),
         ):
             if trouble and title not in self._announced:
@@ -187,8 +169,8 @@ class Watcher:
                 self._note(f"{title} {trouble}", "fault")
 
     def _post(self, heard_s: float | None = None) -> None:
-        sections = self._picture.take_news()
-        sections["log"] = self.journal.section()
+        sections = self._sections.take_news()
+        sections["log"] = self.log.section()
         sections["link"] = {
             "up": self.linked,
             "problem": None if self.linked else getattr(self._port, "problem", None) or self.problem,
@@ -199,4 +181,4 @@ class Watcher:
         if self._clock() - self._check_shown_s >= _CHECK_SHOWN_EVERY_S:
             self._check_shown_s = self._clock()
             sections["check"] = self.check.section()
-        self.bulletin.post(sections, heard_s)
+        self.view.post(sections, heard_s)

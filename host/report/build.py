@@ -41,7 +41,7 @@ def write_report(
     survey = Survey(*open_logs(find_logs(logs)), Scope(check))
     survey.read(progress)
     setup = survey.main_setup
-    laws = Laws(setup, setup.machine) if setup and setup.machine else None
+    laws = Laws(setup, setup.machine) if setup and setup.machine and setup.machine.feed.drive == "servo" else None
     summary = summarise(survey) | {"feed": laws.as_dict() if laws else None, "out": str(out)}
     build_page(survey, summary, laws).write(out, force)
     return summary

@@ -12,7 +12,7 @@ from framesaw.host.check.findings import Accuracy, Disagreement, Findings
 from framesaw.host.errors import UserError
 from framesaw.host.log.entries import Configured, Entry, Event, Snapshot, Stroke, Ticks
 from framesaw.host.report.series import Envelope
-from framesaw.host.report.sources import Source
+from framesaw.host.report.sources import ReportedLog
 from framesaw.shared.methods.feed import Floats
 
 WHOLE_TICKS = 300_000  # everything is checked up to here: 75 s at 4 kHz
@@ -51,7 +51,7 @@ class Checker:
         self._configured: Configured | None = None
         self._check: CrossCheck | None = None
 
-    def begin_file(self, source: Source) -> None:
+    def begin_file(self, source: ReportedLog) -> None:
         self._source, self._configured, self._due_s = source, None, None
         self._held.clear()
         if self.scope != Scope.NONE:

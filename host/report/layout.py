@@ -5,14 +5,16 @@ import math
 from framesaw.host.faults import LIMIT_ADVICE
 from framesaw.host.html.charts import BLUE, RED, chart, dots, line
 from framesaw.host.html.page import Badge, Page, Tone
+from framesaw.host.machine.fit import FIT_NAMES
 from framesaw.host.report import words
-from framesaw.host.report.diary import LISTED
+from framesaw.host.report.disturbances import disturbance_words
+from framesaw.host.report.events import LISTED
 from framesaw.host.report.laws import Laws
-from framesaw.host.report.output import STRETCH_MM
 from framesaw.host.report.plots import Plots
 from framesaw.host.report.summary import start_time
 from framesaw.host.report.survey import Survey
 from framesaw.host.report.wear import LEAST_STRETCHES
+from framesaw.host.report.wood import STRETCH_MM
 from framesaw.host.report.words import Summary, brief_duration, counted, duration, metres
 from framesaw.shared.layout.codes import Limit
 
@@ -43,18 +45,20 @@ def build_page(survey: Survey, summary: Summary, laws: Laws | None) -> Page:
     sources = survey.sources
     files = sources[0].name if len(sources) == 1 else counted(len(sources), "file")
     kind = "black box" if all(source.is_black_box for source in sources) else "sawing report"
+    fit = f"{FIT_NAMES[summary['drive']]} fit · " if summary["drive"] else ""
     page = Page(
         f"{summary['machine'] or 'Frame saw'}: {kind}",
-        f"{start_time(survey):%d %B %Y, %H:%M (UTC%z)} · {duration(summary['duration_s'])} · {files}",
+        f"{start_time(survey):%d %B %Y, %H:%M (UTC%z)} · {duration(summary['duration_s'])} · {fit}{files}",
     )
     plots = Plots(survey, page)
     _what_happened(page, survey, summary, plots)
     _faults(page, survey, plots)
-    closeups_first = len(survey.diary.faults) <= _CLOSEUPS_AT_TOP
+    closeups_first = len(survey.events.faults) <= _CLOSEUPS_AT_TOP
     if closeups_first:
         plots.closeups()
     if kind != "black box":
         _time(page, summary, plots)
+    _disturbances(page, summary)
     _wear(page, survey, summary, plots)
     plots.loads()
     if not closeups_first:
@@ -76,34 +80,35 @@ def _what_happened(page: Page, survey: Survey, summary: Summary, plots: Plots) -
         page.tiles(
             {
                 "Logs sawn": f"{summary['logs_sawn']:,}",
-                "Wood sawn": metres(summary["sawn_m"]),
+                "Wood, assumed" if summary["metres_assumed"] else "Wood sawn": metres(summary["sawn_m"]),
+                "Metres an hour": f"{summary['metres_per_hour'] or 0:,.0f}",
                 "Cutting": brief_duration(summary["cutting_s"]),
-                "Of that, limited": brief_duration(summary["limited_s"]),
+                **({} if summary["drive"] == "none" else {"Of that, limited": brief_duration(summary["limited_s"])}),
                 "Stopped": brief_duration(summary["stopped_s"]),
                 "Faults": f"{sum(summary['fault_counts'].values()):,}",
             }
         )
-    if survey.output.longest_mm > 1.5 * STRETCH_MM:
+    if survey.wood.longest_mm > 1.5 * STRETCH_MM:
         page.text(
-            f"One log measures {metres(survey.output.longest_mm / 1000)}. Logs that follow butt to butt, with no air "
+            f"One log measures {metres(survey.wood.longest_mm / 1000)}. Logs that follow butt to butt, with no air "
             "between them, count as one: go by the metres."
         )
     for caution in words.cautions(summary):
         page.notice(caution, "warn")
     page.notice(*words.check_sentence(summary))
-    if notes := survey.diary.notes:
+    if notes := survey.events.notes:
         page.bullets(f"Note at {plots.when(note.time_s)}: {note.text}" for note in notes)
-        if survey.diary.counts["note"] > LISTED:
+        if survey.events.counts["note"] > LISTED:
             page.text(f"Only the first {LISTED} notes are listed.")
 
 
 def _faults(page: Page, survey: Survey, plots: Plots) -> None:
-    diary = survey.diary
-    if not diary.faults:
+    events = survey.events
+    if not events.faults:
         return
     page.section("Faults")
-    for kind in sorted(diary.fault_kinds.values(), key=lambda kind: -kind.count):
-        listed = [fault for fault in diary.faults if fault.fault == kind.name]
+    for kind in sorted(events.fault_kinds.values(), key=lambda kind: -kind.count):
+        listed = [fault for fault in events.faults if fault.fault == kind.name]
         title = kind.name.replace("_", " ").capitalize() + (f" (fault {kind.code})" if kind.code else "")
         whens = [("before " if fault.earlier else "at ") + plots.when(fault.time_s) for fault in listed]
         advice = [("Likely causes", kind.causes), ("What to do", kind.cure)]
@@ -126,7 +131,7 @@ def _time(page: Page, summary: Summary, plots: Plots) -> None:
     spent = {
         "Cutting, with nothing limiting": summary["cutting_s"] - summary["limited_s"],
         "Cutting, limited": summary["limited_s"],
-        "Feeding air": summary["air_s"],
+        "Running empty" if summary["drive"] == "none" else "Feeding air": summary["air_s"],
         "Stopped, no fault": summary["stopped_s"] - summary["fault_s"],
         "Stopped by a fault": summary["fault_s"],
         "Not logged": summary["unlogged_s"],
@@ -139,25 +144,39 @@ def _time(page: Page, summary: Summary, plots: Plots) -> None:
             if s >= 0.005
         ],
     )
-    rows = [
-        (
-            words.LIMIT_NAMES.get(name, name).capitalize(),
-            brief_duration(limit["seconds"]),
-            limit["times"],
-            LIMIT_ADVICE.get(Limit.__members__.get(name.upper(), Limit.NONE)),
-        )
+    held = [
+        (name, limit["seconds"], limit["times"], LIMIT_ADVICE.get(Limit.__members__.get(name.upper(), Limit.NONE)))
         for name, limit in summary["limits"].items()
     ]
+    if summary["lowered_rate_s"] >= 0.005:
+        held.append(("rate", summary["lowered_rate_s"], None, "The rate was set below 100 %."))
+    rows = [
+        (words.limit_name(name).capitalize(), brief_duration(s), f"{100 * s / summary['cutting_s']:.0f} %", *rest)
+        for name, s, *rest in sorted(held, key=lambda row: -row[1])
+    ]
     if rows:
-        page.table(["Limit", "Time", "Times", "What it means"], rows, "What limited the feed")
+        page.table(["Limit", "Time", "Of cutting", "Times", "What it means"], rows, "What limited the feed")
+
+
+def _disturbances(page: Page, summary: Summary) -> None:
+    if not summary["disturbances"]:
+        return
+    page.section("What was ridden through")
+    page.text("These passed by themselves and stopped nothing. If one grows, mend its cause before it becomes a fault.")
+    rows = [
+        (title, f"{cause['count']:,}", Badge("growing", "warn") if cause["growing"] else None, cure)
+        for name, cause in summary["disturbances"].items()
+        for title, cure in [disturbance_words(name)]
+    ]
+    page.table(["Cause", "Times", "", "What to check"], rows)
 
 
 def _wear(page: Page, survey: Survey, summary: Summary, plots: Plots) -> None:
-    stretches, trends = survey.output.stretches, summary["trends"]
+    stretches, trends = survey.wood.stretches, summary["trends"]
     if not stretches:
         return
     page.section("Are the saws dulling?")
-    idle = "as measured with no wood in the saws" if survey.output.idle_measured else "from the machine file"
+    idle = "as measured with no wood in the saws" if survey.wood.idle_measured else "from the machine file"
     page.text(
         f"Cutting took {summary['work_kj_m']:.0f} kJ for each metre, after taking off the idle torque ({idle}). "
         "Blunt saws need more, but so do larger, harder or frozen logs."
@@ -216,13 +235,13 @@ def _check(page: Page, summary: Summary, plots: Plots) -> None:
 
 
 def _events(page: Page, survey: Survey, plots: Plots) -> None:
-    diary = survey.diary
+    events = survey.events
     rows: list[tuple[object, ...]] = [
-        (plots.when(happening.time_s), Badge(happening.kind[:20], _TONES.get(happening.kind, "info")), happening.text)
-        for happening in (*diary.first, *diary.last)
+        (plots.when(listed.time_s), Badge(listed.kind[:20], _TONES.get(listed.kind, "info")), listed.text)
+        for listed in (*events.first, *events.last)
     ]
-    if diary.unlisted:
-        rows.insert(len(diary.first), (None, None, f"… {counted(diary.unlisted, 'event')} not listed …"))
+    if events.unlisted:
+        rows.insert(len(events.first), (None, None, f"… {counted(events.unlisted, 'event')} not listed …"))
     if rows:
         page.section("Events").table(["When", "Kind", "What"], rows)
 

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from framesaw.host.html.charts import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Trace, chart, dots, line
 from framesaw.host.html.page import Page
 from framesaw.host.machine.configuration import Limits
-from framesaw.host.report.diary import Happening
+from framesaw.host.report.events import ListedEvent
 from framesaw.host.report.series import Envelope
 from framesaw.host.report.signals import CLOSEUPS_MAX, Closeup
 from framesaw.host.report.summary import start_time
 from framesaw.host.report.survey import Survey
+from framesaw.host.report.words import torque_name
 
 _TIME_OF_DAY_FROM_S, _WITH_DATE_FROM_S = 600.0, 20 * 3600.0
 _STROKE_GAP_S, _TICK_GAP_S = 3.0, 0.02
@@ -39,7 +40,7 @@ _EVIDENCE = {
     "feed_force": ("feed_force_n", "Feed force", "N", _FORCE_LEVELS),
     "saw_slack": ("tension_n", "Saw tension", "N", _TENSION_LEVELS),
     **dict.fromkeys(
-        ("overspeed", "underspeed", "crank_reverse", "encoder_jump", "index_count", "index_missing"), _SPEED
+        ("jam", "overspeed", "underspeed", "crank_reverse", "encoder_jump", "index_count", "index_missing"), _SPEED
     ),
 }
 
@@ -92,24 +93,24 @@ class Plots:
                 traces[-1]["line"]["shape"] = "hv"
         return traces
 
-    def _marks(self, name: str, happenings: list[Happening], y: float, colour: str, symbol: str) -> list[Trace]:
-        trace = dots(name, self._x([happening.time_s for happening in happenings]), [y] * len(happenings), colour, 11)
+    def _marks(self, name: str, events: list[ListedEvent], y: float, colour: str, symbol: str) -> list[Trace]:
+        trace = dots(name, self._x([listed.time_s for listed in events]), [y] * len(events), colour, 11)
         trace["marker"]["symbol"] = symbol
         trace |= {
-            "text": [happening.text[:100] for happening in happenings],
+            "text": [listed.text[:100] for listed in events],
             "hoverinfo": "x+text",
             "cliponaxis": False,
         }
-        return [trace] if happenings else []
+        return [trace] if events else []
 
     def timeline(self) -> None:
-        durations, diary = self._survey.timesheet.durations, self._survey.diary
+        durations, events = self._survey.timesheet.durations, self._survey.events
         used = int((self._last_s - self._first_s) / durations.width_s) + 1
         x = self._x(self._first_s + (np.arange(used) + 0.5) * durations.width_s)
         traces: list[Trace] = [
             {
                 "type": "bar",
-                "name": name,
+                "name": "Running empty" if kind == "air" and self._survey.wood.watching else name,
                 "x": x,
                 "y": [round(100 * s / durations.width_s, 1) or None for s in durations.seconds[kind][:used]],
                 "marker": {"color": colour, "line": {"color": colour, "width": 0.5}},
@@ -117,8 +118,8 @@ class Plots:
             for kind, (name, colour) in _SHARES.items()
             if durations.total_s(kind)
         ]
-        traces += self._marks("Fault", diary.faults, 112, RED, "triangle-down")
-        traces += self._marks("Note", diary.notes, 112, PURPLE, "diamond")
+        traces += self._marks("Fault", events.faults, 112, RED, "triangle-down")
+        traces += self._marks("Note", events.notes, 112, PURPLE, "diamond")
         caption = "What the saw was doing. Where it is blank, nothing was logged."
         self._figure(traces, "Share of time, %", caption, 240, range=[0, 124], tickvals=[0, 50, 100])
 
@@ -131,19 +132,23 @@ class Plots:
         torque = [self._trace("Every tick", ticks["torque_nm"], colour, _TICK_GAP_S)] if self._has_ticks else []
         if self._has_strokes:
             torque.append(self._trace("Peak of each stroke", strokes["torque_nm"], BLUE, _STROKE_GAP_S, True))
-        caption = "Torque in the coupling, against its limits. However long the log, every peak shows."
+        setup = self._survey.main_setup
+        name = torque_name(setup.machine) if setup and setup.machine else "Torque"
+        caption = f"{name}, against its limits. However long the log, every peak shows."
         self._figure(torque + self._levels(_TORQUE_LEVELS), "Torque, N·m", caption, 340, rangemode="tozero")
 
         signals, gap_s = (ticks, _TICK_GAP_S) if self._has_ticks else (strokes, _STROKE_GAP_S)
         rate = [self._trace("Feed rate", signals["feed_percent"], GREEN, gap_s)]
-        rate += self._marks("Fault", self._survey.diary.faults, 110, RED, "triangle-down")
-        self._figure(rate, "Feed rate, %", "The share of full feed.", 230, range=[-4, 120], tickvals=[0, 50, 100])
+        rate += self._marks("Fault", self._survey.events.faults, 110, RED, "triangle-down")
+        if not self._survey.wood.watching:
+            self._figure(rate, "Feed rate, %", "The share of full feed.", 230, range=[-4, 120], tickvals=[0, 50, 100])
         if strokes["feed_force_n"].highest:
             force = [self._trace("Peak of each stroke", strokes["feed_force_n"], BLUE, _STROKE_GAP_S, True)]
             caption = "The force that pushes the log into the saws."
             self._figure(force + self._levels(_FORCE_LEVELS), "Feed force, N", caption, 230, rangemode="tozero")
         speed = [self._trace("Crank", signals["rpm"], BLUE, gap_s), *self._levels(_SPEED_LEVELS)]
-        self._figure(speed, "Speed, rpm", "The feed runs only between the two dashed lines.", 230)
+        caption = "The crank's speed." if self._survey.wood.watching else "The feed runs only between the dashed lines."
+        self._figure(speed, "Speed, rpm", caption, 230)
 
     def check_errors(self) -> None:
         errors = self._survey.checker.errors

@@ -22,7 +22,7 @@ class Closeup:
     columns: Columns
 
 
-class Signals:
+class PlotSignals:
     """One of these follows the ticks, and another the strokes."""
 
     def __init__(self, names: tuple[str, ...], before_s: float, after_s: float) -> None:

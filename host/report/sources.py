@@ -10,7 +10,7 @@ from framesaw.host.log.reader import LogReader
 
 
 @dataclass
-class Source:
+class ReportedLog:
     reader: LogReader
     size_bytes: int
     offset_s: float = 0.0  # from the file's own time to the report's
@@ -72,19 +72,19 @@ def find_logs(given: Sequence[Path | str]) -> list[Path]:
     return list(found.values())
 
 
-def open_logs(paths: Sequence[Path]) -> tuple[list[Source], list[str]]:
+def open_logs(paths: Sequence[Path]) -> tuple[list[ReportedLog], list[str]]:
     """The files in the order they were recorded, and what the reader of the report must know about them."""
     opened, refusals = [], []
     for path in paths:
         try:
-            opened.append(Source(LogReader(path), path.stat().st_size))
+            opened.append(ReportedLog(LogReader(path), path.stat().st_size))
         except UserError as error:
             refusals.append(str(error))
     if not opened:
         raise UserError("\n".join(refusals[:5]))
     warnings = [f"{refusal} It is left out." for refusal in refusals]
 
-    sources: list[Source] = []
+    sources: list[ReportedLog] = []
     # Of two copies the larger wins: the other may have been taken while the log was still being written.
     for source in sorted(opened, key=lambda s: (s.recording, s.part, -s.size_bytes, len(s.name), s.name)):
         before = sources[-1] if sources and sources[-1].recording == source.recording else None

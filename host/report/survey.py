@@ -13,11 +13,12 @@ from framesaw.host.log.entries import Configured, Entry, Event, Reading, Snapsho
 from framesaw.host.machine.configuration import Configuration
 from framesaw.host.machine.schema import Machine
 from framesaw.host.report.checking import Checker, Scope
-from framesaw.host.report.diary import Diary
-from framesaw.host.report.output import Output
-from framesaw.host.report.signals import SentFeed, Signals
-from framesaw.host.report.sources import Source
+from framesaw.host.report.disturbances import DisturbanceTally
+from framesaw.host.report.events import EventList
+from framesaw.host.report.signals import PlotSignals, SentFeed
+from framesaw.host.report.sources import ReportedLog
 from framesaw.host.report.timesheet import Timesheet
+from framesaw.host.report.wood import WoodCounter
 
 Progress = Callable[[float], None]
 _STROKE_COLUMNS = ("time_s", "torque_nm", "feed_percent", "rpm", "feed_force_n", "tension_n")
@@ -36,12 +37,13 @@ class Setup:
 
 
 class Survey:
-    def __init__(self, sources: Sequence[Source], warnings: list[str], scope: Scope) -> None:
+    def __init__(self, sources: Sequence[ReportedLog], warnings: list[str], scope: Scope) -> None:
         self.sources, self.warnings = sources, warnings
         self.start_ns = sources[0].reader.start_ns
-        self.checker, self.timesheet, self.output, self.diary = Checker(scope), Timesheet(), Output(), Diary()
-        self.ticks = Signals(("torque_nm", "feed_percent", "rpm"), before_s=1.5, after_s=0.5)
-        self.strokes = Signals(_STROKE_COLUMNS[1:-1], before_s=10.0, after_s=2.0)
+        self.checker, self.timesheet, self.wood, self.events = Checker(scope), Timesheet(), WoodCounter(), EventList()
+        self.disturbances = DisturbanceTally()
+        self.ticks = PlotSignals(("torque_nm", "feed_percent", "rpm"), before_s=1.5, after_s=0.5)
+        self.strokes = PlotSignals(_STROKE_COLUMNS[1:-1], before_s=10.0, after_s=2.0)
         self.setups: dict[int, Setup] = {}  # by checksum
         self.changes: list[tuple[float, Setup]] = []
         self.boards: set[str] = set()
@@ -56,7 +58,7 @@ class Survey:
 
     def read(self, progress: Progress | None = None) -> None:
         total_bytes, done_bytes = sum(source.size_bytes for source in self.sources), 0
-        before: Source | None = None
+        before: ReportedLog | None = None
         for source in self.sources:
             self.checker.begin_file(source)
             self._spoilt = 0
@@ -77,18 +79,18 @@ class Survey:
             done_bytes += source.size_bytes
             before = source if source.first_s is not None else before
         self._end_recording()
-        self.output.finish()
+        self.wood.finish()
         if progress:
             progress(1.0)
 
-    def _entries(self, source: Source, before: Source | None) -> Iterator[Entry]:
+    def _entries(self, source: ReportedLog, before: ReportedLog | None) -> Iterator[Entry]:
         for entry in source.reader.entries():
             if source.first_s is None:
                 self._place(source, before, entry.time_s)
             self.checker.add(entry)
             yield entry
 
-    def _place(self, source: Source, before: Source | None, first_s: float) -> None:
+    def _place(self, source: ReportedLog, before: ReportedLog | None, first_s: float) -> None:
         """Parts of one recording share its clock. Another recording goes where this computer's clock put it."""
         if before and before.recording == source.recording:
             source.offset_s = before.offset_s
@@ -117,8 +119,9 @@ class Survey:
         self.timesheet.settle()
         self.timesheet.state, self.timesheet.limit, self.timesheet.linked = "idle", None, True
         self._told.clear()
+        self.disturbances.begin_recording()
 
-    def _warn_of_damage(self, source: Source) -> None:
+    def _warn_of_damage(self, source: ReportedLog) -> None:
         damage = source.reader.damage
         if source.first_s is None:
             self.warnings.append(f"{source.name} holds nothing.")
@@ -132,7 +135,7 @@ class Survey:
         if self._spoilt:
             self.warnings.append(f"{source.name} has {self._spoilt} entries that make no sense. They are left out.")
 
-    def _add(self, source: Source, entry: Entry) -> None:
+    def _add(self, source: ReportedLog, entry: Entry) -> None:
         time_s = entry.time_s + source.offset_s
         self.timesheet.advance(time_s)
         source.last_s = max(source.last_s or time_s, time_s)
@@ -149,26 +152,21 @@ class Survey:
         except (KeyError, TypeError, ValueError):
             self._spoilt += 1
 
-    def _add_reading(self, time_s: float, data: dict[str, Any], source: Source) -> None:
+    def _add_reading(self, time_s: float, data: dict[str, Any], source: ReportedLog) -> None:
         """It also makes up for events that were in a damaged block, or in a part that was not given."""
         self.hil_mode |= bool(data.get("hil_mode"))
-        self.output.note_position(float(data.get("feed_mm", 0.0)))
-        self._follow(data)
+        self.wood.note_position(float(data.get("feed_mm", 0.0)))
+        self.timesheet.follow(data)
+        self.disturbances.add(time_s, data)
         if not (diagnosis := data.get("diagnosis")):
             self._fault_told = False
         elif not self._fault_told:
             self._add_event(time_s, event(time_s, "fault", diagnosis["what"], **diagnosis, earlier=True), source)
 
-    def _follow(self, data: dict[str, Any]) -> None:
-        if "state" in data:
-            self.timesheet.state = str(data["state"])
-        if "limit" in data:
-            self.timesheet.limit = str(data["limit"]) if data["limit"] else None
-
-    def _add_event(self, time_s: float, entry: Event, source: Source) -> None:
+    def _add_event(self, time_s: float, entry: Event, source: ReportedLog) -> None:
         kind, data = entry.kind, entry.data
         if kind in ("state", "limit"):
-            self._follow({kind: data[kind]})
+            self.timesheet.follow({kind: data[kind]})
             before, self._told[kind] = self._told.get(kind), data[kind]
             # Adaptive feed comes and goes all through a normal cut.
             if before == data[kind] or (kind == "limit" and {before, data[kind]} <= {None, "adaptive"}):
@@ -178,7 +176,7 @@ class Survey:
         elif kind == "fault":
             self._fault, self._fault_told = str(data.get("fault")), True
         if kind != "end":
-            self.diary.add(time_s, entry, source.is_black_box)
+            self.events.add(time_s, entry, source.is_black_box)
 
     def _configure(self, time_s: float, entry: Configured) -> None:
         configuration = entry.configuration
@@ -193,10 +191,11 @@ class Survey:
             self.setups[configuration.crc] = Setup(configuration, machine, SentFeed(configuration))
         setup = self.setups[configuration.crc]
         if setup.machine:
-            self.output.configure(setup.machine)
+            self.wood.configure(setup.machine)
+            self.timesheet.watching = self.wood.watching
         if setup is not self._setup:
             if self._setup:
-                self.diary.add(time_s, event(time_s, "configuration", _difference(self._setup.machine, setup.machine)))
+                self.events.add(time_s, event(time_s, "configuration", _difference(self._setup.machine, setup.machine)))
             self.changes[_CHANGES_MAX:] = [(time_s, setup)]
         self._setup = setup
 
@@ -212,7 +211,7 @@ class Survey:
         )
         if not math.isfinite(sum(row) + data["load_nm"] + data.get("moved_mm", 0.0)):
             raise ValueError("not a number")
-        self.timesheet.settle(self.output.add(time_s, data))
+        self.timesheet.settle(self.wood.add(time_s, data))
         if setup:
             setup.fed_mm += fed_mm
         self._rows.append(row)
@@ -226,7 +225,7 @@ class Survey:
             self.strokes.add(columns | {"fault": np.array(self._row_faults)})
             self._rows, self._row_faults = [], []
 
-    def _add_ticks(self, source: Source, ticks: Columns) -> None:
+    def _add_ticks(self, source: ReportedLog, ticks: Columns) -> None:
         ticks["time_s"] = times_s = ticks["time_s"] + source.offset_s
         source.ticks += len(times_s)
         source.last_s = max(source.last_s or -math.inf, float(times_s[-1]))

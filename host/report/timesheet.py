@@ -1,6 +1,8 @@
 """Where the time went. States and limits come from the events; whether there was wood, from the strokes."""
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping
+from typing import Any
 
 from framesaw.host.report.series import Durations
 
@@ -18,9 +20,25 @@ class Timesheet:
         self.state = "idle"
         self.limit: str | None = None
         self.linked = True
+        self.watching = False  # the saw has its own feed, so it may be cutting whenever it is up to speed
+        self.lowered_rate_s = 0.0  # of cutting, with the sawyer's rate under 100 % and no limit below that
+        self._rate_lowered = False
         self._in_wood = False
         self._last_limit: str | None = None
-        self._waiting: list[tuple[float, float, str | None]] = []  # feeding, until its stroke tells what was cut
+        self._waiting: list[tuple[float, float, str | None, bool]] = []  # feeding, until its stroke tells more
+
+    @property
+    def logged_s(self) -> float:
+        return self.durations.total_s(*KINDS[:-1])
+
+    def follow(self, status: Mapping[str, Any]) -> None:
+        """Take the state, the limit and the rate from a status, or from a part of one."""
+        if "state" in status:
+            self.state = str(status["state"])
+        if "limit" in status:
+            self.limit = str(status["limit"]) if status["limit"] else None
+        if "rate_percent" in status:
+            self._rate_lowered = status["rate_percent"] < 100
 
     def advance(self, time_s: float, logged: bool = True) -> None:
         """Call it before changing `state`, `limit` or `linked`."""
@@ -32,8 +50,8 @@ class Timesheet:
             self.durations.add("stopped", time_s, time_s)
         elif not (logged and self.linked) or time_s - from_s > _SILENCE_S:
             self.durations.add("unlogged", from_s, time_s)
-        elif self.state in ("feeding", "stopping"):
-            self._waiting.append((from_s, time_s, self.limit))
+        elif self.state in ("feeding", "stopping") or (self.watching and self.state == "ready"):
+            self._waiting.append((from_s, time_s, None if self.watching else self.limit, self._rate_lowered))
             if len(self._waiting) > _WAITING_MAX:
                 self.settle()
         else:
@@ -43,11 +61,13 @@ class Timesheet:
         """Book the feeding since the last stroke. None: as that stroke was."""
         if in_wood is not None:
             self._in_wood = in_wood
-        for from_s, to_s, limit in self._waiting:
+        for from_s, to_s, limit, rate_lowered in self._waiting:
             held = limit if self._in_wood else None
             self.durations.add("limited" if held else "cutting" if self._in_wood else "air", from_s, to_s)
             if held:
                 self.limit_s[held] += to_s - from_s
                 self.limit_times[held] += held != self._last_limit
+            elif rate_lowered and self._in_wood and not self.watching:
+                self.lowered_rate_s += to_s - from_s
             self._last_limit = held
         self._waiting.clear()

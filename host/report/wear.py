@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import stdtrit
 
-from framesaw.host.report.output import Stretch
+from framesaw.host.report.wood import Stretch
 from framesaw.shared.methods.feed import Floats
 
 LEAST_STRETCHES = 6

@@ -4,6 +4,8 @@ from typing import Any
 
 from framesaw.host.check.findings import Disagreement
 from framesaw.host.html.page import Tone
+from framesaw.host.machine.schema import Machine
+from framesaw.host.report.disturbances import RECENT_MINUTES, disturbance_words
 
 Summary = dict[str, Any]
 MARKS = {
@@ -13,14 +15,26 @@ MARKS = {
     "black_box": "Black box: the board's own record of the moments before a fault. It bears the time when it was "
     "fetched, not that of the fault.",
 }
-LIMIT_NAMES = {
-    "torque": "coupling torque",
+_LIMIT_NAMES = {
+    "torque": "high torque",
     "feed_force": "feed force",
-    "clamp": "clamp force",
-    "tension": "saw tension",
+    "clamp": "low clamp force",
+    "tension": "low saw tension",
     "slip": "roller slip",
     "adaptive": "adaptive feed",
+    "rate": "the sawyer's rate",
 }
+
+
+def limit_name(limit: str) -> str:
+    return _LIMIT_NAMES.get(limit, limit.replace("_", " "))
+
+
+def torque_name(machine: Machine) -> str:
+    """What the torque channel holds on this machine."""
+    if machine.loads.torque.is_cell:
+        return "Shaft torque" if machine.coupling.kind == "none" else "Coupling torque"
+    return "Motor torque" if machine.loads.loop else "Torque, estimated from the speed"
 
 
 def duration(seconds: float) -> str:
@@ -54,6 +68,8 @@ def output_sentence(summary: Summary) -> str:
         return f"The record is {logged} long. It has no stroke summaries, so no wood is measured."
     if summary["machine"] is None:
         return f"In {logged} the board had no configuration that this report can use, so no wood is measured."
+    if summary["drive"] == "none" and not summary["sawn_m"]:
+        return f"In {logged} the load shows no wood being cut."
     if not summary["fed_m"]:
         return f"In {logged} the feed did not run."
     if not summary["sawn_m"]:
@@ -63,6 +79,29 @@ def output_sentence(summary: Summary) -> str:
     return f"In {logged} the saw cut {metres(summary['sawn_m'])}{': ' if logs else ''}{' and '.join(logs)}."
 
 
+def hourly_sentence(summary: Summary) -> str | None:
+    overall, feeding = summary["metres_per_hour"], summary["feeding_metres_per_hour"]
+    if not (overall and feeding):
+        return None
+    assumed = " The metres are assumed from the machine file's feed, because no wheel measured them."
+    stops = f", or {feeding:,.0f} without the stops" if round(feeding) != round(overall) else ""
+    return f"That is {overall:,.0f} metres an hour{stops}.{assumed * summary['metres_assumed']}"
+
+
+def disturbance_sentence(summary: Summary) -> str | None:
+    total = sum(cause["count"] for cause in (summary["disturbances"] or {}).values())
+    return f"The controller rode through {counted(total, 'disturbance')}." if total else None
+
+
+def growth_warnings(summary: Summary) -> list[str]:
+    return [
+        f"{title}: {cause['recent']:,} of {cause['count']:,} came in the last {RECENT_MINUTES} minutes. {cure}".strip()
+        for name, cause in (summary["disturbances"] or {}).items()
+        for title, cure in [disturbance_words(name)]
+        if cause["growing"]
+    ]
+
+
 def limit_sentence(summary: Summary) -> str | None:
     if not summary["limits"]:
         return None
@@ -70,7 +109,7 @@ def limit_sentence(summary: Summary) -> str | None:
     share = 100 * summary["limited_s"] / max(summary["cutting_s"], 1e-9)
     return (
         f"The feed was held back for {duration(summary['limited_s'])}, {f'{share:.0f}' if share >= 1 else 'under 1'} % "
-        f"of the cutting time, {'mostly ' * (len(summary['limits']) > 1)}by {LIMIT_NAMES.get(name, name)}."
+        f"of the cutting time, {'mostly ' * (len(summary['limits']) > 1)}by {limit_name(name)}."
     )
 
 
@@ -140,8 +179,10 @@ def story(summary: Summary) -> list[str]:
     latest = summary["trends"][-1:]
     sentences = [
         output_sentence(summary),
+        hourly_sentence(summary),
         limit_sentence(summary),
         fault_sentence(summary),
+        disturbance_sentence(summary),
         *map(trend_sentence, latest),
     ]
     if changes := summary["configuration_changes"]:
@@ -152,7 +193,7 @@ def story(summary: Summary) -> list[str]:
 def cautions(summary: Summary) -> list[str]:
     warnings, gaps = summary["warnings"], gap_sentence(summary)
     more = [f"{len(warnings) - 12} more warnings are in the --json summary."] if len(warnings) > 12 else []
-    return [*warnings[:12], *more, *([gaps] if gaps else [])]
+    return [*growth_warnings(summary), *warnings[:12], *more, *([gaps] if gaps else [])]
 
 
 def as_text(summary: Summary) -> str:

@@ -8,7 +8,7 @@ import pytest
 from monitored import Monitored
 
 from framesaw.host.link import connect
-from framesaw.host.monitor import bulletin, server, watcher
+from framesaw.host.monitor import server, view, watcher
 from framesaw.host.monitor.server import PageServer
 
 playwright = pytest.importorskip("playwright.sync_api")
@@ -35,7 +35,7 @@ def browser():
 @pytest.fixture
 def clock(monkeypatch):
     clock = SimpleNamespace(now_s=1.0, monotonic=lambda: clock.now_s)
-    monkeypatch.setattr(bulletin, "time", clock)
+    monkeypatch.setattr(view, "time", clock)
     monkeypatch.setattr(watcher, "time", SimpleNamespace(monotonic=clock.monotonic, sleep=None))
     return clock
 
@@ -75,6 +75,15 @@ def test_a_shift_on_the_page(tab):
         tab.wait_for_function(COLOURED, arg=["feed-plot", 0xFF8AD64F])
         assert tab.evaluate("document.documentElement.scrollHeight") <= 700
 
+        saw.watcher.ask_rate = lambda rate: saw.while_asking(lambda: watcher.Watcher.ask_rate(saw.watcher, rate, 60))
+        expect(tab.locator("#faster")).to_be_disabled()
+        with tab.expect_response("**/rate"):
+            tab.click("#slower")
+        saw.run(0.7)
+        expect(tab.locator("#rate output")).to_have_text("Rate 95 %")
+        expect(tab.locator("#limited")).to_contain_text("The sawyer's rate")
+        assert float(tab.inner_text("#sawn")) == pytest.approx(saw.bench.position_steps / 100_000, abs=0.2)
+
         saw.watcher.ask_stop = lambda: _stop_now(saw)
         tab.click("#stop")
         expect(tab.locator("#stop-answer")).to_have_text("The controller has taken the stop.")
@@ -86,7 +95,7 @@ def test_a_shift_on_the_page(tab):
 
         saw.bench.saw.cut.jammed = True
         saw.until(lambda: saw.word == "Fault 40")
-        saw.watcher.journal.problem = "The disk is full."
+        saw.watcher.log.problem = "The disk is full."
         saw.run(0.1)
         expect(tab.locator("#cure")).to_contain_text("lock it out")
         expect(tab.locator("#events li", has_text="Fault 40")).to_be_visible()
@@ -128,3 +137,4 @@ def test_stale_data_looks_stale_and_the_page_finds_a_new_monitor(tab, clock, mon
         expect(tab.locator("#hil")).to_be_visible()
         expect(tab.locator("#read-only")).to_be_visible()
         expect(tab.locator("#stop")).to_be_hidden()
+        expect(tab.locator("#slower")).to_be_hidden()

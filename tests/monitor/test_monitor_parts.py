@@ -12,8 +12,8 @@ from framesaw.host.log.listener import Listener
 from framesaw.host.log.writer import LogWriter
 from framesaw.host.monitor import livecheck, port
 from framesaw.host.monitor.curves import Curves
-from framesaw.host.monitor.picture import EVENTS_KEPT, Picture
-from framesaw.host.monitor.trends import Trend
+from framesaw.host.monitor.sections import EVENTS_KEPT, PageSections
+from framesaw.host.monitor.trends import GaugeTrend
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +54,7 @@ def test_bursts_from_a_slow_link_give_parts_of_curves(entries):
 
 
 def test_a_trend_keeps_its_size_the_least_margin_and_its_holes():
-    trend = Trend(60, 5)
+    trend = GaugeTrend(60, 5)
     for second in (*range(600), *range(720, 781)):
         trend.add(second, {"rpm": second, "margin_percent": 13 if second == 500 else 50})
     shown = trend.section()
@@ -65,12 +65,12 @@ def test_a_trend_keeps_its_size_the_least_margin_and_its_holes():
 
 
 def test_a_limit_that_comes_and_goes_does_not_push_a_fault_off_the_list():
-    picture = Picture()
-    picture.add(
+    sections = PageSections()
+    sections.add(
         [event(0, "fault", "Open.", code=10, fault="interlock"), event(1, "state", "Feeding.", state="feeding")]
     )
-    picture.add([event(2, "limit", "", limit="torque")] * 500)
-    events = picture.take_news()["events"]
+    sections.add([event(2, "limit", "", limit="torque")] * 500)
+    events = sections.take_news()["events"]
     assert (len(events), events[0]["text"]) == (EVENTS_KEPT, "Fault 10, interlock: Open.")
 
 

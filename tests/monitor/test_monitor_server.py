@@ -13,6 +13,8 @@ from framesaw.host.log.whole import read_log
 from framesaw.host.monitor.access import Access, is_this_computer
 from framesaw.host.monitor.server import PageServer
 
+HALF = '{"percent": 50}'
+
 
 @pytest.fixture(scope="module")
 def served():
@@ -40,15 +42,43 @@ def test_it_listens_on_loopback_and_may_not_be_framed(served):
         ("POST", "/stop", {"Origin": "http://127.0.0.1"}, 403),
         ("POST", "/stop", {"Origin": "null"}, 403),
         ("POST", "/stop", {}, 403),
+        ("POST", "/rate", {"Origin": "http://other.example"}, 403),
+        ("POST", "/rate", {"Origin": "http://other.example", "Host": "other.example"}, 403),
+        ("POST", "/rate", {}, 403),
         ("GET", "/stop", {}, 404),
+        ("GET", "/rate", {}, 404),
         ("POST", "/start", {}, 404),
         ("POST", "/reset", {}, 404),
     ],
 )
 def test_other_names_origins_and_commands_are_refused(served, method, path, headers, status):
     saw, server, _ = served
-    assert saw.while_asking(lambda: request(server, method, path, **headers))[0] == status
-    assert saw.word == "Feeding"
+    assert saw.while_asking(lambda: request(server, method, path, body=HALF, **headers))[0] == status
+    saw.run(0.1)
+    assert (saw.word, saw.view["now"]["status"]["rate_percent"]) == ("Feeding", 100)
+
+
+@pytest.mark.parametrize("percent", ["0", "100.5", "NaN", "true", '"50"', "[50]", "50,"])
+def test_a_rate_that_is_none_is_refused(served, percent):
+    _, server, origin = served
+    status, text, _ = request(server, "POST", "/rate", body=f'{{"percent": {percent}}}', Origin=origin)
+    assert (status, "from 0.5 to 100" in text) == (400, True)
+
+
+def test_the_rate_starts_nothing_and_holds_once_the_sawyer_starts():
+    saw = Monitored()
+    saw.until(lambda: saw.word == "Ready")
+    with PageServer(saw.watcher) as server:
+        assert saw.while_asking(lambda: request(server, "POST", "/rate", body=HALF, Origin=server.url[:-1]))[0] == 200
+    saw.run(0.5)
+    assert (saw.word, saw.bench.position_steps) == ("Ready", 0)
+    assert saw.view["events"][-1]["text"] == "Rate set to 50 % on the monitor."
+    saw.feed(50).run(1.5)
+    assert [limit["limit"] for limit in saw.view["shift"]["limits"]] == ["rate"]
+
+    assert not saw.watcher.ask_rate(100, wait_s=0).ok
+    saw.run(0.3)
+    assert saw.view["now"]["status"]["rate_percent"] == 50, "a rate that was reported as failed came late"
 
 
 @pytest.mark.skipif(sys.platform == "darwin", reason="macOS has only one loopback address")
@@ -57,6 +87,7 @@ def test_another_computer_may_watch_but_not_stop(served):
     view = json.loads(request(server, source="127.0.0.2")[1])
     assert (view["now"]["headline"]["word"], view["may_stop"]) == ("Feeding", False)
     assert saw.while_asking(lambda: request(server, "POST", "/stop", "127.0.0.2", Origin=origin))[0] == 403
+    assert saw.while_asking(lambda: request(server, "POST", "/rate", "127.0.0.2", HALF, Origin=origin))[0] == 403
 
 
 def test_the_names_of_a_shared_monitor():

@@ -56,7 +56,7 @@ def test_the_curves_are_the_plants_torque_and_feed_at_each_angle(steady):
 def test_it_logs_and_checks_all_that_it_shows(steady):
     saw, view, _ = steady
     assert view["check"]["state"] == "agrees"
-    paths = saw.watcher.journal.paths
+    paths = saw.watcher.log.paths
     assert len(paths) > 1
     logged = [check_log(path) for path in paths]
     assert all(findings.ok and findings.complete for findings in logged)
@@ -187,6 +187,6 @@ def test_a_jog_is_not_shown_as_a_feed_rate():
 
 def test_a_reader_gets_only_what_is_new_and_everything_after_a_restart(steady):
     saw, view, _ = steady
-    bulletin = saw.watcher.bulletin
-    assert set(json.loads(bulletin.read(saw.view["cursor"]))) == {"version", "cursor", "age_s"}
-    assert set(json.loads(bulletin.read("0badc0de-999999"))) == set(view)
+    latest = saw.watcher.view
+    assert set(json.loads(latest.read(saw.view["cursor"]))) == {"version", "cursor", "age_s"}
+    assert set(json.loads(latest.read("0badc0de-999999"))) == set(view)

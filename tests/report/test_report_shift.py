@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from report_logs import PERIOD_S, Scripted, figures, words_of
 
-from framesaw.host.log.entries import Stroke
+from framesaw.host.log.entries import Reading, Stroke
 from framesaw.host.log.writer import LogWriter
-from framesaw.host.report import output
+from framesaw.host.report import wood
 from framesaw.host.report.build import write_report
 from framesaw.host.report.series import Durations, Envelope
 
@@ -42,6 +42,27 @@ def test_recordings_are_placed_by_their_start_whatever_their_names(tmp_path):
     assert (summary["stopped_s"], summary["fault_s"], summary["unlogged_s"]) == (60, 40, 3600 - morning.time_s)
     assert summary["fault_counts"] == {"overload": 1}
     assert summary["marks"] == []
+    assert summary["metres_per_hour"] == pytest.approx(2.208 / (68 * PERIOD_S + 60) * 3600, abs=0.01)
+    assert summary["feeding_metres_per_hour"] == pytest.approx(2.208 / (68 * PERIOD_S) * 3600, abs=0.01)
+    assert summary["disturbances"] is None
+
+
+def test_disturbances_are_added_up_across_restarts_and_one_that_grows_is_named(tmp_path):
+    """One cause comes twice a minute all along. The other comes every ten minutes, and at the end every minute."""
+    with Scripted(tmp_path / "a.mcap") as script:
+        counts = {"even": 700, "worse": 30}  # from before the recording
+        for second in range(3601):
+            if second == 1000:
+                counts = dict.fromkeys(counts, 0)
+            counts["even"] += second % 30 == 15
+            counts["worse"] += second % (60 if second > 3000 else 600) == 30
+            script.writer.write(Reading(second, {"state": "ready", "disturbances": dict(counts)}))
+    found = report(tmp_path)["disturbances"]
+    assert {name: (cause["count"], cause["growing"]) for name, cause in found.items()} == {
+        "even": (120, False),
+        "worse": (15, True),
+    }
+    assert "Worse: 10 of 15 came in the last 10 minutes." in words_of(tmp_path / "report.html")
 
 
 def test_recordings_that_overlap_are_added_up_with_a_warning(tmp_path):
@@ -107,7 +128,7 @@ def test_a_change_of_saws_starts_a_new_trend_and_a_mere_pause_does_not(tmp_path)
 
 
 def test_logs_that_only_vary_show_no_trend_and_stretches_stay_bounded(tmp_path, monkeypatch):
-    monkeypatch.setattr(output, "_STRETCHES_MAX", 40)
+    monkeypatch.setattr(wood, "_STRETCHES_MAX", 40)
     dice = random.Random(2)
     works = [dice.gauss(370, 50) for _ in range(100)]
     with Scripted(tmp_path / "a.mcap") as script:

@@ -23,7 +23,7 @@ from framesaw.host.errors import UserError
 from framesaw.host.files.output import refuse_overwrite
 
 
-class Unit(StrEnum):
+class ReadingUnit(StrEnum):
     mm = "mm"
     mil = "mil"
     inch = "in"
@@ -33,7 +33,7 @@ class Unit(StrEnum):
 def boards(
     file: Annotated[Path, typer.Argument(help="CSV or xlsx: a row for each board, a column for each point.")],
     unit: Annotated[
-        Unit | None,
+        ReadingUnit | None,
         typer.Option(case_sensitive=False, help="Of the readings; a mil is 0.001 inch. Default: the header's, or mm."),
     ] = None,
     points: Annotated[

@@ -11,7 +11,7 @@ from framesaw.host.cli.progress import until_interrupted
 from framesaw.host.errors import UserError
 from framesaw.host.log.choices import Level
 from framesaw.host.monitor.console import open_browser, watch
-from framesaw.host.monitor.journal import Journal
+from framesaw.host.monitor.logfile import MonitorLog
 from framesaw.host.monitor.port import FollowingPort
 from framesaw.host.monitor.server import AddressInUse, PageServer
 from framesaw.host.monitor.watcher import Watcher
@@ -41,14 +41,17 @@ def monitor(
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open the page.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Show the saw live in a browser and log it, until Ctrl-C. It can stop the feed, but never start it."""
+    """Show the saw live in a browser and log it, until Ctrl-C.
+
+    It can stop the feed and set its rate, but not start it.
+    """
     if no_log and (file or out or remark):
         raise UserError("--no-log writes no log, so it cannot go with a log's name or --note.")
     if not listen.strip() or listen.isdecimal():
         raise UserError("--listen takes an address, such as 0.0.0.0. The page's port is set with --http-port.")
     path = None if no_log else new_log_path(file, out, "saw")
-    journal = Journal(path, level, remark, rotate_mb=rotate_mb, keep_free_mb=keep_free_mb)
-    watcher = Watcher(FollowingPort(port), journal)
+    log = MonitorLog(path, level, remark, rotate_mb=rotate_mb, keep_free_mb=keep_free_mb)
+    watcher = Watcher(FollowingPort(port), log)
     try:
         server = PageServer(watcher, listen, USUAL_HTTP_PORT if http_port is None else http_port, allow_host or ())
     except AddressInUse:
@@ -59,26 +62,26 @@ def monitor(
         note(f"The monitor is at {server.url}")
         if server.access.shared:
             where = f"http://{socket.gethostname()}:{server.port}/" if listen in ("0.0.0.0", "::") else server.url
-            note(f"Anyone on the network can watch at {where}. Only this computer can stop the feed.")
+            note(f"Anyone on the network can watch at {where}. Only this computer can give commands.")
         note(f"{f'Logging to {path}' if path else 'Not logging'}. Ctrl-C ends the monitor; it does not stop the feed.")
         if not (no_browser or as_json):
             open_browser(server.url)
         watch(watcher, interrupted, seconds, note)
 
-    findings, files = watcher.check.findings, [str(each) for each in journal.paths]
+    findings, files = watcher.check.findings, [str(each) for each in log.paths]
     if not watcher.heard_a_board:
         raise UserError(f"No controller answered while the monitor ran. {watcher.problem}".strip())
     result = {
-        "ok": findings.ok and not journal.problem,
+        "ok": findings.ok and not log.problem,
         "files": files,
         "faults": watcher.faults,
         "gaps": watcher.check.gaps,
-        "log_problem": journal.problem,
+        "log_problem": log.problem,
         "check": findings.as_dict() | {"skipped_ticks": watcher.check.skipped_ticks},
     }
     lines = [f"Wrote {', '.join(files)}." if files else "No log was written."]
-    if journal.problem:
-        lines.append(f"Logging stopped early. {journal.problem}")
+    if log.problem:
+        lines.append(f"Logging stopped early. {log.problem}")
     if findings.first_disagreement:
         lines.append(f"The cross-check disagrees at {findings.first_disagreement}")
     elif findings.ticks:

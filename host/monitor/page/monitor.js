@@ -1,6 +1,6 @@
-// Keeps the view up to date, says when it is not, and sends the stop.
+// Keeps the view up to date, says when it is not, and sends the stop and the rate.
 
-import { $, drawCheck, drawEvents, drawGauges, drawStrokes, drawTrends, show } from "./panels.js";
+import { $, drawCheck, drawEvents, drawGauges, drawShift, drawStrokes, drawTrends, duration, show } from "./panels.js";
 
 const VIEW_VERSION = 1;
 const STALE_S = 1;
@@ -9,6 +9,7 @@ const PANELS = [
   [drawGauges, "now", "machine"],
   [drawStrokes, "strokes", "machine"],
   [drawTrends, "minutes", "hours", "machine"],
+  [drawShift, "shift"],
   [drawEvents, "events"],
   [drawCheck, "check"],
 ];
@@ -19,11 +20,12 @@ let answered = null; // when the server last did, by both clocks
 let unreachable = false;
 let stopAnswer = null;
 let stopsSent = 0;
+let rateSent = null; // until the controller's status can be expected to show it
+let rateFailure = null;
 
 const moment = () => ({ steady: performance.now(), wall: Date.now() });
 // The steady clock may stand still while a phone sleeps, and the wall clock may be set back.
 const secondsSince = (then) => Math.max(performance.now() - then.steady, Date.now() - then.wall) / 1000;
-const duration = (s) => (s < 120 ? `${Math.floor(s)} s` : s < 7200 ? `${Math.floor(s / 60)} min` : `${Math.floor(s / 3600)} h`);
 
 /** The banner to show in place of the state, or null while the data is fresh. */
 function outage() {
@@ -63,14 +65,35 @@ function drawBanner() {
 
   const { link, log, check } = view;
   const logging = { writing: `logging to ${log.file}`, waiting: "no log yet", off: "not logging", stopped: "NOT LOGGING" };
-  show("#source", [link.board && `${link.board} on ${link.port}`, logging[log.state]].filter(Boolean).join(" · "));
+  show("#source", [view.machine && `${view.machine.fit} fit`, link.board && `${link.board} on ${link.port}`, logging[log.state]].filter(Boolean).join(" · "));
   $("#simulator").hidden = !link.simulator;
   $("#hil").hidden = !view.now?.status.hil_mode;
-  $("#stop").hidden = !view.may_stop;
+  const watching = view.machine?.drive === "none";
+  document.body.classList.toggle("watching", watching);
+  $("#stop").hidden = !view.may_stop || watching;
+  drawRate(lost);
+  const growing = (view.shift?.disturbances ?? []).filter((each) => each.growing);
+  alertLine("#growing-alert", growing.length &&
+    `Getting more frequent: ${growing.map((each) => each.title.toLowerCase()).join(", ")}. ${growing[0].cure}`);
   $("#read-only").hidden = view.may_stop;
   alertLine("#log-alert", log.problem && `Not logging. ${log.problem} Then start the monitor again.`);
   alertLine("#check-alert", check.disagreement &&
     `The cross-check disagrees at ${check.disagreement}. Stop the feed, keep the log, and run framesaw check on it.`, "fault");
+}
+
+const ratePercent = () => (rateSent && secondsSince(rateSent.at) < STALE_S ? rateSent.percent : view.now.status.rate_percent);
+
+function drawRate(lost) {
+  if (rateFailure && secondsSince(rateFailure.at) > 8) rateFailure = null;
+  alertLine("#rate-answer", rateFailure?.text);
+  $("#rate").hidden = !(view.machine && view.now);
+  if ($("#rate").hidden) return;
+  const { rate_knob: knob, least_rate_percent: least } = view.machine;
+  const percent = view.now.status.rate_percent; // what the controller holds, never what was only asked for
+  show("#rate output", `${knob ? "Knob" : "Rate"} ${percent} %`);
+  for (const [selector, atEnd] of [["#slower", percent <= least], ["#faster", percent >= 100]]) {
+    Object.assign($(selector), { hidden: !view.may_stop || knob, disabled: Boolean(lost) || atEnd });
+  }
 }
 
 function drawPanels() {
@@ -121,7 +144,21 @@ async function stop() {
   $("#stop-answer").scrollIntoView({ block: "nearest" });
 }
 
+async function changeRate(direction) {
+  const { rate_step_percent: step, least_rate_percent: least } = view.machine;
+  const from = ratePercent();
+  const percent = Math.min(100, Math.max(Math.min(least, from), from + direction * step));
+  rateSent = { percent, at: moment() };
+  const text = "The new rate was NOT confirmed: the monitor program does not answer.";
+  const answer = await ask("rate", 5000, { method: "POST", body: JSON.stringify({ percent }) }).catch(() => ({ ok: false, text }));
+  if (!answer.ok) rateSent = null;
+  rateFailure = answer.ok ? null : { ...answer, at: moment() };
+  drawBanner();
+}
+
 $("#stop").addEventListener("click", stop);
+$("#slower").addEventListener("click", () => changeRate(-1));
+$("#faster").addEventListener("click", () => changeRate(1));
 const spanButtons = document.querySelectorAll("#trends button");
 for (const button of spanButtons) {
   button.addEventListener("click", () => {

@@ -39,7 +39,9 @@ export function drawGauges({ now, machine }) {
   const [slows, trips] = [machine.slow_torque_nm, machine.trip_torque_nm].map((nm) => marginAt(machine, nm));
   const limit = status.limit === "adaptive" ? null : status.limit;
   const margin = gauges.margin_percent;
-  gauge("speed", fixed(gauges.rpm), `feeds from ${fixed(machine.min_rpm)} to ${fixed(machine.overspeed_rpm)}`,
+  const range = machine.drive === "none" ? "trips at" : `feeds from ${fixed(machine.min_rpm)} to`;
+  show("#margin h2", machine.has_coupling ? "Coupling margin" : "Motor margin");
+  gauge("speed", fixed(gauges.rpm), `${range} ${fixed(machine.overspeed_rpm)}`,
     gauges.rpm > machine.overspeed_rpm || gauges.rpm < -1 ? "fault" : "");
   gauge("feed", status.state === "jogging" ? "jog" : fixed(gauges.feed_m_min, 1),
     `${fixed(gauges.feed_mm_rev, 1)} mm a stroke, ${fixed(gauges.feed_percent)}\u00a0%`, limit ? "warn" : "");
@@ -73,11 +75,14 @@ function strokeChart(strokes, key, name, title, least) {
 let feedScale = { machine: null, top: 0 }; // it only grows, so a slower feed looks slower
 
 export function drawStrokes({ strokes, machine }) {
-  const torque = strokeChart(strokes, "torque_nm", "torque", "Coupling torque, N·m", machine?.release_nm ?? 1000);
+  const torque = strokeChart(strokes, "torque_nm", "torque", `${machine?.torque_name ?? "Torque"}, N·m`, machine?.release_nm ?? 1000);
   torque.levels = machine && [
     { y: machine.trip_torque_nm, label: "trips", colour: colour("bad"), above: true },
-    { y: machine.slow_torque_nm, label: "slows", colour: colour("warn") },
+    machine.drive === "none"
+      ? { y: machine.warn_torque_nm, label: "warns", colour: colour("warn") }
+      : { y: machine.slow_torque_nm, label: "slows", colour: colour("warn") },
   ];
+  $("#torque-plot").parentElement.classList.toggle("axis", machine?.drive === "none");
   plot($("#torque-plot"), torque);
   if (feedScale.machine !== machine) feedScale = { machine, top: 100 };
   const feed = strokeChart(strokes, "feed_mm_s", "feed", "Feed speed, mm/s", feedScale.top);
@@ -101,7 +106,7 @@ export function drawTrends(view) {
     rpm: ["Speed, rpm", "text", machine?.overspeed_rpm ?? 100],
     feed_m_min: ["Feed, m/min", "feed", machine ? (machine.per_rev_mm * machine.overspeed_rpm) / 1000 : 10],
     load_nm: ["Load, N·m", "torque", machine ? machine.release_nm / 2 : 1000],
-    margin_percent: ["Least coupling margin, %", "warn", 100],
+    margin_percent: ["Least margin, %", "warn", 100],
   };
   for (const [key, [title, name, least]] of Object.entries(charts)) {
     const ys = trend[key];
@@ -112,6 +117,24 @@ export function drawTrends(view) {
       lines: [{ xs, ys: ys.map((y) => (y === null ? y : Math.max(0, y))), colour: colour(name), longestStep: 1.5 * trend.step_s }],
     });
   }
+}
+
+export const duration = (s) => (s < 120 ? `${Math.floor(s)} s` : s < 7200 ? `${Math.floor(s / 60)} min` : `${(s / 3600).toFixed(1)} h`);
+
+function list(selector, items) {
+  const parts = items.flatMap(([text, tone], at) => [at ? " · " : "", element("span", text, tone)]);
+  $(selector).replaceChildren(...(parts.length ? parts : ["Nothing"]));
+}
+
+export function drawShift({ shift }) {
+  if (!shift) return;
+  show("#sawn-title", shift.metres_assumed ? "Sawn, assumed" : "Sawn");
+  show("#sawn", fixed(shift.sawn_m, shift.sawn_m < 1000 ? 1 : 0));
+  show("#logs", count(shift.logs_sawn));
+  show("#hourly-title", `Over ${duration(shift.logged_s)}`);
+  show("#hourly", fixed(shift.metres_per_hour));
+  list("#limited", shift.limits.map(({ title, seconds }) => [`${title} ${duration(Math.max(seconds, 1))}`]));
+  list("#ridden", shift.disturbances.map((each) => [`${each.title} ${count(each.count)}`, each.growing && "warn"]));
 }
 
 export function drawEvents({ events }) {

@@ -11,7 +11,7 @@ from framesaw.host.log.levels import Sieve
 from framesaw.host.log.writer import LogWriter, refuse_existing_log
 
 
-class Journal:
+class MonitorLog:
     """The file is made when a board first answers. `options` are those of LogWriter; no `path` means no log."""
 
     def __init__(

@@ -6,10 +6,15 @@ from dataclasses import asdict
 from typing import Any
 
 from framesaw.host.log.entries import Configured, Entry, Event, Reading, Stroke, Ticks
+from framesaw.host.machine.file import parse_machine
+from framesaw.host.machine.fit import FIT_NAMES
+from framesaw.host.machine.pins import NOT_WIRED, signal_pins
 from framesaw.host.monitor.curves import Curves
 from framesaw.host.monitor.gauges import Gauges
-from framesaw.host.monitor.headline import headline, limit_words
-from framesaw.host.monitor.trends import Trend
+from framesaw.host.monitor.headline import headline
+from framesaw.host.monitor.shift import ShiftCounter
+from framesaw.host.monitor.trends import GaugeTrend
+from framesaw.host.report.words import limit_name, torque_name
 
 EVENTS_KEPT = 100
 
@@ -20,17 +25,19 @@ def _tone_and_text(event: Event) -> tuple[str, str]:
     if event.kind == "limit" and (limit := event.data["limit"]):
         if limit == "adaptive":
             return "plain", "Adaptive feed sets the rate."
-        return "warn", f"Limited by {limit_words(limit)}."
+        return "warn", f"Limited by {limit_name(limit)}."
     if event.kind == "link" and not event.data["up"]:
         return "warn", event.text
     return event.data.get("tone", "plain"), event.text
 
 
-class Picture:
+class PageSections:
     def __init__(self) -> None:
+        self.only_watching = False
+        self._shift = ShiftCounter()
         self._curves: Curves | None = None
         self._gauges: Gauges | None = None
-        self._trends = {"minutes": Trend(1, 600), "hours": Trend(60, 480)}
+        self._trends = {"minutes": GaugeTrend(1, 600), "hours": GaugeTrend(60, 480)}
         self._events: deque[dict[str, Any]] = deque(maxlen=EVENTS_KEPT)
         self._state = ""
         self._news: dict[str, Any] = {"machine": None, "now": None, "strokes": None, "events": []}
@@ -38,6 +45,7 @@ class Picture:
     def add(self, entries: list[Entry]) -> None:
         blocks: list[Ticks] = []  # NumPy's cost is by the call, so they are taken together
         for entry in entries:
+            self._shift.add(entry)
             if isinstance(entry, Ticks):
                 blocks.append(entry)
             elif isinstance(entry, Configured):
@@ -56,8 +64,18 @@ class Picture:
     def _configure(self, entry: Configured) -> None:
         configuration = entry.configuration
         self._curves, self._gauges = Curves(configuration), Gauges(configuration)
+        machine = configuration.machine
+        self.only_watching = machine.feed.drive == "none"
+        wired = signal_pins(parse_machine(configuration.text, "the board's machine file"))
         self._news["machine"] = {
-            "name": configuration.machine.name,
+            "name": machine.name,
+            "drive": machine.feed.drive,
+            "fit": FIT_NAMES[machine.feed.drive],
+            "has_coupling": machine.coupling.kind != "none",
+            "torque_name": torque_name(machine),
+            "rate_knob": wired["rate_knob"] != NOT_WIRED,
+            "rate_step_percent": machine.rate.step_percent,
+            "least_rate_percent": machine.rate.least_percent,
             "release_nm": self._gauges.release_nm,
             "per_rev_mm": configuration.law.per_rev_mm,
             **asdict(configuration.limits),
@@ -78,7 +96,7 @@ class Picture:
             trend.add(reading.time_s, gauges)
         self._news["now"] = {
             "time_s": reading.time_s,
-            "headline": asdict(headline(status)),
+            "headline": asdict(headline(status, self.only_watching)),
             "gauges": gauges,
             "status": status,
         }
@@ -103,4 +121,6 @@ class Picture:
         news, self._news = self._news, {}
         if self._curves and self._curves.changed:
             news["strokes"] = self._curves.section()
+        if self._shift.changed:
+            news["shift"] = self._shift.section()
         return news | {name: trend.section() for name, trend in self._trends.items() if trend.changed}

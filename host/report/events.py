@@ -22,7 +22,7 @@ class FaultKind:
 
 
 @dataclass
-class Happening:
+class ListedEvent:
     time_s: float
     kind: str
     text: str
@@ -31,42 +31,42 @@ class Happening:
 
 
 @dataclass
-class Diary:
+class EventList:
     fault_kinds: dict[str, FaultKind] = field(default_factory=dict)
-    faults: list[Happening] = field(default_factory=list)
-    notes: list[Happening] = field(default_factory=list)
-    first: list[Happening] = field(default_factory=list)
-    last: deque[Happening] = field(default_factory=lambda: deque(maxlen=LISTED // 2))
+    faults: list[ListedEvent] = field(default_factory=list)
+    notes: list[ListedEvent] = field(default_factory=list)
+    first: list[ListedEvent] = field(default_factory=list)
+    last: deque[ListedEvent] = field(default_factory=lambda: deque(maxlen=LISTED // 2))
     counts: Counter[str] = field(default_factory=Counter)
     lost: Counter[str] = field(default_factory=Counter)  # ticks, strokes, and times that the link dropped
     _seen: deque[tuple[str, str]] = field(default_factory=lambda: deque(maxlen=1000))
 
     def add(self, time_s: float, event: Event, black_box: bool = False) -> None:
-        data, happening = event.data, Happening(time_s, event.kind, event.text[:_TEXT_MAX])
-        if event.kind == "fault" and not self._add_fault(happening, data, black_box):
+        data, listed = event.data, ListedEvent(time_s, event.kind, event.text[:_TEXT_MAX])
+        if event.kind == "fault" and not self._add_fault(listed, data, black_box):
             return
         if event.kind == "note" and len(self.notes) < LISTED:
-            self.notes.append(happening)
+            self.notes.append(listed)
         if event.kind == "gap":
             self.lost.update({key: data[key] for key in ("ticks", "strokes") if isinstance(data.get(key), int)})
         self.lost["link"] += event.kind == "link" and not data.get("up")
         self.counts[event.kind] += 1
-        (self.first if len(self.first) < LISTED // 2 else self.last).append(happening)
+        (self.first if len(self.first) < LISTED // 2 else self.last).append(listed)
 
-    def _add_fault(self, happening: Happening, data: dict[str, Any], black_box: bool) -> bool:
+    def _add_fault(self, listed: ListedEvent, data: dict[str, Any], black_box: bool) -> bool:
         """False for one that another file has already told of. Its text holds the measured value."""
-        happening.fault, happening.earlier = str(data.get("fault")), bool(data.get("earlier"))
-        mark = happening.fault, happening.text
-        if (black_box and mark in self._seen) or (happening.earlier and self._seen and self._seen[-1] == mark):
+        listed.fault, listed.earlier = str(data.get("fault")), bool(data.get("earlier"))
+        mark = listed.fault, listed.text
+        if (black_box and mark in self._seen) or (listed.earlier and self._seen and self._seen[-1] == mark):
             return False
         self._seen.append(mark)
-        if happening.fault not in self.fault_kinds:
-            code = Fault.__members__.get(happening.fault.upper())
+        if listed.fault not in self.fault_kinds:
+            code = Fault.__members__.get(listed.fault.upper())
             causes, cure = ADVICE[code][2:] if code else (str(data.get("causes", "")), str(data.get("cure", "")))
-            self.fault_kinds[happening.fault] = FaultKind(happening.fault, int(code) if code else None, causes, cure)
-        self.fault_kinds[happening.fault].count += 1
+            self.fault_kinds[listed.fault] = FaultKind(listed.fault, int(code) if code else None, causes, cure)
+        self.fault_kinds[listed.fault].count += 1
         if len(self.faults) < LISTED:
-            self.faults.append(happening)
+            self.faults.append(listed)
         return True
 
     @property

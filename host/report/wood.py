@@ -14,6 +14,8 @@ STRETCH_MM = 8000.0  # logs that follow butt to butt are cut into stretches for 
 _STRETCHES_MAX = 4000
 _LEAST_FED = 0.05  # of full feed; under this a stroke says nothing of the wood
 _WOOD_SHARE = 0.1  # of the work that the machine file expects
+_RUNNING = 0.8  # of the usual speed; a watched saw that is slower is starting or coasting
+_RECOVERY_STROKES = 3  # after a log the crank speeds up again, and the load reads low
 _JOG_MAX_MM = 20_000.0  # a greater fall in the position is its counter wrapping
 _SAW_CHANGE_S = 180.0  # a shorter pause is too short for one
 
@@ -50,13 +52,17 @@ class _Cut(NamedTuple):
     stretch: Stretch | None  # that it was added to
 
 
-class Output:
+class WoodCounter:
     def __init__(self) -> None:
         self.logs = 0
         self.sawn_mm = self.fed_mm = self.longest_mm = 0.0
         self.log_mm = 0.0  # of the log now in the saws
         self.stretches: list[Stretch] = []
         self.idle_measured = False
+        self.watching = False  # the controller does not drive the feed
+        self.metres_assumed = False  # some were counted at the machine file's feed, which nothing measured
+        self._running_rpm = 0.0
+        self._air_strokes = _RECOVERY_STROKES
         self._open: Stretch | None = None
         self._least_stretch_mm = SHORTEST_LOG_MM
         self._air_mm = self._kerf_mm = 0.0
@@ -75,6 +81,7 @@ class Output:
         frame, self._full_mm = machine.frame, machine.feed.per_rev_mm
         work_j = frame.cutting_work_mj_m3 * frame.saws * frame.kerf_mm * frame.cut_depth_mm * self._full_mm / 1000
         self._wood_nm = _WOOD_SHARE * work_j / math.tau
+        self.watching, self._running_rpm = machine.feed.drive == "none", _RUNNING * frame.rpm
         wheel = machine.encoders.log
         self._on_log_share = 1 - wheel.max_slip_percent / 100 if wheel and wheel.distance_mm else 0.0
         self._position_mm = None
@@ -93,6 +100,8 @@ class Output:
 
     def add(self, time_s: float, stroke: dict[str, Any]) -> bool | None:
         """Whether the stroke cut wood; None if it fed too little to tell."""
+        if self.watching:
+            stroke = self._as_fed(stroke)
         fed_mm, load_nm, rpm = stroke["fed_mm"], stroke["load_nm"], stroke["rpm"]
         steady, self._rpm = abs(rpm - self._rpm) < 0.003 * rpm, rpm
         self.fed_mm += fed_mm
@@ -105,7 +114,8 @@ class Output:
         if cutting_nm <= self._wood_nm * max(0.3, fed_mm / self._full_mm):
             if stroke["state"] == "fault":  # with the drive cut off, the torque says little
                 return None
-            if steady and stroke["state"] == "feeding":
+            self._air_strokes += 1
+            if steady and stroke["state"] == "feeding" and self._air_strokes > _RECOVERY_STROKES:
                 self._note_idle(load_nm)
             self._air_mm += fed_mm
             if self.log_mm and self._air_mm >= GAP_MM + self._kerf_mm * 1.1:
@@ -129,12 +139,22 @@ class Output:
             self._open.force_n_mm += force_n * moved_mm
         is_second = len(self._last_cuts) == 1
         self._air_mm = self._kerf_mm = 0.0
+        self._air_strokes = 0
         self.log_mm += moved_mm
         self.sawn_mm += moved_mm
+        self.metres_assumed |= self.watching and "moved_mm" not in stroke
         self._last_cuts.append(_Cut(moved_mm, work_j, force_n, self._open if plain else None))
         if is_second:
             self._trim(*self._last_cuts)
         return True
+
+    def _as_fed(self, stroke: dict[str, Any]) -> dict[str, Any]:
+        """A watched saw feeds what its measuring wheel sees, or else what its machine file says."""
+        if stroke["state"] != "ready" or stroke["rpm"] < self._running_rpm:
+            return stroke | {"fed_mm": 0.0}
+        on_log = stroke.get("moved_mm", 0.0) > _LEAST_FED * self._full_mm
+        fed = stroke | {"state": "feeding", "fed_mm": stroke["moved_mm"] if on_log else self._full_mm}
+        return {key: value for key, value in fed.items() if on_log or key != "moved_mm"}
 
     def _trim(self, end: _Cut, neighbour: _Cut) -> None:
         """The stroke at each end of a log was partly air. Its work, against its neighbour's, tells how much."""

@@ -9,7 +9,7 @@ from typing import Any
 VIEW_VERSION = 1
 
 
-class Bulletin:
+class LatestView:
     """It holds only the newest of each section, so a slow reader skips ahead and nothing piles up."""
 
     def __init__(self) -> None:
