@@ -7,24 +7,30 @@ from typing import Annotated
 import typer
 
 from framesaw.hil.sim.demo import saw_a_log
+from framesaw.host.cli.commands.init import Like
 from framesaw.host.cli.options import Json, MachineFile, Settings, emit, note
 from framesaw.host.errors import UserError
 from framesaw.host.log.entries import Event
 from framesaw.host.log.writer import refuse_existing_log
 from framesaw.host.machine.file import load_machine
+from framesaw.host.machine.mills import mill_file
 from framesaw.host.report.build import write_report
 
 
 def demo(
     out: Annotated[Path | None, typer.Option("--out", help="Folder for the log and the report.")] = None,
     machine: MachineFile = None,
+    like: Like = None,
     settings: Settings = None,
     seed: Annotated[int, typer.Option(help="Picks the sensors' noise.")] = 0,
     as_json: Json = False,
 ) -> None:
     """Saw a simulated log with a knot and a jam, log it, cross-check it and write a report. It needs no board."""
     folder = out or Path(time.strftime("demo-%Y%m%d-%H%M%S"))
-    log, report, file = folder / "run.mcap", folder / "report.html", load_machine(machine, settings or ())
+    if machine and like:
+        raise UserError("--machine and --like each name a saw. Give one of them.")
+    log, report = folder / "run.mcap", folder / "report.html"
+    file = load_machine(machine, settings or ()) if machine else mill_file(like or "example", settings or ())
     refuse_existing_log(log)
     if report.exists():
         raise UserError(f"{report} exists. Choose another folder with --out.")

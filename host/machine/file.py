@@ -4,10 +4,11 @@ import json
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
+import tomlkit
 from pydantic import ValidationError
 
 from framesaw.host.errors import UserError
@@ -25,6 +26,7 @@ from framesaw.host.machine.document import (
 from framesaw.host.machine.example import example_text
 from framesaw.host.machine.fit import settle
 from framesaw.host.machine.keys import KEYS, canonical, suggest
+from framesaw.host.machine.origins import Origin, with_origins, written_origins, written_values
 from framesaw.host.machine.schema import FORMAT_VERSION, Machine
 
 __all__ = ["MachineFile", "example_text", "load_machine", "parse_machine", "update_machine_file"]
@@ -62,6 +64,19 @@ class MachineFile:
     @property
     def name(self) -> str:
         return self.source.name
+
+    @cached_property
+    def written(self) -> dict[str, Any]:
+        """The keys and sections that the text spells out, with their values as written."""
+        return written_values(self.text)
+
+    @cached_property
+    def _origins(self) -> dict[str, Origin]:
+        return written_origins(self.text)
+
+    def origin(self, key: str) -> Origin:
+        """Whether the figure of a dotted key is given, measured or assumed."""
+        return self._origins.get(canonical(key), "assumed")
 
     def error(self, key: str, message: str) -> UserError:
         return UserError(self.source.locate(canonical(key), message))
@@ -110,7 +125,10 @@ def _explain(error: Mapping[str, Any]) -> tuple[str, str]:
         unquote = ", without quotes" if isinstance(value, str) else ""
         return dotted, f"is {shown}; it must be {_WANTED[key.kind]} from {key.allowed}{unquote}"
     if key and key.kind is list:
-        return dotted, f"has {shown}; it must be a list such as [25, 50, 25]: {key.description.lower()}"
+        return (
+            dotted,
+            f"has {shown}; it must be a list such as [25, 50, 25]: {key.description.lower()}. Write 19.5, not 19,5",
+        )
     if key and error["type"].endswith("_type"):
         return dotted, f"is {shown}; it must be {_WANTED[key.kind]}"
     return dotted, f"has {shown}; {error['msg'][0].lower()}{error['msg'][1:]}"
@@ -146,7 +164,9 @@ def _parse_setting(setting: str) -> tuple[str, object]:
         return dotted, None
     text = value_with_points(dotted, text)
     try:
-        return dotted, tomllib.loads(f"value = {text.lower() if key and key.kind is bool else text}")["value"]
+        value = tomllib.loads(f"value = {text.lower() if key and key.kind is bool else text}")["value"]
+        # A list is stored as it was typed, so that a decimal comma in it can still be seen.
+        return dotted, tomlkit.parse(f"value = {text}")["value"] if isinstance(value, list) else value
     except tomllib.TOMLDecodeError:
         try:
             return dotted, float(text)  # .5 and 5. are not TOML
@@ -154,7 +174,7 @@ def _parse_setting(setting: str) -> tuple[str, object]:
             return dotted, text
 
 
-def _edit(text: str, name: str, changes: Mapping[str, object]) -> MachineFile:
+def _edit(text: str, name: str, changes: Mapping[str, object], origin: Origin = "given") -> MachineFile:
     if len(text) > MAX_CHARACTERS:
         raise UserError(f"{name}: too large for a machine file, which holds at most {MAX_CHARACTERS} characters")
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
@@ -167,7 +187,8 @@ def _edit(text: str, name: str, changes: Mapping[str, object]) -> MachineFile:
     if changes:
         text = document.as_string()
         document = parse_document(text, name)  # the text is what gets stored, so it is what must be valid
-    return MachineFile(_validate(document.unwrap(), source), text, source)
+    machine = _validate(document.unwrap(), source)
+    return MachineFile(machine, with_origins(text, changes, origin) if changes else text, source)
 
 
 def _force_stays_at_old_feed(text: str, name: str, changes: Mapping[str, object]) -> dict[str, object]:
@@ -208,11 +229,14 @@ def load_machine(path: Path | None = None, settings: Sequence[str] = ()) -> Mach
     return parse_machine(_read(Path(path)), str(path), settings)
 
 
-def update_machine_file(path: Path, changes: Mapping[str, object]) -> MachineFile:
-    """Change dotted keys in place, keeping the comments; None removes one. If any is refused, nothing is written."""
+def update_machine_file(path: Path, changes: Mapping[str, object], measured: bool = False) -> MachineFile:
+    """Change dotted keys in place, keeping the comments; None removes one. If any is refused, nothing is written.
+
+    The new figures count as given, or with `measured` as measured.
+    """
     path = Path(path)
     plain = {canonical(key): getattr(value, "item", lambda v=value: v)() for key, value in changes.items()}  # NumPy
-    edited = _edit(_read(path), str(path), plain)
+    edited = _edit(_read(path), str(path), plain, "measured" if measured else "given")
     newline = "\r\n" if b"\r" in path.read_bytes() else "\n"
     write_text(path.resolve(), edited.text.replace("\n", newline), force=True)
     return parse_machine(edited.text, str(path))

@@ -7,6 +7,7 @@ After `settle`, four values say it for all other code: `feed.drive`, `feed.law`,
 from dataclasses import fields
 from typing import TypeVar
 
+from framesaw.host.machine.keys import value_of
 from framesaw.host.machine.schema import LoadLoop, Machine, Section
 from framesaw.shared.methods.coupling import LeafCoupling
 
@@ -51,3 +52,31 @@ def settle(machine: Machine) -> Machine:
         loads=_changed(machine.loads, torque=torque, loop=loop),
         encoders=_changed(machine.encoders, drive=machine.encoders.drive if sees_twist else None),
     )
+
+
+def is_used(dotted: str, machine: Machine) -> bool:
+    """Whether a key or section means anything for this settled machine."""
+    section, _, name = dotted.rpartition(".")
+    drive, loads = machine.feed.drive, machine.loads
+    if section and (value_of(machine, section) is None or not is_used(section, machine)):
+        return False
+    if section == "coupling" and name in (*LEAF_KEYS, "allowed_stress_mpa"):
+        return machine.coupling.kind == "leaf"
+    if section == "feed" and name not in ("drive", "per_rev_mm", "overhang_mm"):
+        return drive == "servo" or (drive == "speed" and name in ("ramp_s", "jog_mm_s", "slowest_percent"))
+    if section == "adaptive":
+        return drive != "none" or name == "idle_nm"
+    if section == "servo":
+        return drive == "servo" or name in ("reverse", "ok_needs_enable", "enable_delay_ms")
+    measures = loads.loop.measures if loads.loop else None
+    return {
+        "servo": drive != "none",
+        "speed_drive": drive == "speed",
+        "rate": drive != "none",
+        "loads.torque": loads.torque.is_cell,
+        "loads.loop.full_scale_kw": measures == "power",
+        "loads.loop.full_scale_a": measures == "current",
+        "motor.efficiency_percent": measures is not None,
+        "motor.current_a": measures == "current",
+        "motor.idle_current_percent": measures == "current",
+    }.get(dotted, True)

@@ -1,6 +1,7 @@
 """The schema, flattened to dotted keys: what the reader, the example file and the manual all walk."""
 
 import difflib
+import json
 import types
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ class Key:
     optional: bool
     low: float | None = None
     high: float | None = None
-    choices: tuple[str, ...] = ()
+    choices: tuple[str | int, ...] = ()
     example: Any = None
 
     @property
@@ -43,7 +44,7 @@ class Key:
     @property
     def allowed(self) -> str:
         if self.choices:
-            return ", ".join(f'"{choice}"' for choice in self.choices)
+            return ", ".join(json.dumps(choice) for choice in self.choices)
         if self.low is None or self.high is None:
             return "true, false" if self.kind is bool else ""
         return f"{self.low:.10g}" if self.low == self.high else f"{self.low:.10g} to {self.high:.10g}"
@@ -55,7 +56,7 @@ def _walk(model: type[Section], prefix: str) -> Iterator[Key]:
         optional = isinstance(kind, types.UnionType)
         kind = get_args(kind)[0] if optional else kind
         choices = get_args(kind) if get_origin(kind) is Literal else ()
-        kind = str if choices else {tuple: list}.get(get_origin(kind), get_origin(kind)) or kind
+        kind = type(choices[0]) if choices else {tuple: list}.get(get_origin(kind), get_origin(kind)) or kind
         bounds = {name: getattr(rule, name) for rule in field.metadata for name in ("ge", "le") if hasattr(rule, name)}
         key = Key(
             dotted=prefix + (field.alias or attribute),

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from framesaw.host.errors import UserError
 from framesaw.host.machine.checks import Check, Topic, failing
+from framesaw.host.machine.doubts import file_doubts
 from framesaw.host.machine.file import MachineFile
 from framesaw.host.machine.schema import Machine
 from framesaw.host.machine.topics.bearing import plan_speed
@@ -87,16 +88,6 @@ def drive_of(machine: Machine) -> Drive:
     return Drive(machine.servo, overspeed_ratio, clamp.max_accel_m_s2, clamp.settled_accel_m_s2)
 
 
-def _assumed_sections(file: MachineFile) -> list[Check]:
-    """The controller cannot work without these, so leaving one out cannot turn it off."""
-    message = "this section is missing, so the example machine's assumed figures stand in for it"
-    return [
-        Check.problem("assumed", f"Section [{section}]", section, message, "warn")
-        for section in ("frame", "feed", "servo", "coupling")
-        if not any(key.startswith(section) for key in (*file.source.lines, *file.source.overridden))
-    ]
-
-
 @lru_cache(maxsize=64)
 def assess(file: MachineFile) -> Assessment:
     """Work every method, whether or not the machine passes."""
@@ -114,9 +105,11 @@ def assess(file: MachineFile) -> Assessment:
         "tension": tension_n,
     }
     controller = plan_controller(machine, levels, feed.peak_speed_mm_s)
+    if "loads.torque" not in file.written:  # a cell that the file does not describe passes nothing
+        controller.topic.checks = [c for c in controller.topic.checks if c.name != "torque_range" or not c.holds]
     topics = [spacers, feed.topic, blade.topic, rollers.topic, speed.topic]
     topics += [coupling.load_topic, coupling.topic, controller.topic]
-    if doubts := unit_checks(machine) + _assumed_sections(file):
+    if doubts := unit_checks(machine) + file_doubts(file):
         topics.insert(0, Topic("file", "The file", checks=doubts))
     failed = failing(check for topic in topics for check in topic.checks)
     design = None

@@ -11,6 +11,9 @@ _USUAL = {
     "frame.pitch_mm": (6, 100, "mm", "cm or inches", "thousandths of an inch"),
     "frame.rpm": (60, 600, "rpm", "rad/s or turns a second", "strokes, counted both ways"),
     "frame.feed_force_n": (200, 100000, "N", "kN or kgf", ""),
+    "motor.power_kw": (4, 400, "kW", "MW", "hp or kVA"),
+    "coupling.release_nm": (150, 100000, "N·m", "kgf·m", ""),
+    "speed_drive.full_speed_mm_s": (10, 2000, "mm/s", "m/min", ""),
     "feed.per_rev_mm": (2, 120, "mm", "metres, inches or feed for each tooth", "mm/s"),
     "feed.max_accel_m_s2": (0, 100, "m/s²", "", "mm/s²"),
     "servo.max_accel_m_s2": (3, 200, "m/s²", "g", ""),
@@ -29,12 +32,22 @@ _USUAL = {
     "rollers.disc_force_n": (1500, 500000, "N", "kgf or daN", ""),
     "blade.tension_n": (10000, 200000, "N", "kgf or daN", ""),
 }
+_THIN_KERF_MM = 2.0
+_LEAST_FOR_THIN_CUTTING = {
+    "frame.feed_force_n": 50,
+    "feed.per_rev_mm": 0.3,
+    "blade.width_mm": 20,
+    "blade.tension_n": 3000,
+    "rollers.disc_force_n": 300,
+}
 
 
 def unit_checks(machine: Machine) -> list[Check]:
     checks = []
-    for key, (low, high, unit, under, over) in _USUAL.items():
-        value = value_of(machine, key)
+    for key, (usual_low, high, unit, under, over) in _USUAL.items():
+        value, low = value_of(machine, key), usual_low
+        if machine.frame.kerf_mm < _THIN_KERF_MM:
+            low = _LEAST_FOR_THIN_CUTTING.get(key, low)
         if value and not low <= value <= high:
             cure = f"Is it in {under if value < low else over}?"
             limit = low if value < low else high

@@ -6,9 +6,11 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from framesaw.host.errors import UserError
+from framesaw.host.machine.assumptions import assumed_text, assumed_under, assumptions
 from framesaw.host.machine.checks import Check, Topic, failing, show
 from framesaw.host.machine.compile import compile_machine
 from framesaw.host.machine.file import MachineFile
+from framesaw.host.machine.fit import FIT_NAMES
 from framesaw.host.machine.limits import Assessment, assess, complaint
 
 SHEET_VERSION = 1
@@ -18,6 +20,7 @@ _SETTINGS = {  # what a sawyer sets by hand, and so looks for first
     "tension_nominal_n": "Saw tension",
     "preload_mm": "Spring preload",
     "law": "Feed law",
+    "thickest_chip_mm": "Thickest chip",
     "overspeed_rpm": "Top speed (trip)",
 }
 _PARTS = {
@@ -28,6 +31,10 @@ _PARTS = {
     "feed_force": "the saws' stiffness",
     "cage_speed": "the crank-pin bearing",
     "running_torque": "the overload coupling",
+    "gullet": "the gullets",
+    "servo_torque": "the feed motor",
+    "motor_load": "the motor",
+    "drive_speed": "the feed drive's speed",
 }
 
 
@@ -39,11 +46,30 @@ class Sheet:
     def ok(self) -> bool:
         return all(check.verdict != "fail" for check in self.assessment.checks)
 
+    def assumed(self, topic: Topic, check: Check) -> list[str]:
+        """The assumed figures that a check rests on."""
+        return assumed_under(self.assessment.file, topic.name, check)
+
+    def label(self, topic: Topic, check: Check) -> str:
+        """A check's verdict, or "assumed" for one that holds only as far as an assumed figure is right."""
+        return "assumed" if check.holds and self.assumed(topic, check) else check.verdict
+
+    @property
+    def rests_on_assumptions(self) -> bool:
+        return "assumed" in self._labels or bool(assumptions(self.assessment.file))
+
+    @property
+    def _labels(self) -> list[str]:
+        return [self.label(topic, check) for topic in self.assessment.topics for check in topic.checks]
+
     @property
     def verdict(self) -> str:
         verdicts = [check.verdict for check in self.assessment.checks]
         failed, warned = verdicts.count("fail"), verdicts.count("warn")
         warnings = f", with {warned} warning{'s' * (warned > 1)}" if warned else ""
+        if not failed and self.rests_on_assumptions:
+            held = f"{verdicts.count('pass')} checks hold, {self._labels.count('assumed')} of them on assumed figures"
+            return f"PASS, IF THE ASSUMED FIGURES ARE RIGHT: {held}{warnings}."
         if not failed:
             return f"PASS: {verdicts.count('pass')} checks hold{warnings}."
         taken = "takes this file, with warnings" if self.assessment.design else "refuses this file"
@@ -65,9 +91,19 @@ class Sheet:
     def output_text(self) -> str:
         if (first := self.limiting) is None:
             return "No feed law fits, so there is no output."
-        text = f"Output is {show(self.output_m_min, 'm/min')}, limited by {_room_text(first)}."
+        text = f"Output is {show(self.output_m_min, 'm/min')}, limited by {self._room_text(first)}."
         others = [c for c in self.assessment.checks if c.headroom is not None and c is not first]
-        return f"{text} Next comes {_room_text(min(others, key=_headroom))}."
+        return f"{text} Next comes {self._room_text(min(others, key=_headroom))}." if others else text
+
+    def _room_text(self, check: Check) -> str:
+        percent, load = 100 * (_headroom(check) - 1), self.assessment.coupling.load
+        what = "speed" if check.name == "cage_speed" else "feed"
+        room = f"allows about {percent:.0f} % more" if percent >= 0 else f"needs about {math.ceil(-percent)} % less"
+        room = "allows no more" if check.holds and percent < 0.5 else room
+        part = _PARTS.get(check.name, f'the check "{check.title}"')
+        if check.name == "running_torque" and load and load.bound_by != "coupling":
+            part = "the motor's peak torque" if load.bound_by == "motor" else "the transducer's range"
+        return f"{part}, which {room} {what}"
 
     @property
     def settings(self) -> dict[str, str]:
@@ -91,11 +127,20 @@ class Sheet:
             "headroom": limiting.headroom if limiting else None,
             "spacers_mm": [gap.fitted_mm for gap in pattern.gaps] if pattern else None,
             "limits": {name: v for name, v in values.items() if isinstance(v, int | float | None)} or None,
-            "topics": {topic.name: _topic_json(topic) for topic in assessment.topics},
+            "fit": FIT_NAMES[assessment.file.machine.feed.drive].lower(),
+            "assumed": {each.key: each.value for each in assumptions(assessment.file)},
+            "topics": {topic.name: self._topic_json(topic) for topic in assessment.topics},
             "switched_off": {key: lost for topic in assessment.topics for key, lost in topic.switched_off.items()},
             "failures": [self.complaint(check) for check in failed if check.verdict == "fail"],
             "warnings": [self.complaint(check) for check in failed if check.verdict == "warn"],
         }
+
+    def _topic_json(self, topic: Topic) -> dict[str, Any]:
+        names = ("name", "title", "verdict", "value", "bound", "limit", "unit", "key", "headroom")
+        checks = [
+            {name: getattr(c, name) for name in names} | {"assumed": self.assumed(topic, c)} for c in topic.checks
+        ]
+        return {"figures": {figure.name: figure.value for figure in topic.figures}, "checks": checks}
 
     def as_text(self) -> str:
         file = self.assessment.file
@@ -106,14 +151,16 @@ class Sheet:
         lines = [f"Set-up sheet: {name} ({file.name})"]
         for topic in topics:
             lines += ["", topic.title]
-            lines += [f"        {figure.title:<{width}}  {figure.text}" for figure in topic.figures]
+            lines += [f"           {figure.title:<{width}}  {figure.text}" for figure in topic.figures]
             for check in topic.checks:
-                verdict = check.verdict if check.holds else check.verdict.upper()
+                verdict = self.label(topic, check) if check.holds else check.verdict.upper()
                 value = show(check.value, check.unit)
-                lines.append(f"  {verdict}  {check.title:<{width}}  {value:<14} {check.limit_text}".rstrip())
+                lines.append(f"  {verdict:<7}  {check.title:<{width}}  {value:<14} {check.limit_text}".rstrip())
                 if not check.holds:
-                    lines.append(_wrap(self.complaint(check), " " * 10))
-            lines += [_wrap(off_text(*item), "  off   ") for item in topic.switched_off.items()]
+                    lines.append(_wrap(self.complaint(check), " " * 13))
+            lines += [_wrap(off_text(*item), "  off      ") for item in topic.switched_off.items()]
+        if assumed := assumed_text(file):
+            lines += ["", "Assumed figures", assumed]
         return "\n".join([*lines, "", _wrap(self.output_text, ""), self.verdict])
 
 
@@ -144,19 +191,3 @@ def _wrap(text: str, first: str) -> str:
 
 def _headroom(check: Check) -> float:
     return check.headroom or 0.0
-
-
-def _room_text(check: Check) -> str:
-    percent = 100 * (_headroom(check) - 1)
-    what = "speed" if check.name == "cage_speed" else "feed"
-    room = f"allows about {percent:.0f} % more" if percent >= 0 else f"needs about {math.ceil(-percent)} % less"
-    room = "allows no more" if check.holds and percent < 0.5 else room
-    return f"{_PARTS[check.name]}, which {room} {what}"
-
-
-def _topic_json(topic: Topic) -> dict[str, Any]:
-    names = ("name", "title", "verdict", "value", "bound", "limit", "unit", "key", "headroom")
-    return {
-        "figures": {figure.name: figure.value for figure in topic.figures},
-        "checks": [{name: getattr(check, name) for name in names} for check in topic.checks],
-    }

@@ -147,6 +147,22 @@ def _running_check(machine: Machine, load: LoadPlan, cutting: Floats, idling: Fl
     )
 
 
+def _motor_check(machine: Machine, rated_nm: float, cutting_nm: float) -> Check:
+    idle_nm = machine.adaptive.idle_nm
+    return Check(
+        "motor_load",
+        "Motor's load in clear wood",
+        100 * (cutting_nm + idle_nm) / rated_nm,
+        "at most",
+        100,
+        "%",
+        "motor.power_kw",
+        "By this estimate the motor overheats at full feed. Feed less, or let adaptive feed hold the load.",
+        "warn",
+        headroom=max(0.0, rated_nm - idle_nm) / cutting_nm,
+    )
+
+
 def _swing_check(machine: Machine, cutting: Floats, idling: Floats) -> Check:
     least_nm, key = machine.loads.torque.min_swing_nm, "loads.torque.min_swing_nm"
     # Cutting can cancel part of the sash's swing, and a stroke during a change of load swings less than a steady one.
@@ -197,6 +213,8 @@ def plan_coupling(machine: Machine, feed: FeedPlan) -> CouplingPlan:
     running = cutting + idling
     topic.figures.append(Figure("mean_torque_nm", "Mean torque in clear wood, estimated", float(running.mean()), "N·m"))
     topic.checks.insert(0, _running_check(machine, load, cutting, idling))
+    if load.motor:
+        plan.load_topic.checks.append(_motor_check(machine, load.motor.rated_nm, float(cutting.mean())))
     if load.source == "cell":
         topic.checks += failing([_swing_check(machine, cutting, idling)])
     return replace(plan, running_torque_nm=running)
