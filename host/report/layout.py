@@ -144,18 +144,17 @@ def _time(page: Page, summary: Summary, plots: Plots) -> None:
             if s >= 0.005
         ],
     )
-    held = [
-        (name, limit["seconds"], limit["times"], LIMIT_ADVICE.get(Limit.__members__.get(name.upper(), Limit.NONE)))
-        for name, limit in summary["limits"].items()
-    ]
+    held = [(name, limit["seconds"], limit["times"]) for name, limit in summary["limits"].items()]
     if summary["lowered_rate_s"] >= 0.005:
-        held.append(("rate", summary["lowered_rate_s"], None, "The rate was set below 100 %."))
+        held.append(("rate", summary["lowered_rate_s"], None))
     rows = [
-        (words.limit_name(name).capitalize(), brief_duration(s), f"{100 * s / summary['cutting_s']:.0f} %", *rest)
-        for name, s, *rest in sorted(held, key=lambda row: -row[1])
+        (words.limit_name(name).capitalize(), brief_duration(s), f"{100 * s / summary['cutting_s']:.0f} %", times)
+        for name, s, times in sorted(held, key=lambda row: -row[1])
     ]
     if rows:
-        page.table(["Limit", "Time", "Of cutting", "Times", "What it means"], rows, "What limited the feed")
+        page.table(["Limit", "Time", "Of cutting", "Times"], rows, "What limited the feed")
+        advice = (LIMIT_ADVICE.get(Limit.__members__.get(name.upper(), Limit.NONE)) for name in summary["limits"])
+        page.bullets(filter(None, advice))
 
 
 def _disturbances(page: Page, summary: Summary) -> None:
@@ -163,12 +162,12 @@ def _disturbances(page: Page, summary: Summary) -> None:
         return
     page.section("What was ridden through")
     page.text("These passed by themselves and stopped nothing. If one grows, mend its cause before it becomes a fault.")
+    causes = [(*disturbance_words(name), cause) for name, cause in summary["disturbances"].items()]
     rows = [
-        (title, f"{cause['count']:,}", Badge("growing", "warn") if cause["growing"] else None, cure)
-        for name, cause in summary["disturbances"].items()
-        for title, cure in [disturbance_words(name)]
+        (title, f"{cause['count']:,}", Badge("growing", "warn") if cause["growing"] else None)
+        for title, _, cause in causes
     ]
-    page.table(["Cause", "Times", "", "What to check"], rows)
+    page.table(["Cause", "Times", ""], rows).bullets(f"{title}: {cure}" for title, cure, _ in causes if cure)
 
 
 def _wear(page: Page, survey: Survey, summary: Summary, plots: Plots) -> None:

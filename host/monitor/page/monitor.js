@@ -90,7 +90,8 @@ function drawRate(lost) {
   if ($("#rate").hidden) return;
   const { rate_knob: knob, least_rate_percent: least } = view.machine;
   const percent = view.now.status.rate_percent; // what the controller holds, never what was only asked for
-  show("#rate output", `${knob ? "Knob" : "Rate"} ${percent} %`);
+  show("#rate-title", knob ? "Rate, by the knob" : "Rate");
+  show("#rate-percent", String(percent));
   for (const [selector, atEnd] of [["#slower", percent <= least], ["#faster", percent >= 100]]) {
     Object.assign($(selector), { hidden: !view.may_stop || knob, disabled: Boolean(lost) || atEnd });
   }
