@@ -1,4 +1,5 @@
 import json
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +14,16 @@ RECORDINGS = Path(__file__).resolve().parents[2] / "shared" / "data"
 # One tree gives one verdict, however busy the machine is. `make fuzz` is where new seeds are tried.
 settings.register_profile("fixed", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow])
 settings.load_profile("fixed")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_port_offers(tmp_path_factory):
+    """No test finds a port that another program shares, or leaves a file in the user's profile."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv(
+            "LOCALAPPDATA" if sys.platform == "win32" else "XDG_STATE_HOME", str(tmp_path_factory.mktemp("own"))
+        )
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,5 @@
 """The `framesaw` command: loads the command that is asked for, and turns errors into messages and exit statuses."""
 
-import io
 import json
 import os
 import pkgutil
@@ -14,7 +13,9 @@ import typer.main
 
 import framesaw
 from framesaw.commands import COMMANDS, Command
+from framesaw.host.cli.terminal import closing_as_ctrl_c, printing_in_background
 from framesaw.host.errors import UserError
+from framesaw.host.files.output import HELD_ADVICE
 from framesaw.shared.errors import MethodError
 
 _INTERRUPTED = 130
@@ -58,7 +59,8 @@ class _LazyCommands(Mapping[str, Any]):
 def _group_class(table: Mapping[str, Command]) -> type[typer.core.TyperGroup]:
     class LazyGroup(typer.core.TyperGroup):
         def __init__(self, **options: Any) -> None:
-            super().__init__(**options | {"commands": _LazyCommands(table)})
+            options["commands"] = _LazyCommands(table)
+            super().__init__(**options)
 
         def format_commands(self, ctx: Any, formatter: Any) -> None:
             with formatter.section("Commands"):
@@ -82,17 +84,19 @@ def build_app() -> typer.Typer:
 def _explain(error: Exception) -> str:
     if isinstance(error, FileExistsError) and error.filename and os.path.isfile(error.filename):
         return f"{error.filename} is a file that already exists. Choose another name or folder."
+    if isinstance(error, PermissionError) and error.filename and sys.platform == "win32":
+        return f"{error.filename}: {error.strerror}. {HELD_ADVICE}"
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
     return str(error)
 
 
 def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a legacy Windows code page has no λ
+    with closing_as_ctrl_c(), printing_in_background():
+        _run(sys.argv[1:] if arguments is None else arguments)
 
+
+def _run(arguments: list[str]) -> None:
     def tell_program(message: str) -> None:
         if "--json" in arguments:
             print(json.dumps({"ok": False, "error": message}))

@@ -9,19 +9,21 @@ from typing import Any, Self
 from framesaw.host.errors import CheckFailed, UserError
 from framesaw.host.faults import ADVICE, RESULT_ADVICE
 from framesaw.host.link.parser import Frame
-from framesaw.host.link.ports import LinkError, open_port
+from framesaw.host.link.ports import LinkError, find_port, open_port
 from framesaw.host.link.session import Session
+from framesaw.host.link.sharing import offered_ports
 from framesaw.host.link.status import Status
 from framesaw.host.machine.configuration import Configuration, word_name
+from framesaw.host.machine.difference import same_configuration
 from framesaw.shared.layout.codes import Command, Fault, Output, Result, State
-from framesaw.shared.layout.memory import CONFIG_START, STATUS_END
+from framesaw.shared.layout.memory import CONFIG_START, STATUS_END, S
 from framesaw.shared.layout.wire import CONFIG_CHUNK_BYTES, BoxPart, Extra, Request, Stream
 
 _CAUSE_LOOKS = 8
 
 
 class Refused(CheckFailed):
-    """The controller said no, and `result` says why."""
+    """The controller refused a request. The message gives the reason in words, and `result` gives it as a code."""
 
     def __init__(self, result: Result, message: str) -> None:
         super().__init__(message)
@@ -29,6 +31,12 @@ class Refused(CheckFailed):
 
 
 class Controller:
+    """The link to one board. `connect` makes it, and a `with` block closes it. Use it from one thread at a time.
+
+    `port` is an open serial port, and `timeout_s` is how long to wait for each answer. Every method raises LinkError
+    if the board does not answer, and Refused if the board says no.
+    """
+
     def __init__(self, port: Any, timeout_s: float = 3.0) -> None:
         self.session = Session(port, timeout_s)
         self.clock = self.session.clock
@@ -42,10 +50,9 @@ class Controller:
         self.close()
 
     def close(self) -> None:
-        """A feed that this program started is stopped."""
+        """Stop the feed if this program started it, and close the port."""
         with contextlib.suppress(UserError):
-            if self.session.heartbeat:
-                self.stop()
+            self.stop_own_feed()
             if self.session.stream:
                 self.session.stream = Stream.OFF
                 self.session.request(Request.STREAM, bytes([Stream.OFF]), timeout_s=0.3)
@@ -69,17 +76,18 @@ class Controller:
         return Refused(result, message)
 
     def info(self) -> dict[str, Any]:
-        """Versions, the board's name, free heap, the lifetime counters and the last faults."""
+        """Return the board's name, versions, free memory, lifetime counters and last faults."""
         try:
             return dict(json.loads(self._ask(Request.INFO)))
         except (ValueError, TypeError):
             raise LinkError("The board's description of itself makes no sense. Run `framesaw flash`.") from None
 
     def status(self) -> Status:
+        """Ask the board what it is doing now."""
         return self.decode_status(self._ask(Request.STATUS))
 
     def decode_status(self, payload: bytes) -> Status:
-        """It fetches the configuration, for the units, whenever that has changed."""
+        """Turn the payload of a status frame into a Status. The configuration is fetched if it has changed."""
         words = Status.unpack(payload)
         crc = words[STATUS_END + Extra.CONFIG_CRC]
         if crc != (self._configuration.crc if self._configuration else 0):
@@ -91,18 +99,32 @@ class Controller:
         self._ask(Request.COMMAND, bytes([command, argument]), doing)
 
     def start(self) -> None:
-        """The feed runs for as long as this program keeps calling `wait`, `frames` or any other method."""
+        """Start the feed. It runs for as long as this program keeps calling `wait`, `frames` or any other method."""
         self._command(Command.START, "start")
         self.session.heartbeat = True
 
     def stop(self) -> None:
+        """Ramp the feed out, whoever started it. This returns before the log is at rest, and the saw keeps running."""
         self.session.heartbeat = False
         self._ask(Request.COMMAND, bytes([Command.STOP, 0]), "stop")
 
+    def stop_own_feed(self) -> bool:
+        """Stop the feed only if this program started it, and return whether it did.
+
+        A feed that has stopped since, and that the sawyer has started again at the panel, is left running.
+        """
+        ours = self.session.heartbeat and bool(self.status().words[S.BY_HOST])
+        self.session.heartbeat = False
+        if ours:
+            self.stop()
+        return ours
+
     def reset(self) -> None:
+        """Clear the latched fault. The board refuses while the fault's cause is present."""
         self._command(Command.RESET, "reset")
 
     def set_rate(self, percent: float) -> None:
+        """Set the feed rate, from 0.5 to 100 per cent of `feed.per_rev_mm`. The feed may be running."""
         if not 0.5 <= percent <= 100:
             raise UserError(f"The rate is {percent:g} %; it must be from 0.5 to 100. The overhang suits no more.")
         self._command(Command.RATE, "change its rate", round(2 * percent))
@@ -116,23 +138,24 @@ class Controller:
         self._command(Command.TEST_OUTPUT, "test an output", output)
 
     def wait(self, seconds: float) -> None:
-        """Let time pass with the link kept alive. What is streamed meanwhile waits for `frames`."""
+        """Wait, and keep the link alive. What the board sends meanwhile is kept for `frames`."""
         end_s = self.clock() + seconds
         while self.clock() < end_s:
             self.session.poll()
 
     def wait_until(self, condition: Callable[[Status], bool], timeout_s: float) -> Status:
-        """The first status that meets the condition, or the last one seen."""
+        """Return the first status for which `condition` is true. After `timeout_s`, return the last one seen."""
         end_s = self.clock() + timeout_s
         while not condition(status := self.status()) and self.clock() < end_s:
             self.wait(0.02)
         return status
 
     def subscribe(self, stream: Stream) -> None:
+        """Choose what the board sends without being asked. `frames` gives what it sends."""
         self.session.subscribe(stream)
 
     def frames(self, seconds: float) -> Iterator[Frame]:
-        """The frames of the stream, for this long."""
+        """Yield the frames that the board sends, for this many seconds. Call `subscribe` first."""
         inbox, end_s = self.session.inbox, self.clock() + seconds
         while True:
             while inbox:
@@ -155,15 +178,18 @@ class Controller:
         raise LinkError("The board sends more than it can hold. Run `framesaw flash`.")
 
     def pull(self) -> Configuration | None:
-        """The board's configuration, or None if it has none."""
+        """Return the board's configuration, or None if it has none."""
         blob = self._read_all(Request.CONFIG_READ)
         self._configuration = Configuration.from_blob(blob) if blob else None
         return self._configuration
 
     def push(self, configuration: Configuration) -> bool:
-        """Store it and restart control, which opens the main-drive permit. False if the board already had it."""
+        """Store a configuration on the board. The feed must be stopped, and the main-drive permit opens for a moment.
+
+        Return False, and do nothing, if the board has the same configuration already.
+        """
         status = self.status()
-        if status.configuration == configuration:
+        if status.configuration and same_configuration(status.configuration, configuration):
             return False
         if status.moving:
             raise self._refusal(Result.MOVING, "take a configuration")
@@ -174,6 +200,7 @@ class Controller:
         return True
 
     def push_blob(self, blob: bytes) -> None:
+        """Store the bytes of `Configuration.blob` on the board, even if it has them already."""
         for offset in range(0, len(blob), CONFIG_CHUNK_BYTES):
             piece = struct.pack("<I", offset) + blob[offset : offset + CONFIG_CHUNK_BYTES]
             self._ask(Request.CONFIG_WRITE, piece, "take a configuration")
@@ -190,24 +217,49 @@ class Controller:
             raise self._refusal(Result(result), "take a configuration")
 
     def read_black_box(self) -> tuple[bytes, bytes, bytes] | None:
-        """Its configuration, first snapshot and ticks; None if it holds no fault. It stays frozen until released."""
+        """Return the black box's configuration, first snapshot and ticks as bytes, or None if it holds no fault."""
         blob, snapshot, ticks = (self._read_all(Request.BOX_READ, bytes([part])) for part in BoxPart)
         return (blob, snapshot, ticks) if blob and snapshot and ticks else None
 
     def release_black_box(self) -> None:
+        """Let the black box record again. What it holds is lost."""
         self._ask(Request.BOX_RELEASE)
 
     def set_hil_mode(self, on: bool) -> None:
+        """Let the board take its inputs from a test bench, with its real outputs held off; or end that."""
         self._ask(Request.HIL_MODE, bytes([on]), "change mode")
 
 
 def connect(port: Any = None, timeout_s: float = 3.0) -> Controller:
-    """`port` is a device name, a pyserial URL, an open port, or None for the one board that is plugged in."""
+    """Open a board's port and return its Controller. Raise LinkError if no board answers within `timeout_s`.
+
+    `port` is a device name such as "COM5", a pyserial URL, an open port, or None for the one board that is plugged in.
+    """
     if port is not None and not isinstance(port, str):
         return Controller(port, timeout_s)
-    opened = open_port(port)
+    return _greet(open_port(port), timeout_s)
+
+
+def _greet(opened: Any, timeout_s: float = 3.0) -> Controller:
     try:
         return Controller(opened, timeout_s)
     except BaseException:
         opened.close()
         raise
+
+
+def connect_and_share(port: str | None) -> Controller:
+    """As `connect`, for a command that holds the port for long: `connect_or_join` then works beside it."""
+    opened = open_port(port)
+    opened.shared = True
+    return _greet(opened)
+
+
+def connect_or_join(port: str | None) -> Controller:
+    """As `connect`, but through the command that holds the port, if any does. That allows status, rate and stop."""
+    with contextlib.suppress(LinkError):
+        port = port or find_port()
+    for offered in offered_ports(port) if port else ():
+        with contextlib.suppress(LinkError):
+            return _greet(offered)
+    return connect(port)

@@ -18,12 +18,10 @@ class FrameParser:
     def __init__(self) -> None:
         self._buffer = bytearray()
         self.wanted = MESSAGE_HEADER_BYTES  # bytes that could complete the next header or frame
-        self.skipped_bytes = 0
         self.noise = b""  # the last bytes that were no frame: a traceback, perhaps
 
     def _skip(self, count: int) -> None:
         if count:
-            self.skipped_bytes += count
             self.noise = (self.noise + self._buffer[:count])[-500:]
             del self._buffer[:count]
 

@@ -4,15 +4,16 @@ import contextlib
 import json
 import secrets
 import struct
+import sys
 import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 from framesaw.host.link.parser import Frame, FrameParser
-from framesaw.host.link.ports import LinkError, known_code
+from framesaw.host.link.ports import BoardPort, LinkError, known_code
 from framesaw.shared.frames import PROTOCOL_VERSION, REPLY_HEADER, encode_request
-from framesaw.shared.layout.codes import Result
+from framesaw.shared.layout.codes import Command, Result
 from framesaw.shared.layout.wire import Message, Request, Stream
 
 _READ_S = 0.01
@@ -22,13 +23,20 @@ _TORN_FRAME_S = 0.15
 _STREAM_SILENCE_S = 0.7
 
 
+def elapsed_s() -> float:
+    """A steady clock that runs on while the computer sleeps. `time.monotonic` does that only on Windows."""
+    if sys.platform == "win32":
+        return time.monotonic()
+    return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))  # the second is for macOS
+
+
 class Session:
     """A port may bring its own `clock()` and `sleep()`; the benches' ports run in simulated time."""
 
     def __init__(self, port: Any, timeout_s: float = 3.0) -> None:
         self.port = port
         self.timeout_s = timeout_s
-        self.clock: Callable[[], float] = getattr(port, "clock", time.monotonic)
+        self.clock: Callable[[], float] = getattr(port, "clock", elapsed_s)
         self.sleep: Callable[[float], None] = getattr(port, "sleep", time.sleep)
         self.parser = FrameParser()
         self.info: dict[str, Any] = {}
@@ -36,6 +44,8 @@ class Session:
         self.heartbeat = False  # this program started the feed, and vouches for it
         self.stream = Stream.OFF
         self.inbox: deque[Frame] = deque(maxlen=4096)
+        self.guest_commands: deque[bytes] = deque(maxlen=100)  # that the board took from commands sharing the port
+        self._streamed = self._streamed_at_greeting = 0  # frames
         self._id = self._sequence = self._board_ms = 0
         self._replies: dict[int, tuple[int, bytes]] = {}
         self._forgotten = False
@@ -48,15 +58,26 @@ class Session:
         self.heartbeat = self._forgotten = False
         result, data = self._exchange(Request.HELLO, b"")
         try:
-            self.info = dict(json.loads(data))
+            info = dict(json.loads(data))
         except (ValueError, TypeError):
             raise LinkError(f"The board's greeting makes no sense (result {result}). Run `framesaw flash`.") from None
+        if isinstance(self.port, BoardPort):
+            self.port.greeted_by(info.get("id"))
+        elif self.info.get("id") and info.get("id") != self.info["id"]:
+            self.port.close()
+            raise LinkError(f"The board on {self.port.name} is another one.")
+        self.info, self._streamed_at_greeting = info, self._streamed
         self.greetings += 1
         if self.stream:
             self.subscribe(self.stream)
 
+    @property
+    def greeting_of_last_frame(self) -> int:
+        """What `greetings` was when the frame that was last taken from the inbox arrived."""
+        return self.greetings - (0 < self._streamed - len(self.inbox) <= self._streamed_at_greeting)
+
     def reconnect(self) -> None:
-        """One try at opening the port again."""
+        """One try at finding the same board again."""
         with contextlib.suppress(OSError):
             self.port.close()
         try:
@@ -123,6 +144,15 @@ class Session:
             self.greet()
         elif self.stream and self.clock() - self._streamed_s > _STREAM_SILENCE_S:
             self.subscribe(self.stream)
+        if isinstance(self.port, BoardPort) and self.port.offer:
+            self.port.offer.serve(self._relay)
+
+    def _relay(self, kind: Request, payload: bytes) -> tuple[int, bytes]:
+        result, data = self.request(Request.INFO if kind == Request.HELLO else kind, payload)
+        if kind == Request.COMMAND and result == Result.OK:
+            self.heartbeat &= payload[0] != Command.STOP
+            self.guest_commands.append(payload)
+        return result, data
 
     def _read(self, keep_alive: bool) -> None:
         now_s = self.clock()
@@ -152,6 +182,7 @@ class Session:
             self._streamed_s = now_s
             if self.stream or frame.kind == Message.HIL_OUTPUTS:
                 self.inbox.append(frame)
+                self._streamed += 1
         elif len(frame.payload) >= 4:
             sequence, result = struct.unpack_from(REPLY_HEADER, frame.payload)
             if sequence == self._sequence:

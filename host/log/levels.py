@@ -8,14 +8,16 @@ from framesaw.host.log.entries import Configured, Entry, Event, Snapshot, Ticks
 AROUND_S = 1.0
 
 
-class Sieve:
+class LevelFilter:
+    """Passes on the entries that a level keeps. It holds ticks back until it knows whether an event follows."""
+
     def __init__(self, level: Level) -> None:
         self._level = level
         self._held: deque[list[Snapshot | Ticks]] = deque()  # each list begins with a snapshot
         self._keep_until_s = float("-inf")
         self._keeping = False
 
-    def sift(self, entry: Entry) -> list[Entry]:
+    def keep(self, entry: Entry) -> list[Entry]:
         """The entries to write now."""
         if self._level == Level.ALL:
             return [entry]
@@ -23,13 +25,14 @@ class Sieve:
             return self._hold(entry) if self._level == Level.EVENTS else []
         if isinstance(entry, Configured):
             self._held.clear()
-
         elif isinstance(entry, Event) and _is_notable(entry):
             self._keep_until_s, self._keeping = entry.time_s + AROUND_S, True
             released: list[Entry] = [held for group in self._held for held in group]
             self._held.clear()
             return [*released, entry]
         return [entry]
+
+    sift = keep
 
     def _hold(self, entry: Snapshot | Ticks) -> list[Entry]:
         if isinstance(entry, Snapshot) and entry.time_s > self._keep_until_s:
@@ -43,6 +46,9 @@ class Sieve:
         while len(self._held) > 1 and self._held[1][0].time_s < entry.time_s - AROUND_S - 0.2:
             self._held.popleft()
         return []
+
+
+Sieve = LevelFilter
 
 
 def _is_notable(event: Event) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, Self
 from framesaw.host.link.controller import Controller
 from framesaw.host.log.choices import Level
 from framesaw.host.log.entries import Entry, Event, Ticks
-from framesaw.host.log.levels import Sieve
+from framesaw.host.log.levels import LevelFilter
 from framesaw.host.log.listener import Listener
 from framesaw.host.log.writer import LogWriter
 
@@ -30,7 +30,7 @@ class Recording:
         self.writer = LogWriter(path, level=level, **options)
         self.gaps = self.faults = 0
         self._end_s = end_s
-        self._sieve = Sieve(Level(level))
+        self._filter = LevelFilter(Level(level))
         try:
             self.listener = Listener(controller, level != Level.STROKES, start_s, board_zero_s)
         except BaseException:
@@ -54,7 +54,7 @@ class Recording:
             if isinstance(entry, Event):
                 self.gaps += entry.kind == "gap"
                 self.faults += entry.kind == "fault"
-            for kept in self._sieve.sift(entry):
+            for kept in self._filter.keep(entry):
                 self.writer.write(kept)
         return entries
 

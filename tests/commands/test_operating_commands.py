@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 
 from framesaw.host.link import connect
@@ -14,6 +15,7 @@ from framesaw.host.log.whole import read_log
 from framesaw.shared.layout.codes import State
 
 FRAMESAW = [sys.executable, "-m", "framesaw"]
+SLOW_TICK = ("--set", "board.tick_hz=1000")
 
 
 class Simulator:
@@ -101,10 +103,64 @@ def test_over_a_terminal_a_killed_logger_stops_the_feed_and_leaves_its_log(simul
         while not path.exists() or path.stat().st_size < 300_000:
             assert logger.poll() is None
             time.sleep(0.05)
-        busy = cli("status")
+        busy, beside = cli("reset"), cli("status", "--json")
         logger.send_signal(signal.SIGKILL)
     assert (busy.status, "is in use" in busy.err) == (2, True)
+    assert beside.json["state"] == "feeding"
     saw.wait_for(lambda now: now.state == State.READY)
     assert cli("status", "--json").json["stop_reason"] == "host_lost"
     checked = cli("check", path, "--json").json
     assert (checked["ok"], checked["complete"], checked["ticks"] > 4000) == (True, False, True)
+
+
+def wait_for_file(path, size, process):
+    while not path.exists() or path.stat().st_size < size:
+        assert process.poll() is None
+        time.sleep(0.05)
+
+
+@pytest.mark.parametrize("holder", [["log"]], ids=lambda h: h[0])
+def test_rate_status_and_stop_work_beside_the_command_that_holds_the_port(simulate, cli, tmp_path, holder):
+    saw, path = simulate("--listen", "0", "--start", *SLOW_TICK), tmp_path / "run.mcap"
+    saw.wait_for(lambda now: now.state == State.FEEDING)
+    with subprocess.Popen([*FRAMESAW, *holder, str(path)], stderr=subprocess.DEVNULL) as holding:
+        try:
+            wait_for_file(path, 10_000, holding)
+            assert cli("rate", 40, "--json").json["rate_percent"] == 40
+            assert cli("status", "--json").json["state"] == "feeding"
+            assert cli("start").status == 2
+            assert cli("stop", "--json").json["stop_reason"] == "command"
+        finally:
+            holding.terminate()
+    events = read_log(path).events
+    assert [each.text.partition("command ")[2] for each in events if "framesaw command" in each.text] == [
+        "set the rate to 40 %.",
+        "stopped the feed.",
+    ]
+    assert cli("status", "--json").json["rate_percent"] == 40
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal and signals")
+def test_a_paused_terminal_costs_no_feed_and_a_closed_one_finishes_the_log(simulate, cli, tmp_path):
+    termios = pytest.importorskip("termios")
+    saw, path = simulate("--listen", "0", *SLOW_TICK), tmp_path / "run.mcap"
+    saw.wait_for(lambda now: now.state == State.READY)
+    window, terminal = os.openpty()
+    termios.tcflow(terminal, termios.TCOOFF)  # as Ctrl-S, or a click in a Windows console
+    with subprocess.Popen([*FRAMESAW, "log", str(path), "--start"], stdout=terminal, stderr=terminal) as logger:
+        try:
+            deadline_s = time.monotonic() + 60
+            while not path.exists() or path.stat().st_size < 150_000:  # about 3 s
+                assert time.monotonic() < deadline_s
+                time.sleep(0.05)
+        finally:
+            os.close(window)
+            os.close(terminal)
+            for _ in range(2):
+                logger.send_signal(signal.SIGHUP)
+                time.sleep(0.05)
+    log = read_log(path)
+    assert (logger.returncode, log.complete) == (0, True)
+    states = [each.text for each in log.events if each.kind == "state"]
+    assert states[:3] == ["Ready.", "Feeding.", "Stopping (command)."]
+    assert set(np.diff(log.ticks["tick"])) == {1}

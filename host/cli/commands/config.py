@@ -12,7 +12,7 @@ from framesaw.host.files.output import write_text
 from framesaw.host.link import connect
 from framesaw.host.machine.compile import compile_machine
 from framesaw.host.machine.configuration import Configuration
-from framesaw.host.machine.difference import differences
+from framesaw.host.machine.difference import differences, same_configuration, same_parameters
 from framesaw.host.machine.file import load_machine
 from framesaw.host.machine.limits import derive
 
@@ -104,10 +104,17 @@ def diff(
     configuration, _ = _compile(file, machine, settings)
     stored = _stored(port)
     changes, listed = _changes(stored, configuration)
-    same = not changes and stored.words == configuration.words
-    text = "The board has the same settings as the file."
-    if not same:
-        recompiled = "The settings are the same, but this release works out other parameters from them. Push the file."
-        text = f"Board → file:\n{listed}" if changes else recompiled
+    same = same_configuration(stored, configuration)
+    if same:
+        text = "The board has the same settings as the file."
+    elif changes:
+        text = f"Board → file:\n{listed}"
+    elif not same_parameters(stored, configuration):
+        text = "The settings are the same, but this release works out other parameters from them. Push the file."
+    else:
+        text = (
+            "Only the comments or the layout of the file differ, so the saw would run as it does now. "
+            "A push would store them, and that stops the main motor."
+        )
     emit(as_json, {"ok": same, "same": same, "differences": changes}, text)
     raise typer.Exit(0 if same else 1)

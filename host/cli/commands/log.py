@@ -7,9 +7,10 @@ from typing import Annotated
 import typer
 
 from framesaw.host.cli.options import Json, Port, Seconds, emit, note
-from framesaw.host.cli.progress import status_line, until_interrupted
+from framesaw.host.cli.progress import status_line
+from framesaw.host.cli.terminal import until_interrupted
 from framesaw.host.errors import UserError
-from framesaw.host.link import connect
+from framesaw.host.link.controller import connect, connect_and_share
 from framesaw.host.link.summary import one_line, past_faults
 from framesaw.host.log.blackbox import fetch_black_box
 from framesaw.host.log.choices import Level
@@ -47,7 +48,7 @@ def log(
 ) -> None:
     """Record the controller to an MCAP file, until Ctrl-C. It goes on after a pulled cable or a reboot."""
     path = new_log_path(file, out, "saw")
-    with connect(port) as controller:
+    with connect_and_share(port) as controller:
         if (
             start
             and (now := controller.wait_until(lambda now: now.state not in (State.BOOTING, State.IDLE), 2.0)).state
@@ -66,13 +67,12 @@ def log(
             end_s = controller.clock() + (seconds or float("inf"))
             while not interrupted.is_set() and controller.clock() < end_s:
                 for entry in recording.poll():
-                    if isinstance(entry, Event) and entry.kind in ("fault", "link"):
-                        note(f"\r{entry.time_s:.1f} s: {entry.text}")
+                    if isinstance(entry, Event) and entry.kind in ("fault", "link", "note"):
+                        note(f"{entry.time_s:.1f} s: {entry.text}")
                 if listener.status:
                     doing = one_line(listener.status.as_dict()) if listener.connected else "no link"
                     show(f"{listener.time_s:.0f} s: {doing}")
-            if controller.session.heartbeat and listener.connected:
-                controller.stop()
+            if listener.connected and controller.stop_own_feed():
                 recording.run(0.2 + (now.configuration.machine.feed.ramp_s if now.configuration else 0))
     counts = {"ticks": writer.ticks, "strokes": writer.strokes, "gaps": recording.gaps, "faults": recording.faults}
     files = [str(each) for each in writer.paths]

@@ -1,13 +1,14 @@
-"""`framesaw status`, `start`, `stop` and `reset`."""
+"""`framesaw status`, `start`, `stop`, `reset` and `rate`."""
 
 from typing import Annotated
 
 import typer
 
 from framesaw.host.cli.options import Json, Port, Seconds, emit, note
-from framesaw.host.cli.progress import status_line, until_interrupted
+from framesaw.host.cli.progress import status_line
+from framesaw.host.cli.terminal import until_interrupted
 from framesaw.host.errors import CheckFailed
-from framesaw.host.link import connect
+from framesaw.host.link.controller import connect, connect_and_share, connect_or_join
 from framesaw.host.link.summary import describe, one_line, past_faults
 from framesaw.shared.layout.codes import State
 
@@ -16,7 +17,7 @@ Rate = Annotated[float | None, typer.Option("--rate", help="Feed rate in per cen
 
 def status(port: Port = None, as_json: Json = False) -> None:
     """Show what the controller is doing, and why."""
-    with connect(port) as controller:
+    with connect_or_join(port) as controller:
         info = controller.session.info
         now = controller.status()
     lifetime = {name: info["history"][name] for name in ("revolutions", "trips", "ratchets")}
@@ -31,7 +32,7 @@ def start(port: Port = None, percent: Rate = None, seconds: Seconds = None, as_j
     A feed that the laptop started stops without it, so this command stays running. The panel's start button needs
     no laptop. To record the run as well, use `framesaw log --start`.
     """
-    with connect(port) as controller, until_interrupted() as interrupted, status_line() as show:
+    with connect_and_share(port) as controller, until_interrupted() as interrupted, status_line() as show:
         before = controller.wait_until(
             lambda now: now.state != State.BOOTING and not (now.state == State.IDLE and now.rpm > 30), 2.0
         )
@@ -45,8 +46,7 @@ def start(port: Port = None, percent: Rate = None, seconds: Seconds = None, as_j
                 break
             show(one_line(now.as_dict()))
             controller.wait(0.05)
-        if now.state == State.FEEDING:
-            controller.stop()
+        controller.stop_own_feed()
         now = controller.wait_until(lambda now: not now.moving, 6.0)
     fed_mm = (
         (now.position_steps - before.position_steps) * now.configuration.scales.mm_per_step if now.configuration else 0
@@ -58,7 +58,7 @@ def start(port: Port = None, percent: Rate = None, seconds: Seconds = None, as_j
 
 def stop(port: Port = None, as_json: Json = False) -> None:
     """Ramp the feed out. The saw keeps running: this is not an emergency stop."""
-    with connect(port) as controller:
+    with connect_or_join(port) as controller:
         controller.stop()
         now = controller.wait_until(lambda now: not now.moving, 6.0)
     if now.moving:
@@ -84,7 +84,7 @@ def rate(
     as_json: Json = False,
 ) -> None:
     """Set the feed rate, also while feeding. It is 100 % again after a power-up or a new configuration."""
-    with connect(port) as controller:
+    with connect_or_join(port) as controller:
         controller.set_rate(percent)
         values = controller.status().as_dict()
     emit(as_json, {"ok": True, **values}, f"The rate is {values['rate_percent']:g} %.")
