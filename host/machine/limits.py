@@ -13,12 +13,14 @@ from framesaw.host.machine.topics.blade import plan_blade
 from framesaw.host.machine.topics.controller import plan_controller
 from framesaw.host.machine.topics.coupling import CouplingPlan, plan_coupling
 from framesaw.host.machine.topics.feed import RESERVE_M_S2, STEP_RATE_SHARE, Drive, FeedPlan, plan_feed
+from framesaw.host.machine.topics.jam import plan_jam
 from framesaw.host.machine.topics.load import LoadPlan
 from framesaw.host.machine.topics.rollers import clamp_of, plan_rollers
 from framesaw.host.machine.topics.spacers import plan_spacers
 from framesaw.host.machine.units import unit_checks
 from framesaw.shared.methods.coupling import LeafCoupling
 from framesaw.shared.methods.feed import FeedLaw, SawGeometry
+from framesaw.shared.methods.jam import JamLevels
 from framesaw.shared.methods.spacer import Pattern
 
 __all__ = ["RESERVE_M_S2", "STEP_RATE_SHARE", "Assessment", "Design", "assess", "derive", "drive_of"]
@@ -52,6 +54,7 @@ class Design:
     tension_least_n: float | None = None
     tension_nominal_n: float | None = None
     warnings: tuple[str, ...] = ()
+    jam: JamLevels | None = None  # None: the jam trip is off
 
 
 @dataclass(frozen=True)
@@ -108,7 +111,8 @@ def assess(file: MachineFile) -> Assessment:
     if "loads.torque" not in file.written:  # a cell that the file does not describe passes nothing
         controller.topic.checks = [c for c in controller.topic.checks if c.name != "torque_range" or not c.holds]
     topics = [spacers, feed.topic, blade.topic, rollers.topic, speed.topic]
-    topics += [coupling.load_topic, coupling.topic, controller.topic]
+    jam_topic, jam = plan_jam(machine, coupling.load, controller.tick_hz)
+    topics += [coupling.load_topic, coupling.topic, jam_topic, controller.topic]
     if doubts := unit_checks(machine) + file_doubts(file):
         topics.insert(0, Topic("file", "The file", checks=doubts))
     failed = failing(check for topic in topics for check in topic.checks)
@@ -136,6 +140,7 @@ def assess(file: MachineFile) -> Assessment:
             tension_least_n=blade.tension_least_n if loads.tension else None,
             tension_nominal_n=tension_n,
             warnings=tuple(complaint(file, check) for check in failed),
+            jam=jam,
         )
     return Assessment(file, tuple(topics), feed, coupling, pattern, design)
 

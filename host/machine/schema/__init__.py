@@ -7,6 +7,7 @@ from pydantic import Field
 from framesaw.host.machine.schema.controller import Board, Gpio
 from framesaw.host.machine.schema.drives import Rate, SpeedDrive
 from framesaw.host.machine.schema.feed import Adaptive, Feed, Rollers, Servo
+from framesaw.host.machine.schema.jam import Jam
 from framesaw.host.machine.schema.saw import Bearing, Blade, BoardThickness, Brake, Coupling, Frame, Motor, Spacers
 from framesaw.host.machine.schema.section import Section, choice, key
 from framesaw.host.machine.schema.sensors import (
@@ -38,6 +39,7 @@ __all__ = [
     "ForceCell",
     "Frame",
     "Gpio",
+    "Jam",
     "LoadLoop",
     "Loads",
     "LogEncoder",
@@ -70,6 +72,7 @@ class Machine(Section):
     speed_drive: SpeedDrive = SpeedDrive()
     rate: Rate = Rate()
     coupling: Coupling = Coupling()
+    jam: Jam = Jam()
     brake: Brake | None = None
     blade: Blade | None = None
     bearing: Bearing | None = None
