@@ -1,1 +1,1 @@
-"""What the scenarios share: the targets, the operator's desk, the acceptance report and the soak."""
+"""What the scenarios share: the targets, the operator's operator, the acceptance report and the soak."""

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from itertools import groupby
 from pathlib import PurePosixPath
 
-from framesaw.hil.acceptance.desk import Reaction
+from framesaw.hil.acceptance.operator import Reaction
 from framesaw.hil.acceptance.targets import Target
 from framesaw.host.html.page import Badge, Page
 
@@ -22,7 +22,7 @@ _GROUPS = ("work", "limits", "encoders", "load cells", "machine", "link", "board
 
 
 @dataclass
-class Outcome:
+class ScenarioOutcome:
     """One scenario, from pytest's id and the properties that also go into the JUnit file."""
 
     test_id: str
@@ -52,7 +52,7 @@ def _milliseconds(seconds: float) -> str:
     return f"{1000 * seconds:.{2 if seconds < 0.01 else 1 if seconds < 0.1 else 0}f} ms"
 
 
-def _rows(outcome: Outcome) -> list[list[object]]:
+def _rows(outcome: ScenarioOutcome) -> list[list[object]]:
     times = [[r.what, _milliseconds(r.seconds), _milliseconds(r.limit_s)] for r in outcome.reactions] or [[""] * 3]
     shows = " ".join(outcome.values("shows")) if outcome.verdict != "skip" else f"Skipped: {outcome.reason}."
     faults = ", ".join("{2} ({0})".format(*fault.partition(" ")) for fault in outcome.values("fault")).replace("_", " ")
@@ -60,14 +60,14 @@ def _rows(outcome: Outcome) -> list[list[object]]:
     return [[*(lead if index == 0 else [None] * 4), *time] for index, time in enumerate(times)]
 
 
-def _identity(outcomes: Sequence[Outcome]) -> list[tuple[str, str]]:
+def _identity(outcomes: Sequence[ScenarioOutcome]) -> list[tuple[str, str]]:
     boards = [json.loads(text) for outcome in outcomes for text in outcome.values("board")]
     labels = {"board": "Board", "id": "Board id", "firmware": "Firmware", "runtime": "Runtime"}
     found = {label: sorted({str(board[key]) for board in boards if board.get(key)}) for key, label in labels.items()}
     return [(label, ", ".join(values)) for label, values in found.items() if values]
 
 
-def acceptance_page(target: Target, outcomes: Sequence[Outcome], not_run: int = 0) -> Page:
+def acceptance_page(target: Target, outcomes: Sequence[ScenarioOutcome], not_run: int = 0) -> Page:
     counts = Counter(outcome.verdict for outcome in outcomes)
     not_run += counts["unfinished"]
     page = Page("Acceptance report", f"Target {target.name}: {target.description}")
@@ -93,7 +93,7 @@ def acceptance_page(target: Target, outcomes: Sequence[Outcome], not_run: int = 
             ("Scenario", "What went wrong"), [(o.title, o.reason[:300]) for o in outcomes if o.verdict == "fail"]
         )
 
-    def place(outcome: Outcome) -> tuple[int, str]:
+    def place(outcome: ScenarioOutcome) -> tuple[int, str]:
         return _GROUPS.index(outcome.group) if outcome.group in _GROUPS else len(_GROUPS), outcome.group
 
     header = ("Scenario", "Result", "What it shows", "Fault", "Reaction", "Measured", "Limit")

@@ -9,6 +9,9 @@ from collections import deque
 from typing import Any
 
 from framesaw.hil.board.port import BoardPort, SharedLine
+from framesaw.hil.chip.flashed import flashed_contents
+from framesaw.hil.chip.pico import Pico
+from framesaw.hil.chip.port import ChipPort
 from framesaw.hil.plant.sampler import Sampler
 from framesaw.hil.sim.bench import Bench
 from framesaw.host.errors import UserError
@@ -47,10 +50,6 @@ class BoardBench(Bench):
     @staticmethod
     def _open(port: Any, undo: contextlib.ExitStack) -> Any:
         if port == EMULATOR:
-            from framesaw.hil.chip.flashed import flashed_contents
-            from framesaw.hil.chip.pico import Pico
-            from framesaw.hil.chip.port import ChipPort
-
             return ChipPort(undo.enter_context(Pico(flashed_contents({}))))
         return undo.enter_context(open_port(port)) if isinstance(port, str) else port
 

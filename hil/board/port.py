@@ -4,7 +4,7 @@ import struct
 import time
 from array import array
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from serial import PortNotOpenError, SerialBase
 
@@ -14,10 +14,17 @@ from framesaw.shared.frames import armour, encode_request, message_header, seale
 from framesaw.shared.layout.memory import INPUT_WORDS
 from framesaw.shared.layout.wire import Message, Request
 
-if TYPE_CHECKING:
-    from framesaw.hil.board.bench import BoardBench
-
 _ANSWER_S = 5.0
+
+
+class BatchBench(Protocol):
+    """What the port needs of its bench."""
+
+    time_s: float
+
+    def run(self, seconds: float) -> None: ...
+
+    def run_batch(self) -> None: ...
 
 
 class SharedLine:
@@ -76,7 +83,7 @@ class SharedLine:
 class BoardPort(SerialBase):
     """The scenario's end of the line, as a pyserial port whose waits pass in the plant's time."""
 
-    def __init__(self, bench: "BoardBench", line: SharedLine) -> None:
+    def __init__(self, bench: BatchBench, line: SharedLine) -> None:
         super().__init__(timeout=1.0)
         self._bench, self._line = bench, line
         self.name = line.port.name

@@ -11,7 +11,7 @@ import typer
 from framesaw.hil.plant.timber import random_logs
 from framesaw.hil.sim.console import Console
 from framesaw.hil.sim.miswiring import catalogue, miswire
-from framesaw.hil.sim.server import Line, SocketLine, TerminalLine, serve
+from framesaw.hil.sim.server import ServedLine, SocketLine, TerminalLine, serve
 from framesaw.hil.sim.simulator import SimBench
 from framesaw.host.cli.options import Json, MachineFile, Seconds, Settings, emit, note
 from framesaw.host.errors import UserError
@@ -54,7 +54,7 @@ def sim(
     file = load_machine(machine, settings or ())
     bench = SimBench(file, seed=seed, logs=random_logs(seed), running=not motor_off, configured=not unconfigured)
     miswire(bench, miswirings or ())
-    line: Line
+    line: ServedLine
     try:
         line = TerminalLine() if pty else SocketLine(_USUAL_TCP_PORT if listen is None else listen)
     except UserError:

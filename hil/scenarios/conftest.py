@@ -1,4 +1,4 @@
-"""Chooses the target, gives each scenario its desk, and writes the acceptance report."""
+"""Chooses the target, gives each scenario its operator, and writes the acceptance report."""
 
 import inspect
 import json
@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from framesaw.hil.acceptance.desk import Desk
-from framesaw.hil.acceptance.report import Outcome, acceptance_page
+from framesaw.hil.acceptance.operator import Operator
+from framesaw.hil.acceptance.report import ScenarioOutcome, acceptance_page
 from framesaw.hil.acceptance.targets import NAMES, Target
 from framesaw.hil.sim.bench import NotOnThisTarget
 from framesaw.host.errors import UserError
@@ -49,32 +49,44 @@ def pytest_pyfunc_call():
 
 
 @pytest.fixture
-def desk_with(request):
-    """desk_with("feed.law=link", running=False): settings for the machine file, and options for the bench."""
-    desks = []
+def operator_with(request):
+    """operator_with("feed.law=link", running=False): settings for the machine file, and options for the bench."""
+    operators = []
     properties = request.node.user_properties
     properties.append(("shows", " ".join((inspect.getdoc(request.function) or "").split())))
 
     def make(*settings, **options):
         try:
-            desks.append(Desk(request.config.stash[TARGET].bench(*settings, **options)))
+            operators.append(Operator(request.config.stash[TARGET].bench(*settings, **options)))
         except UserError as error:  # no board, or no emulator: every other scenario would say the same
             pytest.exit(str(error), returncode=2)
-        return desks[-1]
+        return operators[-1]
 
     yield make
-    for desk in desks:
-        properties += [("reaction", json.dumps(reaction._asdict())) for reaction in desk.reactions]
-        properties += [("fault", f"{fault.value} {fault.name.lower()}") for fault in desk.faults]
-        identity = {key: desk.board_info.get(key) for key in ("board", "id", "firmware", "runtime")}
+    for operator in operators:
+        properties += [("reaction", json.dumps(reaction._asdict())) for reaction in operator.reactions]
+        properties += [("fault", f"{fault.value} {fault.name.lower()}") for fault in operator.faults]
+        identity = {key: operator.board_info.get(key) for key in ("board", "id", "firmware", "runtime")}
         properties.append(("board", json.dumps(identity)))
-        desk.bench.close()
+        operator.bench.close()
 
 
 @pytest.fixture
-def desk(desk_with):
+def operator(operator_with):
     """The example machine, with its saw running and a log before it."""
-    return desk_with()
+    return operator_with()
+
+
+@pytest.fixture
+def desk(operator):
+    """The released name of `operator`."""
+    return operator
+
+
+@pytest.fixture
+def desk_with(operator_with):
+    """The released name of `operator_with`."""
+    return operator_with
 
 
 class Acceptance:
@@ -89,7 +101,7 @@ class Acceptance:
         self.left_out = max(self.left_out, getattr(node, "workeroutput", {}).get("left_out", 0))
 
     def pytest_runtest_logreport(self, report):
-        outcome = self.outcomes.setdefault(report.nodeid, Outcome(report.nodeid))
+        outcome = self.outcomes.setdefault(report.nodeid, ScenarioOutcome(report.nodeid))
         outcome.properties = list(report.user_properties)
         if report.failed:
             crash = getattr(report.longrepr, "reprcrash", None)

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from framesaw.hil.acceptance.desk import TRIPPED
+from framesaw.hil.acceptance.operator import TRIPPED
 from framesaw.hil.sim.bench import NotOnThisTarget
 from framesaw.host.check.crosscheck import check_log
 from framesaw.host.log.blackbox import fetch_black_box
@@ -13,98 +13,98 @@ from framesaw.shared.layout.codes import Fault, Output, Panel, State
 from framesaw.shared.layout.wire import Flag
 
 
-def saw_alone(desk):
+def saw_alone(operator):
     """Feed until the box is full, with no laptop."""
-    if desk.bench.name == "board" and Flag.BOX_FROZEN in desk.status().flags:
+    if operator.bench.name == "board" and Flag.BOX_FROZEN in operator.status().flags:
         raise NotOnThisTarget("the black box holds a real fault; fetch it with `framesaw blackbox`")
-    desk.drop_host()
-    desk.await_output(Output.PERMIT, True, 5.0)
-    desk.run(0.8)
-    desk.bench.press(Panel.START)
-    desk.run(0.8)
+    operator.drop_host()
+    operator.await_output(Output.PERMIT, True, 5.0)
+    operator.run(0.8)
+    operator.bench.press(Panel.START)
+    operator.run(0.8)
 
 
-def open_the_guard(desk):
-    desk.plant.set_input(Panel.INTERLOCK_OK, False)
-    desk.trips(Fault.INTERLOCK, desk.now_s, 4 * desk.tick_s)
-    desk.plant.set_input(Panel.INTERLOCK_OK, True)
+def open_the_guard(operator):
+    operator.plant.set_input(Panel.INTERLOCK_OK, False)
+    operator.trips(Fault.INTERLOCK, operator.now_s, 4 * operator.tick_s)
+    operator.plant.set_input(Panel.INTERLOCK_OK, True)
 
 
-def test_jam_with_no_laptop(desk, tmp_path):
+def test_jam_with_no_laptop(operator, tmp_path):
     """The box holds two revolutions before the trip and a little after, as a log that passes the cross-check."""
-    saw_alone(desk)
-    desk.saw.cut.jammed = True
-    desk.await_output(Output.PERMIT, False, 1.0)
-    desk.saw.cut.jammed = False
-    desk.run(1.0)
-    assert Flag.BOX_FROZEN in desk.expect(State.FAULT, TRIPPED, Fault.OVERLOAD).flags
+    saw_alone(operator)
+    operator.saw.cut.jammed = True
+    operator.await_output(Output.PERMIT, False, 1.0)
+    operator.saw.cut.jammed = False
+    operator.run(1.0)
+    assert Flag.BOX_FROZEN in operator.expect(State.FAULT, TRIPPED, Fault.OVERLOAD).flags
 
-    box = fetch_black_box(desk.host, tmp_path / "box.mcap")
-    assert box.diagnosis == desk.status().diagnosis
+    box = fetch_black_box(operator.host, tmp_path / "box.mcap")
+    assert box.diagnosis == operator.status().diagnosis
     ticks = read_log(tmp_path / "box.mcap").ticks
     at = list(ticks["state"]).index("fault")
     assert ticks["crank_deg"][at] - ticks["crank_deg"][0] >= 720
     assert ticks["time_s"][-1] - ticks["time_s"][at] >= 0.02
-    assert ticks["torque_nm"][at - 1] <= desk.limits.trip_torque_nm + 1 < ticks["torque_nm"][at:].max()
-    assert ticks["feed_mm"][at] - ticks["feed_mm"][0] > 1.5 * desk.machine.feed.per_rev_mm
+    assert ticks["torque_nm"][at - 1] <= operator.limits.trip_torque_nm + 1 < ticks["torque_nm"][at:].max()
+    assert ticks["feed_mm"][at] - ticks["feed_mm"][0] > 1.5 * operator.machine.feed.per_rev_mm
     findings = check_log(tmp_path / "box.mcap")
     assert findings.ok, findings.first_disagreement
     assert findings.replayed_ticks == box.ticks
-    desk.recover()
+    operator.recover()
 
 
-def test_frozen_until_fetched(desk, tmp_path):
+def test_frozen_until_fetched(operator, tmp_path):
     """A reset, more sawing and a second fault leave the first in the box. Once fetched, it takes the next."""
-    saw_alone(desk)
-    open_the_guard(desk)
-    desk.recover()
-    sound_n, desk.saw.tension_n = desk.saw.tension_n, 1000
-    desk.trips(Fault.SAW_SLACK, desk.now_s, desk.ramp_s + 0.02)
-    desk.saw.tension_n = sound_n
-    assert fetch_black_box(desk.host, tmp_path / "first.mcap").diagnosis.code == Fault.INTERLOCK
-    assert fetch_black_box(desk.host, tmp_path / "none.mcap") is None
-    desk.recover()
-    desk.plant.indices_to_miss = 1
-    desk.latched(Fault.INDEX_MISSING)
-    desk.run(170 * desk.tick_s)
-    box = fetch_black_box(desk.host, tmp_path / "third.mcap")
+    saw_alone(operator)
+    open_the_guard(operator)
+    operator.recover()
+    sound_n, operator.saw.tension_n = operator.saw.tension_n, 1000
+    operator.trips(Fault.SAW_SLACK, operator.now_s, operator.ramp_s + 0.02)
+    operator.saw.tension_n = sound_n
+    assert fetch_black_box(operator.host, tmp_path / "first.mcap").diagnosis.code == Fault.INTERLOCK
+    assert fetch_black_box(operator.host, tmp_path / "none.mcap") is None
+    operator.recover()
+    operator.plant.indices_to_miss = 1
+    operator.latched(Fault.INDEX_MISSING)
+    operator.run(170 * operator.tick_s)
+    box = fetch_black_box(operator.host, tmp_path / "third.mcap")
     assert box.diagnosis.code == Fault.INDEX_MISSING
     assert box.revolutions_before >= 2
     assert check_log(tmp_path / "third.mcap").ok
 
 
-def test_faults_and_counters_survive_power_off(desk):
+def test_faults_and_counters_survive_power_off(operator):
     """The last faults keep their values, with the revolutions, trips and ratchets."""
-    desk.power_cycle()
-    since_rad = desk.saw.crank_rad
-    desk.feed()
-    open_the_guard(desk)
-    desk.recover()
-    desk.saw.release_nm *= 0.6
-    desk.saw.cut.jammed = True
-    diagnosis = desk.latched(Fault.RATCHET)
-    turns = (desk.saw.crank_rad - since_rad) / math.tau
-    desk.saw.release_nm /= 0.6
-    desk.saw.cut.jammed = False
-    desk.run(0.5)
-    desk.power_cycle()
-    history = desk.host.info()["history"]
+    operator.power_cycle()
+    since_rad = operator.saw.crank_rad
+    operator.feed()
+    open_the_guard(operator)
+    operator.recover()
+    operator.saw.release_nm *= 0.6
+    operator.saw.cut.jammed = True
+    diagnosis = operator.latched(Fault.RATCHET)
+    turns = (operator.saw.crank_rad - since_rad) / math.tau
+    operator.saw.release_nm /= 0.6
+    operator.saw.cut.jammed = False
+    operator.run(0.5)
+    operator.power_cycle()
+    history = operator.host.info()["history"]
     assert [entry[0] for entry in history["faults"]] == [Fault.INTERLOCK, Fault.RATCHET]
-    assert history["faults"][1][1] * desk.bench.configuration.scales.degrees_per_count == pytest.approx(
+    assert history["faults"][1][1] * operator.bench.configuration.scales.degrees_per_count == pytest.approx(
         diagnosis.value, abs=0.1
     )
     assert (history["trips"], history["ratchets"]) == (2, 1)
     assert turns - 12 < history["revolutions"] <= turns + 1  # a turn counts only once the crank is homed
 
 
-def test_revolutions_are_stored_at_a_standstill(desk):
+def test_revolutions_are_stored_at_a_standstill(operator):
     """A shift with no fault is counted too, once the saw has stopped."""
-    desk.power_cycle()
-    desk.await_state(State.READY)
-    rpm, since_s = desk.saw.rpm, desk.now_s
-    desk.saw.imposed_rpm = lambda time_s, _: max(0, rpm - 400 * (time_s - since_s))
-    desk.run(10.5)
-    counted = desk.host.info()["history"]["revolutions"]
-    desk.expect(State.IDLE)
-    desk.power_cycle()
-    assert desk.host.info()["history"]["revolutions"] == counted > 0
+    operator.power_cycle()
+    operator.await_state(State.READY)
+    rpm, since_s = operator.saw.rpm, operator.now_s
+    operator.saw.imposed_rpm = lambda time_s, _: max(0, rpm - 400 * (time_s - since_s))
+    operator.run(10.5)
+    counted = operator.host.info()["history"]["revolutions"]
+    operator.expect(State.IDLE)
+    operator.power_cycle()
+    assert operator.host.info()["history"]["revolutions"] == counted > 0

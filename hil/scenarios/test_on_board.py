@@ -14,123 +14,125 @@ from framesaw.shared.layout.codes import Fault, Output, Panel, Result, State
 OFF = Output(0)
 
 
-def variant(desk, *settings):
-    return compile_machine(parse_machine(desk.bench.file.text, settings=settings))
+def variant(operator, *settings):
+    return compile_machine(parse_machine(operator.bench.file.text, settings=settings))
 
 
-def test_exception_in_the_tick(desk):
+def test_exception_in_the_tick(operator):
     """The outputs drop, the fault is reported and stored, and the watchdog reboots the board."""
-    desk.feed()
-    desk.into_feed_stroke()
-    since_s = desk.bench.time_s
-    desk.bench.crash_tick()
-    desk.drops_out(since_s, 4 * desk.tick_s)
-    desk.expect(State.FAULT, OFF, Fault.TICK_EXCEPTION)
-    desk.refuses(desk.host.reset, Result.FAULTED)
-    desk.await_reboot()
-    desk.latched(Fault.WATCHDOG)
-    assert [entry[0] for entry in desk.host.info()["history"]["faults"]] == [Fault.TICK_EXCEPTION, Fault.WATCHDOG]
-    desk.recover()
+    operator.feed()
+    operator.into_feed_stroke()
+    since_s = operator.bench.time_s
+    operator.bench.crash_tick()
+    operator.drops_out(since_s, 4 * operator.tick_s)
+    operator.expect(State.FAULT, OFF, Fault.TICK_EXCEPTION)
+    operator.refuses(operator.host.reset, Result.FAULTED)
+    operator.await_reboot()
+    operator.latched(Fault.WATCHDOG)
+    assert [entry[0] for entry in operator.host.info()["history"]["faults"]] == [Fault.TICK_EXCEPTION, Fault.WATCHDOG]
+    operator.recover()
 
 
-def test_hung_main_loop(desk):
+def test_hung_main_loop(operator):
     """The watchdog ends the run."""
-    desk.feed()
-    since_s = desk.bench.time_s
-    desk.bench.hang_main_loop()
-    desk.drop_host()
-    desk.trips(Fault.WATCHDOG, since_s, WATCHDOG_S + 0.02)
-    desk.recover()
+    operator.feed()
+    since_s = operator.bench.time_s
+    operator.bench.hang_main_loop()
+    operator.drop_host()
+    operator.trips(Fault.WATCHDOG, since_s, WATCHDOG_S + 0.02)
+    operator.recover()
 
 
-def test_hung_main_loop_still_guards(desk):
+def test_hung_main_loop_still_guards(operator):
     """Until the watchdog acts, the tick trips by itself."""
-    desk.feed()
-    desk.bench.hang_main_loop()
-    desk.drop_host()
-    desk.run(0.2)
-    desk.plant.set_input(Panel.INTERLOCK_OK, False)
-    desk.drops_out(desk.now_s, 4 * desk.tick_s)
-    desk.plant.set_input(Panel.INTERLOCK_OK, True)
-    desk.run(WATCHDOG_S)
-    desk.latched(Fault.WATCHDOG)
-    desk.recover()
+    operator.feed()
+    operator.bench.hang_main_loop()
+    operator.drop_host()
+    operator.run(0.2)
+    operator.plant.set_input(Panel.INTERLOCK_OK, False)
+    operator.drops_out(operator.now_s, 4 * operator.tick_s)
+    operator.plant.set_input(Panel.INTERLOCK_OK, True)
+    operator.run(WATCHDOG_S)
+    operator.latched(Fault.WATCHDOG)
+    operator.recover()
 
 
 @pytest.mark.parametrize("stall_s", [0.005, 0.02, 0.4], ids=["5 ms", "20 ms", "400 ms"])
-def test_stall_while_feeding(desk_with, stall_s):
+def test_stall_while_feeding(operator_with, stall_s):
     """The steps end with the batch in hand. The missed feed is never made up, and the fault states the pause."""
-    desk = desk_with("board.max_tick_gap_ms=3")
-    desk.feed()
-    desk.into_feed_stroke()
-    since_s = desk.bench.time_s
-    desk.bench.stall(stall_s)
-    opened_s = desk.await_output(Output.PERMIT, False, stall_s + 0.1)
-    desk.run(0.06)
-    paused_s = max(since_s, desk.last_step_before(since_s + stall_s))
-    desk.reacted("steps pause", since_s, paused_s, 3 * desk.tick_s)
-    desk.reacted("last step and open permit", since_s, max(opened_s, desk.bench.last_step_s), stall_s + 3 * desk.tick_s)
+    operator = operator_with("board.max_tick_gap_ms=3")
+    operator.feed()
+    operator.into_feed_stroke()
+    since_s = operator.bench.time_s
+    operator.bench.stall(stall_s)
+    opened_s = operator.await_output(Output.PERMIT, False, stall_s + 0.1)
+    operator.run(0.06)
+    paused_s = max(since_s, operator.last_step_before(since_s + stall_s))
+    operator.reacted("steps pause", since_s, paused_s, 3 * operator.tick_s)
+    operator.reacted(
+        "last step and open permit", since_s, max(opened_s, operator.bench.last_step_s), stall_s + 3 * operator.tick_s
+    )
     # A tick that the stall cut in two still hands out its own batch afterwards.
-    assert desk.fed_mm(paused_s) <= desk.machine.servo.max_speed_mm_s * desk.tick_s
-    diagnosis = desk.latched(Fault.TICK_LATE)
-    assert diagnosis.value == pytest.approx(1e6 * stall_s, abs=2e6 * desk.tick_s)
-    desk.recover()
+    assert operator.fed_mm(paused_s) <= operator.machine.servo.max_speed_mm_s * operator.tick_s
+    diagnosis = operator.latched(Fault.TICK_LATE)
+    assert diagnosis.value == pytest.approx(1e6 * stall_s, abs=2e6 * operator.tick_s)
+    operator.recover()
 
 
 @pytest.mark.parametrize("stall_s", [0.005, 0.02, 0.4], ids=["5 ms", "20 ms", "400 ms"])
-def test_stall_while_waiting(desk, stall_s):
+def test_stall_while_waiting(operator, stall_s):
     """With no feed to spoil, it finds the crank again and raises no fault."""
-    desk.await_state(State.READY)
-    desk.bench.stall(stall_s)
-    desk.run(stall_s + 0.05)
-    desk.restart(0)
-    desk.feeds(turns=1)
+    operator.await_state(State.READY)
+    operator.bench.stall(stall_s)
+    operator.run(stall_s + 0.05)
+    operator.restart(0)
+    operator.feeds(turns=1)
 
 
-def test_stall_within_the_allowed_gap(desk_with):
+def test_stall_within_the_allowed_gap(operator_with):
     """The feed goes on, less what it missed."""
-    desk = desk_with("board.max_tick_gap_ms=12")
-    desk.feed()
-    desk.into_feed_stroke()
-    since_s = desk.bench.time_s
-    desk.bench.stall(0.005)
-    desk.run(0.03)
-    turn_s = 60 / desk.saw.rpm
-    desk.feeds(turns=1)
-    usual_mm = desk.fed_mm(since_s + turn_s, since_s + turn_s + 0.02)
-    assert 0.5 * usual_mm < desk.fed_mm(since_s, since_s + 0.02) < 0.9 * usual_mm
-    desk.expect(State.FEEDING)
+    operator = operator_with("board.max_tick_gap_ms=12")
+    operator.feed()
+    operator.into_feed_stroke()
+    since_s = operator.bench.time_s
+    operator.bench.stall(0.005)
+    operator.run(0.03)
+    turn_s = 60 / operator.saw.rpm
+    operator.feeds(turns=1)
+    usual_mm = operator.fed_mm(since_s + turn_s, since_s + turn_s + 0.02)
+    assert 0.5 * usual_mm < operator.fed_mm(since_s, since_s + 0.02) < 0.9 * usual_mm
+    operator.expect(State.FEEDING)
 
 
-def test_power_fails_while_feeding(desk):
+def test_power_fails_while_feeding(operator):
     """When it returns, nothing moves until someone starts it."""
-    desk.feed()
-    desk.power_cycle()
-    desk.restart(desk.bench.time_s + 0.02)
+    operator.feed()
+    operator.power_cycle()
+    operator.restart(operator.bench.time_s + 0.02)
 
 
-def test_power_cut_at_every_write_of_a_save(desk_with):
+def test_power_cut_at_every_write_of_a_save(operator_with):
     """After each cut the board holds the old configuration or the new one, whole."""
-    desk = desk_with(running=False)
-    desk.await_state(State.IDLE)
-    held, kept_old = desk.bench.configuration, 0
-    pair = (held, variant(desk, "feed.per_rev_mm=40"))
+    operator = operator_with(running=False)
+    operator.await_state(State.IDLE)
+    held, kept_old = operator.bench.configuration, 0
+    pair = (held, variant(operator, "feed.per_rev_mm=40"))
     for write in range(1, 200):
         new = pair[held == pair[0]]
-        desk.bench.cut_power_at_write(write)
+        operator.bench.cut_power_at_write(write)
         try:
-            desk.host.push(new)
+            operator.host.push(new)
             break
         except LinkError:
-            desk.drop_host()
-        found = desk.await_state(State.IDLE).configuration
+            operator.drop_host()
+        found = operator.await_state(State.IDLE).configuration
         assert found in (held, new)
         kept_old += found == held
         held = found
     assert kept_old >= 3
-    desk.power_cycle()
-    assert desk.await_state(State.IDLE).configuration == new
-    assert desk.still_since(0)
+    operator.power_cycle()
+    assert operator.await_state(State.IDLE).configuration == new
+    assert operator.still_since(0)
 
 
 @pytest.mark.parametrize(
@@ -141,26 +143,26 @@ def test_power_cut_at_every_write_of_a_save(desk_with):
         pytest.param(lambda blob: blob[:1000], Fault.CONFIG_CORRUPT, id="cut short"),
     ],
 )
-def test_stored_configuration_is_unusable(desk, damage, fault):
+def test_stored_configuration_is_unusable(operator, damage, fault):
     """Every output stays off until a good one is pushed."""
-    good = desk.bench.configuration
-    desk.bench.replace_file(config.FILE, damage(good.blob))
-    assert "config push" in desk.expect(State.UNCONFIGURED, OFF, fault).diagnosis.cure
-    desk.bench.press(Panel.START)
-    desk.refuses(desk.host.start, Result.UNCONFIGURED)
-    desk.refuses(desk.host.reset, Result.UNCONFIGURED)
-    desk.expect(State.UNCONFIGURED, OFF, fault)
-    desk.host.push(good)
-    desk.restart(0)
+    good = operator.bench.configuration
+    operator.bench.replace_file(config.FILE, damage(good.blob))
+    assert "config push" in operator.expect(State.UNCONFIGURED, OFF, fault).diagnosis.cure
+    operator.bench.press(Panel.START)
+    operator.refuses(operator.host.start, Result.UNCONFIGURED)
+    operator.refuses(operator.host.reset, Result.UNCONFIGURED)
+    operator.expect(State.UNCONFIGURED, OFF, fault)
+    operator.host.push(good)
+    operator.restart(0)
 
 
-def test_bad_configuration_is_refused(desk):
+def test_bad_configuration_is_refused(operator):
     """The board checks for itself, takes none while feeding, and keeps its old one."""
-    desk.feed()
-    good = desk.bench.configuration
+    operator.feed()
+    good = operator.bench.configuration
     with pytest.raises(UserError, match="TICK_US is out of range"):
-        desk.host.push_blob(sealed(good.blob[:12] + bytes(4) + good.blob[16:-4]))
-    desk.refuses(lambda: desk.host.push_blob(variant(desk, "name=Other").blob), Result.MOVING)
-    assert desk.host.pull() == good
-    desk.feeds(turns=1)
-    desk.expect(State.FEEDING)
+        operator.host.push_blob(sealed(good.blob[:12] + bytes(4) + good.blob[16:-4]))
+    operator.refuses(lambda: operator.host.push_blob(variant(operator, "name=Other").blob), Result.MOVING)
+    assert operator.host.pull() == good
+    operator.feeds(turns=1)
+    operator.expect(State.FEEDING)

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from framesaw.hil.acceptance.desk import WARNING
+from framesaw.hil.acceptance.operator import WARNING
 from framesaw.shared.layout.codes import Channel, Fault, Limit, Output, State
 
 FILTERED_S = 0.025  # five time constants of the load filter, and the governor's turn
@@ -13,130 +13,130 @@ FILTERED_S = 0.025  # five time constants of the load filter, and the governor's
 class HeldTorque:
     """Holds the torque cell's peak at a level, with the swing of a live cell, whatever the cut does."""
 
-    def __init__(self, desk):
-        self.desk, self.level_nm = desk, None
-        desk.when(self.follow)
+    def __init__(self, operator):
+        self.operator, self.level_nm = operator, None
+        operator.when(self.follow)
 
     def follow(self):
-        saw, cell = self.desk.saw, self.desk.plant.cells[Channel.TORQUE]
+        saw, cell = self.operator.saw, self.operator.plant.cells[Channel.TORQUE]
         cell.added = self.level_nm - saw.torque_nm + 25 * (saw.crank_rad % math.tau - math.tau) if self.level_nm else 0
 
     def set(self, level_nm):
         """Returns the time of the step."""
         self.level_nm = level_nm
         self.follow()
-        return self.desk.now_s
+        return self.operator.now_s
 
 
-def test_coupling_warns_then_slows_then_trips(desk_with):
+def test_coupling_warns_then_slows_then_trips(operator_with):
     """Three levels of torque, in turn."""
-    desk = desk_with("encoders.drive=none")  # the torque is put on the cell alone, with no twist to match
-    desk.feed()
-    limits, torque = desk.limits, HeldTorque(desk)
+    operator = operator_with("encoders.drive=none")  # the torque is put on the cell alone, with no twist to match
+    operator.feed()
+    limits, torque = operator.limits, HeldTorque(operator)
 
     since_s = torque.set(limits.slow_torque_nm - 60)
-    desk.reacted("warning: lamp", since_s, desk.await_output(Output.LAMP, True, 0.1), 7 * desk.tick_s)
-    desk.feeds(100, turns=1)
-    assert desk.expect(State.FEEDING, WARNING).limit == Limit.NONE
+    operator.reacted("warning: lamp", since_s, operator.await_output(Output.LAMP, True, 0.1), 7 * operator.tick_s)
+    operator.feeds(100, turns=1)
+    assert operator.expect(State.FEEDING, WARNING).limit == Limit.NONE
 
     since_s = torque.set((limits.slow_torque_nm + limits.trip_torque_nm) / 2)
-    assert desk.host.wait_until(lambda now: now.feed_percent < 55, 1).limit == Limit.TORQUE
-    desk.reacted("slowing: half feed", since_s, desk.now_s, desk.turn_s + desk.ramp_s / 2)
-    desk.run(0.1)
-    desk.feeds(51, turns=1, within_percent=3)
+    assert operator.host.wait_until(lambda now: now.feed_percent < 55, 1).limit == Limit.TORQUE
+    operator.reacted("slowing: half feed", since_s, operator.now_s, operator.turn_s + operator.ramp_s / 2)
+    operator.run(0.1)
+    operator.feeds(51, turns=1, within_percent=3)
 
-    desk.trips(Fault.OVERLOAD, torque.set(limits.trip_torque_nm + 300), 7 * desk.tick_s)
-    desk.holds_while_cause_lasts()
+    operator.trips(Fault.OVERLOAD, torque.set(limits.trip_torque_nm + 300), 7 * operator.tick_s)
+    operator.holds_while_cause_lasts()
     torque.set(None)
-    desk.recover()
+    operator.recover()
 
 
 @pytest.mark.parametrize("sign", [1, -1], ids=["driving", "overrunning"])
-def test_torque_step(desk, sign):
+def test_torque_step(operator, sign):
     """From a step to the release torque at the converter's input, to the last pulse and the open permit."""
-    desk.feed()
-    desk.into_feed_stroke()
-    desk.plant.cells[Channel.TORQUE].added = sign * desk.saw.release_nm - desk.saw.torque_nm
-    diagnosis = desk.trips(Fault.OVERLOAD, desk.now_s, 6 * desk.tick_s)
-    assert diagnosis.limit == pytest.approx(desk.limits.trip_torque_nm, abs=1)
-    desk.plant.cells[Channel.TORQUE].added = 0
-    desk.recover()
+    operator.feed()
+    operator.into_feed_stroke()
+    operator.plant.cells[Channel.TORQUE].added = sign * operator.saw.release_nm - operator.saw.torque_nm
+    diagnosis = operator.trips(Fault.OVERLOAD, operator.now_s, 6 * operator.tick_s)
+    assert diagnosis.limit == pytest.approx(operator.limits.trip_torque_nm, abs=1)
+    operator.plant.cells[Channel.TORQUE].added = 0
+    operator.recover()
 
 
-def test_falling_clamp_force_slows(desk):
+def test_falling_clamp_force_slows(operator):
     """At 60 % of the force that full feed needs, it feeds at 60 %."""
-    desk.feed()
-    sound_n, desk.saw.clamp_n = desk.saw.clamp_n, 0.6 * desk.limits.clamp_needed_n
-    desk.slows(Limit.CLAMP, desk.now_s, FILTERED_S)
-    desk.run(desk.ramp_s / 2)
-    desk.feeds(60)
-    desk.saw.clamp_n = sound_n
-    desk.regains_full_feed()
+    operator.feed()
+    sound_n, operator.saw.clamp_n = operator.saw.clamp_n, 0.6 * operator.limits.clamp_needed_n
+    operator.slows(Limit.CLAMP, operator.now_s, FILTERED_S)
+    operator.run(operator.ramp_s / 2)
+    operator.feeds(60)
+    operator.saw.clamp_n = sound_n
+    operator.regains_full_feed()
 
 
-def test_feed_force_slows(desk):
+def test_feed_force_slows(operator):
     """Blunt saws push back harder, and would wander."""
-    desk.feed()
-    desk.saw.bluntness = 1.75
-    high = desk.when(lambda: desk.saw.feed_force_n > desk.limits.feed_force_limit_n)
-    desk.slows(Limit.FEED_FORCE, high, desk.turn_s / 2, timeout_s=0.5)
-    assert desk.host.wait_until(lambda now: now.feed_percent < 85, 1).feed_percent < 85
-    desk.saw.bluntness = 1
-    desk.regains_full_feed()
+    operator.feed()
+    operator.saw.bluntness = 1.75
+    high = operator.when(lambda: operator.saw.feed_force_n > operator.limits.feed_force_limit_n)
+    operator.slows(Limit.FEED_FORCE, high, operator.turn_s / 2, timeout_s=0.5)
+    assert operator.host.wait_until(lambda now: now.feed_percent < 85, 1).feed_percent < 85
+    operator.saw.bluntness = 1
+    operator.regains_full_feed()
 
 
-def test_feed_force_trips(desk):
+def test_feed_force_trips(operator):
     """The log runs against something. After a reset it may be jogged back, but not pushed on."""
-    desk.feed()
-    desk.into_feed_stroke()
-    cell = desk.plant.cells[Channel.FEED_FORCE]
-    cell.added = 2 * desk.limits.feed_force_limit_n
-    diagnosis = desk.trips(Fault.FEED_FORCE, desk.now_s, FILTERED_S)
-    assert diagnosis.limit == pytest.approx(1.8 * desk.limits.feed_force_limit_n, abs=1)
-    desk.run(0.3)
-    desk.host.reset()
-    since_s = desk.bench.time_s
-    desk.host.jog(forward=True)
-    desk.latched(Fault.FEED_FORCE)
-    assert desk.fed_mm(since_s) <= 0.01
-    desk.run(0.3)
-    desk.host.reset()
-    desk.host.jog(forward=False)
-    desk.await_state(State.READY)
-    assert desk.fed_mm(since_s) < -5
+    operator.feed()
+    operator.into_feed_stroke()
+    cell = operator.plant.cells[Channel.FEED_FORCE]
+    cell.added = 2 * operator.limits.feed_force_limit_n
+    diagnosis = operator.trips(Fault.FEED_FORCE, operator.now_s, FILTERED_S)
+    assert diagnosis.limit == pytest.approx(1.8 * operator.limits.feed_force_limit_n, abs=1)
+    operator.run(0.3)
+    operator.host.reset()
+    since_s = operator.bench.time_s
+    operator.host.jog(forward=True)
+    operator.latched(Fault.FEED_FORCE)
+    assert operator.fed_mm(since_s) <= 0.01
+    operator.run(0.3)
+    operator.host.reset()
+    operator.host.jog(forward=False)
+    operator.await_state(State.READY)
+    assert operator.fed_mm(since_s) < -5
     cell.added = 0
-    desk.run(0.05)
-    desk.restart(desk.bench.time_s)
+    operator.run(0.05)
+    operator.restart(operator.bench.time_s)
 
 
-def test_slackening_saw_slows_then_stops(desk):
+def test_slackening_saw_slows_then_stops(operator):
     """A saw that runs hot loses its tension."""
-    desk.feed()
-    limits, sound_n = desk.limits, desk.saw.tension_n
-    desk.saw.tension_n = (limits.tension_slow_n + limits.tension_least_n) / 2
-    desk.slows(Limit.TENSION, desk.now_s, FILTERED_S)
-    desk.run(desk.ramp_s / 2)
-    desk.feeds(60)  # half way from 100 % to the slowest, 20 %
-    desk.saw.tension_n, since_s = 0.9 * limits.tension_least_n, desk.now_s
-    diagnosis = desk.trips(Fault.SAW_SLACK, since_s, FILTERED_S + 0.6 * desk.ramp_s)
+    operator.feed()
+    limits, sound_n = operator.limits, operator.saw.tension_n
+    operator.saw.tension_n = (limits.tension_slow_n + limits.tension_least_n) / 2
+    operator.slows(Limit.TENSION, operator.now_s, FILTERED_S)
+    operator.run(operator.ramp_s / 2)
+    operator.feeds(60)  # half way from 100 % to the slowest, 20 %
+    operator.saw.tension_n, since_s = 0.9 * limits.tension_least_n, operator.now_s
+    diagnosis = operator.trips(Fault.SAW_SLACK, since_s, FILTERED_S + 0.6 * operator.ramp_s)
     assert diagnosis.limit == pytest.approx(limits.tension_least_n, abs=5)
-    desk.keeps_acceleration(since_s)
-    desk.holds_while_cause_lasts()
-    desk.saw.tension_n = sound_n
-    desk.recover()
+    operator.keeps_acceleration(since_s)
+    operator.holds_while_cause_lasts()
+    operator.saw.tension_n = sound_n
+    operator.recover()
 
 
-def test_bearing_sets_the_overspeed(desk_with):
+def test_bearing_sets_the_overspeed(operator_with):
     """The cage's fatigue limit lies under the frame's own, and so it is the one that trips."""
-    desk = desk_with("bearing.safety_factor=1.45")
-    limit_rpm = desk.limits.overspeed_rpm
-    assert limit_rpm < 0.97 * 320 * desk.machine.frame.max_speed_percent / 100
-    desk.feed()
-    rpm, since_s = desk.saw.rpm, desk.now_s
-    desk.saw.imposed_rpm = lambda time_s, _: min(limit_rpm + 6, rpm + 60 * (time_s - since_s))
-    fast = desk.when(lambda: desk.saw.rpm > limit_rpm - 1)
-    assert desk.trips(Fault.OVERSPEED, fast, 0.03, timeout_s=1).limit == pytest.approx(limit_rpm, abs=0.1)
-    desk.holds_while_cause_lasts()
-    desk.saw.imposed_rpm = None
-    desk.saw.set_rpm(320)
-    desk.recover(settle_s=0.1)
+    operator = operator_with("bearing.safety_factor=1.45")
+    limit_rpm = operator.limits.overspeed_rpm
+    assert limit_rpm < 0.97 * 320 * operator.machine.frame.max_speed_percent / 100
+    operator.feed()
+    rpm, since_s = operator.saw.rpm, operator.now_s
+    operator.saw.imposed_rpm = lambda time_s, _: min(limit_rpm + 6, rpm + 60 * (time_s - since_s))
+    fast = operator.when(lambda: operator.saw.rpm > limit_rpm - 1)
+    assert operator.trips(Fault.OVERSPEED, fast, 0.03, timeout_s=1).limit == pytest.approx(limit_rpm, abs=0.1)
+    operator.holds_while_cause_lasts()
+    operator.saw.imposed_rpm = None
+    operator.saw.set_rpm(320)
+    operator.recover(settle_s=0.1)

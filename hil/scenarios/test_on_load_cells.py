@@ -9,37 +9,37 @@ from framesaw.shared.layout.codes import Channel, Fault, State
 RAIL = 9e6  # counts: beyond the converter's range
 
 
-def visits_s(desk, channel, count):
+def visits_s(operator, channel, count):
     """Torque is read in every tick, and the others in every fourth."""
-    return count * desk.tick_s * (1 if channel == Channel.TORQUE else 4)
+    return count * operator.tick_s * (1 if channel == Channel.TORQUE else 4)
 
 
-def at_the_rail(desk, channel, counts):
-    desk.feed()
-    desk.plant.cells[channel].stuck_counts = counts
-    desk.drops_out(desk.now_s, visits_s(desk, channel, 3) + 4 * desk.tick_s)
-    if channel == Channel.TORQUE and desk.status().fault == Fault.OVERLOAD:
+def at_the_rail(operator, channel, counts):
+    operator.feed()
+    operator.plant.cells[channel].stuck_counts = counts
+    operator.drops_out(operator.now_s, visits_s(operator, channel, 3) + 4 * operator.tick_s)
+    if channel == Channel.TORQUE and operator.status().fault == Fault.OVERLOAD:
         # The converter's filter took the torque past its trip level on the way to the rail.
-        assert "broken torque cell" in desk.latched(Fault.OVERLOAD).causes
+        assert "broken torque cell" in operator.latched(Fault.OVERLOAD).causes
     else:
-        assert channel.name.lower().replace("_", " ") in desk.latched(Fault.CELL_SATURATED).what
-    desk.holds_while_cause_lasts()
+        assert channel.name.lower().replace("_", " ") in operator.latched(Fault.CELL_SATURATED).what
+    operator.holds_while_cause_lasts()
     with pytest.raises(Refused, match="cell_saturated"):
-        desk.host.reset()
-    desk.plant.cells[channel].stuck_counts = None
-    desk.recover()
+        operator.host.reset()
+    operator.plant.cells[channel].stuck_counts = None
+    operator.recover()
 
 
 @pytest.mark.parametrize("channel", Channel, ids=lambda channel: channel.name.lower())
-def test_open_cell(desk, channel):
+def test_open_cell(operator, channel):
     """A broken signal wire sends the reading to the low end of the range."""
-    at_the_rail(desk, channel, -RAIL)
+    at_the_rail(operator, channel, -RAIL)
 
 
 @pytest.mark.parametrize("channel", [Channel.TORQUE, Channel.CLAMP], ids=["torque", "clamp"])
-def test_saturated_cell(desk, channel):
+def test_saturated_cell(operator, channel):
     """A reading at the top of the range says nothing of the load."""
-    at_the_rail(desk, channel, RAIL)
+    at_the_rail(operator, channel, RAIL)
 
 
 @pytest.mark.parametrize(
@@ -51,15 +51,15 @@ def test_saturated_cell(desk, channel):
         pytest.param(Channel.TENSION, (), Fault.SAW_SLACK, 1.5, id="tension"),
     ],
 )
-def test_bridge_loses_its_supply(desk_with, channel, settings, fault, turns):
+def test_bridge_loses_its_supply(operator_with, channel, settings, fault, turns):
     """The cell reads a quiet zero, as if unloaded."""
-    desk = desk_with(*settings)
-    desk.feed()
-    desk.run(2 * desk.turn_s)
-    desk.plant.cells[channel].stuck_counts = 0
-    desk.trips(fault, desk.now_s, turns * desk.turn_s)
-    desk.plant.cells[channel].stuck_counts = None
-    desk.recover(settle_s=desk.turn_s)
+    operator = operator_with(*settings)
+    operator.feed()
+    operator.run(2 * operator.turn_s)
+    operator.plant.cells[channel].stuck_counts = 0
+    operator.trips(fault, operator.now_s, turns * operator.turn_s)
+    operator.plant.cells[channel].stuck_counts = None
+    operator.recover(settle_s=operator.turn_s)
 
 
 @pytest.mark.parametrize(
@@ -70,43 +70,43 @@ def test_bridge_loses_its_supply(desk_with, channel, settings, fault, turns):
         pytest.param(AdcFault.NO_DATA_READY, Fault.CELL_STALE, 8, id="data-ready stops"),
     ],
 )
-def test_converter_fails(desk, failure, fault, ticks):
+def test_converter_fails(operator, failure, fault, ticks):
     """It trips, and meanwhile keeps the last good load."""
-    desk.feed()
-    desk.plant.adc_fault = failure
-    desk.trips(fault, desk.now_s, ticks * desk.tick_s)
-    assert desk.status().load(Channel.TENSION) == pytest.approx(desk.saw.tension_n, rel=0.01)
-    desk.holds_while_cause_lasts()
-    desk.plant.adc_fault = AdcFault.NONE
-    desk.recover(settle_s=0.3)
+    operator.feed()
+    operator.plant.adc_fault = failure
+    operator.trips(fault, operator.now_s, ticks * operator.tick_s)
+    assert operator.status().load(Channel.TENSION) == pytest.approx(operator.saw.tension_n, rel=0.01)
+    operator.holds_while_cause_lasts()
+    operator.plant.adc_fault = AdcFault.NONE
+    operator.recover(settle_s=0.3)
 
 
-def test_converter_resets_to_gain_1(desk):
+def test_converter_resets_to_gain_1(operator):
     """Every load would read 128 times too small. It trips, and sets the converter up again."""
-    desk.feed()
-    desk.plant.adc_fault = AdcFault.RESET
-    desk.trips(Fault.ADC_RESET, desk.now_s, 8 * desk.tick_s)
-    desk.recover(settle_s=0.3)
-    assert desk.status().load(Channel.TENSION) == pytest.approx(desk.saw.tension_n, rel=0.01)
+    operator.feed()
+    operator.plant.adc_fault = AdcFault.RESET
+    operator.trips(Fault.ADC_RESET, operator.now_s, 8 * operator.tick_s)
+    operator.recover(settle_s=0.3)
+    assert operator.status().load(Channel.TENSION) == pytest.approx(operator.saw.tension_n, rel=0.01)
 
 
-def test_one_bad_frame(desk):
+def test_one_bad_frame(operator):
     """A single damaged frame now and then costs one sample, and does not stop the saw."""
-    desk.feed()
+    operator.feed()
     for _ in range(10):
-        desk.bench.spoil_adc_frame()
-        desk.run(0.02)
-    desk.feeds()
-    desk.expect(State.FEEDING)
+        operator.bench.spoil_adc_frame()
+        operator.run(0.02)
+    operator.feeds()
+    operator.expect(State.FEEDING)
 
 
-def test_single_sample_spikes(desk):
+def test_single_sample_spikes(operator):
     """Spikes far beyond the trip level, one sample long, light no lamp."""
-    desk.feed()
-    changes = len(desk.bench.output_changes)
+    operator.feed()
+    changes = len(operator.bench.output_changes)
     for sign in (1, -1) * 10:
-        desk.bench.spike_torque(sign * 5_000_000)
-        desk.run(0.02)
-    desk.feeds(turns=1)
-    desk.expect(State.FEEDING)
-    assert len(desk.bench.output_changes) == changes
+        operator.bench.spike_torque(sign * 5_000_000)
+        operator.run(0.02)
+    operator.feeds(turns=1)
+    operator.expect(State.FEEDING)
+    assert len(operator.bench.output_changes) == changes

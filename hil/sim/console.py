@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from framesaw.hil.plant.timber import Knot, Timber
-from framesaw.hil.sim.hands import Hands
+from framesaw.hil.sim.manual_work import ManualWork
 from framesaw.hil.sim.miswiring import cabling_of, repair
 from framesaw.hil.sim.simulator import SimBench
 from framesaw.host.errors import UserError
@@ -20,7 +20,7 @@ class Console:
     def __init__(self, bench: SimBench) -> None:
         self._bench = bench
         self._releases: list[tuple[float, Panel]] = []
-        self._hands, self._cabling = Hands(bench), cabling_of(bench)
+        self._work, self._cabling = ManualWork(bench), cabling_of(bench)
         self._outputs, self._busy = 0, False
         self.commands: dict[str, tuple[str, str, Callable[..., str | None]]] = {
             "start": ("", "press start", lambda: self.press(Panel.START)),
@@ -46,7 +46,7 @@ class Console:
             "bar": ("TURNS", "turn the saw by hand", lambda turns: self._bar(float(turns))),
             "mark": ("rising|falling", "turn it by hand until the sash is at a chalk mark", self._mark),
             "tape": ("", "measure how far the log has moved since the last time", self._tape),
-            "brake": ("", "switch the motor off, and bring the saw to rest quickly", self._hands.brake),
+            "brake": ("", "switch the motor off, and bring the saw to rest quickly", self._work.brake),
             "repair": ("", "mend the broken and swapped wires of --miswire", lambda: repair(bench)),
             "power": ("", "switch the controller off and on", bench.power_cycle),
             "show": ("", "what the machine is doing", self._show),
@@ -76,7 +76,7 @@ class Console:
 
     def news(self) -> list[str]:
         """What someone working on the machine would notice since the last call. A running saw drowns it."""
-        outputs, busy = self._cabling.outputs, self._hands.busy
+        outputs, busy = self._cabling.outputs, self._work.busy
         if (outputs, busy) == (self._outputs, self._busy):
             return []
         seen = [sights[bool(outputs & bit)] for bit, sights in _SIGHTS.items() if (outputs ^ self._outputs) & bit]
@@ -86,23 +86,23 @@ class Console:
 
     def _apply(self, cell: str, amount: str) -> None:
         channel = Channel[cell.upper()]
-        load = self._hands.working_loads.get(channel, 0.0) if amount == "working" else float(amount)
+        load = self._work.working_loads.get(channel, 0.0) if amount == "working" else float(amount)
         if not abs(load) < 1e6:
             raise ValueError(amount)
-        self._hands.load(channel, load)
+        self._work.load(channel, load)
 
     def _bar(self, turns: float) -> str:
         if not abs(turns) <= 20:
             raise ValueError(turns)
-        self._hands.bar_over(turns)
+        self._work.bar_over(turns)
         return "Turning."
 
     def _mark(self, way: str) -> str:
-        self._hands.bar_to_mark({"rising": True, "falling": False}[way])
+        self._work.bar_to_mark({"rising": True, "falling": False}[way])
         return "Turning."
 
     def _tape(self) -> str:
-        moved_mm = self._hands.tape_mm()
+        moved_mm = self._work.tape_mm()
         return (
             f"The log has moved {abs(moved_mm):g} mm {'in' if moved_mm > 0 else 'out'}."
             if moved_mm

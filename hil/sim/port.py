@@ -1,17 +1,27 @@
 """The simulated board's serial port, as a pyserial port whose waits pass in simulated time."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from serial import PortNotOpenError, SerialBase, SerialException
 
-if TYPE_CHECKING:
-    from framesaw.hil.sim.simulator import SimBench
+from framesaw.hil.sim.board import SimBoard
+
+
+class CabledBench(Protocol):
+    """What the port needs of its bench."""
+
+    board: SimBoard
+    time_s: float
+    plugged: bool
+    port_losses: int
+
+    def run(self, seconds: float) -> None: ...
 
 
 class SimPort(SerialBase):
     """Like a USB port, it fails once the board has rebooted or lost its cable, until it is opened again."""
 
-    def __init__(self, bench: "SimBench") -> None:
+    def __init__(self, bench: CabledBench) -> None:
         super().__init__(timeout=1.0)
         self._bench = bench
         self.name = "the simulator"

@@ -12,11 +12,14 @@ from typing import Protocol
 from framesaw.hil.sim.simulator import SimBench
 from framesaw.host.errors import UserError
 
+if sys.platform != "win32":
+    import tty
+
 _SLICE_S = 0.004
 _CATCH_UP_S = 0.1  # a computer that falls further behind than this slows the simulation instead
 
 
-class Line(Protocol):
+class ServedLine(Protocol):
     url: str
 
     def exchange(self, outgoing: bytearray, wait_s: float) -> bytes:
@@ -83,8 +86,6 @@ class TerminalLine:
     def __init__(self) -> None:
         if sys.platform == "win32":
             raise UserError("Windows has no pseudo-terminals. Leave out --pty, and use the socket:// address.")
-        import tty
-
         self._ours, self._theirs = os.openpty()
         tty.setraw(self._theirs)
         os.set_blocking(self._ours, False)
@@ -104,7 +105,7 @@ class TerminalLine:
         os.close(self._theirs)
 
 
-def serve(bench: SimBench, line: Line, speed: float = 1.0, go_on: Callable[[], bool] = lambda: True) -> None:
+def serve(bench: SimBench, line: ServedLine, speed: float = 1.0, go_on: Callable[[], bool] = lambda: True) -> None:
     """Run at `speed` times real time for as long as `go_on`, which is called between slices, says so."""
     due_s, losses = time.monotonic(), bench.port_losses
     while go_on():

@@ -2,7 +2,7 @@
 
 import re
 
-from framesaw.hil.sim.hands import Hands
+from framesaw.hil.sim.manual_work import ManualWork
 from framesaw.hil.sim.miswiring import cabling_of, miswire, repair
 from framesaw.hil.sim.simulator import SimBench
 from framesaw.host.commission.guide import commission, select_steps
@@ -27,7 +27,7 @@ class Millwright:
     """A Terminal. `habits` are (pattern, answer or function) that come before the usual ones."""
 
     def __init__(self, bench, habits=(), mends=False):
-        self.bench, self.hands, self.cabling = bench, Hands(bench), cabling_of(bench)
+        self.bench, self.hands, self.cabling = bench, ManualWork(bench), cabling_of(bench)
         self.mends = mends
         self.impatient = False  # skips the 16 s of the run-up, and with them the plant's dynamics
         self.screen = []

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from framesaw.hil.acceptance.report import Outcome, acceptance_page
+from framesaw.hil.acceptance.report import ScenarioOutcome, acceptance_page
 from framesaw.hil.acceptance.soak import soak
 from framesaw.hil.acceptance.targets import Target
 from framesaw.hil.sim import simulator
@@ -52,7 +52,10 @@ def test_a_wrong_target_is_named(arguments, complaint):
 
 
 def test_one_failure_withholds_acceptance():
-    outcomes = [Outcome("test_on_work.py::test_stop", "pass"), Outcome("test_on_work.py::test_jam", "fail", "<late>")]
+    outcomes = [
+        ScenarioOutcome("test_on_work.py::test_stop", "pass"),
+        ScenarioOutcome("test_on_work.py::test_jam", "fail", "<late>"),
+    ]
     assert "Passed: all 1" in acceptance_page(Target(), outcomes[:1]).render()
     page = acceptance_page(Target(), outcomes).render()
     assert "Not accepted: 1 of 2" in page

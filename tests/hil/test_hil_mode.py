@@ -3,7 +3,7 @@
 import pytest
 import serial
 
-from framesaw.hil.acceptance.desk import RUNNING, Desk
+from framesaw.hil.acceptance.operator import RUNNING, Operator
 from framesaw.hil.acceptance.targets import Target
 from framesaw.hil.board.bench import BoardBench
 from framesaw.hil.chip import install
@@ -24,14 +24,14 @@ def real(request):
     if request.param == "chip" and (reason := install.why_unavailable()):
         pytest.skip(reason)
     with Target(request.param).bench() as bench:
-        desk = Desk(bench)
-        desk.await_state(State.READY)
-        yield desk
+        operator = Operator(bench)
+        operator.await_state(State.READY)
+        yield operator
 
 
 def make_believe(real):
     real.drop_host()
-    return Desk(BoardBench(load_machine(None, ["feed.per_rev_mm=40"]), port=real.bench.open_port()))
+    return Operator(BoardBench(load_machine(None, ["feed.per_rev_mm=40"]), port=real.bench.open_port()))
 
 
 def test_real_outputs_are_held_off_and_nothing_is_kept(real):

@@ -11,14 +11,15 @@ _BARRING_RPM = 45.0  # quicker than by hand, to keep a rehearsal short
 _RPM_PER_RAD_LEFT = 300.0
 _AT_REST_RPM = 1.0
 _BRAKING_RPM_PER_S = 200.0
+_DRAG_STEP_S = 0.01
 
 
-class Hands:
+class ManualWork:
     """Nothing here waits: a move goes on while the bench runs, for as long as `busy` is true."""
 
     def __init__(self, bench: Bench) -> None:
         self._saw, self._plant, self._frame = bench.saw, bench.plant, bench.file.machine.frame
-        self._target_rad = self._lever_nm = self._applied_nm = self._braked_s = 0.0
+        self._target_rad = self._lever_nm = self._applied_nm = self._braked_s = self._drag_nm = 0.0
         self._chalk_mm = self._saw.log_mm
         self.working_loads = {Channel.CLAMP: self._saw.clamp_n, Channel.TENSION: self._saw.tension_n}
 
@@ -28,9 +29,8 @@ class Hands:
 
     @property
     def busy(self) -> bool:
-        return self._saw.imposed_rpm == self._slow_down or (
-            self._holding and abs(self._target_rad - self._saw.crank_rad) > 1e-4
-        )
+        slowing = self._drag_nm > 0 or self._saw.imposed_rpm == self._slow_down
+        return slowing or (self._holding and abs(self._target_rad - self._saw.crank_rad) > 1e-4)
 
     def _take_hold(self) -> None:
         if self._holding:
@@ -59,9 +59,22 @@ class Hands:
 
     def brake(self) -> None:
         """Switch off, and cut short a coast that would take minutes."""
-        self._saw.motor_on, self._braked_s = False, self._saw.time_s
-        if not self._holding:
-            self._saw.imposed_rpm = self._slow_down
+        self._saw.motor_on = False
+        if not (self._holding or self._drag_nm):
+            self._drag()
+
+    def _drag(self) -> None:
+        """Near its running speed the drag comes on by degrees, since a sudden one is a jam."""
+        saw = self._saw
+        saw.brake_nm -= self._drag_nm
+        if saw.motor_on or saw.imposed_rpm or saw.rpm < 0.75 * self._frame.rpm:
+            self._drag_nm, self._braked_s = 0.0, saw.time_s
+            if not saw.motor_on:
+                saw.imposed_rpm = self._slow_down
+            return
+        self._drag_nm += 0.15 * saw.motor.rated_nm * _DRAG_STEP_S * self._frame.rpm / 60
+        saw.brake_nm += self._drag_nm
+        self._plant.later(_DRAG_STEP_S, self._drag)
 
     def bar_over(self, turns: float) -> None:
         self._take_hold()
