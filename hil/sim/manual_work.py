@@ -10,7 +10,7 @@ from framesaw.shared.layout.codes import Channel
 _BARRING_RPM = 45.0  # quicker than by hand, to keep a rehearsal short
 _RPM_PER_RAD_LEFT = 300.0
 _AT_REST_RPM = 1.0
-_BRAKING_RPM_PER_S = 200.0
+_BRAKING_RPM_PER_S = 600.0
 _DRAG_STEP_S = 0.01
 
 
@@ -67,12 +67,12 @@ class ManualWork:
         """Near its running speed the drag comes on by degrees, since a sudden one is a jam."""
         saw = self._saw
         saw.brake_nm -= self._drag_nm
-        if saw.motor_on or saw.imposed_rpm or saw.rpm < 0.75 * self._frame.rpm:
+        if saw.motor_on or saw.imposed_rpm or saw.rpm < 0.82 * self._frame.rpm:
             self._drag_nm, self._braked_s = 0.0, saw.time_s
             if not saw.motor_on:
                 saw.imposed_rpm = self._slow_down
             return
-        self._drag_nm += 0.15 * saw.motor.rated_nm * _DRAG_STEP_S * self._frame.rpm / 60
+        self._drag_nm += 0.4 * saw.motor.rated_nm * _DRAG_STEP_S * self._frame.rpm / 60
         saw.brake_nm += self._drag_nm
         self._plant.later(_DRAG_STEP_S, self._drag)
 
