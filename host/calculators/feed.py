@@ -11,23 +11,27 @@ import typer
 from framesaw.host.calculators.answer import Answer
 from framesaw.host.calculators.inputs import override, unit_warnings
 from framesaw.host.cli.options import Json, MachineFile, Plot, Settings
+from framesaw.host.errors import UserError
 from framesaw.host.files.output import refuse_overwrite, write_text
 from framesaw.host.html.page import Page
 from framesaw.host.machine.checks import Figure
 from framesaw.host.machine.file import load_machine
-from framesaw.host.machine.limits import drive_of
 from framesaw.host.machine.schema import Machine
+from framesaw.host.machine.topics.drive import Drive, drive_of
 from framesaw.host.machine.topics.feed import (
-    Drive,
     binding_figure,
     eased_scrape_note,
+    gullet_check,
     law_figures,
     law_limits,
+    loop_figures,
+    no_law_message,
     plain_law,
 )
 from framesaw.host.setup.plots import add_feed_plots, compared_laws
-from framesaw.shared.methods.feed import FeedLaw, SawGeometry, constant_law, evaluate, link_law, require_positive
-from framesaw.shared.methods.optimal import optimal_law
+from framesaw.shared.methods.feed import FeedLaw, SawGeometry, link_law, require_positive
+from framesaw.shared.methods.kerf import WholeKerf
+from framesaw.shared.methods.optimal import NoLawError, optimal_law
 
 
 class Law(StrEnum):
@@ -47,6 +51,7 @@ def feed(
     rpm: Annotated[float | None, typer.Option(help="Running speed.")] = None,
     feed_mm: Annotated[float | None, typer.Option(help="Feed for each revolution.")] = None,
     log_kg: Annotated[float | None, typer.Option(help="Mass of the log, for the inertia force.")] = None,
+    cut_depth_mm: Annotated[float | None, typer.Option(help="Depth of cut, for the gullet load.")] = None,
     overhang_mm: Annotated[
         float | None, typer.Option(help="Overhang already set. Default: what the law needs.")
     ] = None,
@@ -54,7 +59,8 @@ def feed(
     max_speed_mm_s: Annotated[float | None, typer.Option(help="Optimal law: peak speed.")] = None,
     harmonics: Annotated[int | None, typer.Option(help="Optimal law: harmonics, 1 to 12.")] = None,
     max_scrape_mm: Annotated[
-        float | None, typer.Option(help="Optimal law: deepest scrape. Default: a quarter of constant feed's.")
+        float | None,
+        typer.Option(help="Optimal law: scrape, by the paper's measure. Default: a quarter of constant feed's."),
     ] = None,
     table: Annotated[Path | None, typer.Option(help="Write the law as CSV: crank_deg,feed_mm for each degree.")] = None,
     plot: Plot = None,
@@ -63,7 +69,7 @@ def feed(
     settings: Settings = None,
     as_json: Json = False,
 ) -> None:
-    """Chip, scrape, overhang and acceleration of a feed law.
+    """Chip, scrape, gullet load, overhang and acceleration of a feed law.
 
     Flags override the machine's values. With --machine or --set, the optimal law also keeps to that machine's drive.
     """
@@ -79,6 +85,7 @@ def feed(
         "frame.rpm": rpm,
         "feed.per_rev_mm": feed_mm,
         "frame.log_kg": log_kg,
+        "frame.cut_depth_mm": cut_depth_mm,
         "feed.overhang_mm": overhang_mm,
         "feed.max_accel_m_s2": max_accel,
         "feed.harmonics": harmonics,
@@ -111,7 +118,7 @@ def law_table(law: FeedLaw) -> str:
 def work_feed(machine: Machine, drive: Drive | None, max_speed_mm_s: float | None) -> tuple[Answer, FeedLaw]:
     frame, feed = machine.frame, machine.feed
     geometry = SawGeometry(frame.stroke_mm, frame.rod_mm, frame.pitch_mm)
-    require_positive(feed_mm=feed.per_rev_mm, log_kg=frame.log_kg)
+    require_positive(feed_mm=feed.per_rev_mm, log_kg=frame.log_kg, cut_depth_mm=frame.cut_depth_mm)
     link_law(feed.per_rev_mm, feed.link_ratio)  # an impossible ratio is refused under any law
     warnings = unit_warnings(machine, ("frame.", "feed."))
     law, extra = plain_law(feed), []
@@ -119,12 +126,19 @@ def work_feed(machine: Machine, drive: Drive | None, max_speed_mm_s: float | Non
         limits = law_limits(feed, drive)
         if max_speed_mm_s is not None:
             limits = replace(limits, max_speed_mm_s=max_speed_mm_s)
-        solved = optimal_law(geometry, feed.per_rev_mm, frame.rpm, limits)
+        try:
+            solved = optimal_law(geometry, feed.per_rev_mm, frame.rpm, limits)
+        except NoLawError as error:
+            raise UserError(no_law_message(error, drive)) from None
         law, extra = solved.law, [binding_figure(solved, limits)]
         if solved.scrape_eased_by:
             warnings.append(eased_scrape_note(solved, limits))
-    figures = evaluate(law, geometry, frame.rpm, feed.overhang_mm)
-    constant = evaluate(constant_law(feed.per_rev_mm), geometry, frame.rpm)
+    kerf = WholeKerf(law, geometry, feed.overhang_mm)
+    figures, gullets = law_figures(kerf, frame), gullet_check(kerf, frame)
+    if drive and drive.loop:
+        extra += loop_figures(kerf, drive.loop, frame.rpm)
+    if not gullets.holds:
+        warnings.append(gullets.complaint)
     heading = [
         Figure("law", "Feed law", feed.law),
         Figure("per_rev_mm", "Feed for each revolution", feed.per_rev_mm, "mm"),
@@ -135,5 +149,5 @@ def work_feed(machine: Machine, drive: Drive | None, max_speed_mm_s: float | Non
 
     subtitle = f"{frame.stroke_mm:g} mm stroke, {frame.pitch_mm:g} mm pitch, {frame.rpm:g} rpm"
     answer = Answer("Feed law", subtitle, warnings, draw)
-    answer.add_figures(heading + law_figures(figures, constant, frame.log_kg) + extra)
+    answer.add_figures(heading + figures + extra)
     return answer, law

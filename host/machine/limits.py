@@ -7,15 +7,15 @@ from framesaw.host.errors import UserError
 from framesaw.host.machine.checks import Check, Topic, failing
 from framesaw.host.machine.doubts import file_doubts
 from framesaw.host.machine.file import MachineFile
-from framesaw.host.machine.schema import Machine
 from framesaw.host.machine.topics.bearing import plan_speed
 from framesaw.host.machine.topics.blade import plan_blade
 from framesaw.host.machine.topics.controller import plan_controller
 from framesaw.host.machine.topics.coupling import CouplingPlan, plan_coupling
-from framesaw.host.machine.topics.feed import RESERVE_M_S2, STEP_RATE_SHARE, Drive, FeedPlan, plan_feed
+from framesaw.host.machine.topics.drive import RESERVE_M_S2, STEP_RATE_SHARE, drive_of, feed_motor_topic
+from framesaw.host.machine.topics.feed import FeedPlan, plan_feed
 from framesaw.host.machine.topics.jam import plan_jam
 from framesaw.host.machine.topics.load import LoadPlan
-from framesaw.host.machine.topics.rollers import clamp_of, plan_rollers
+from framesaw.host.machine.topics.rollers import plan_rollers
 from framesaw.host.machine.topics.spacers import plan_spacers
 from framesaw.host.machine.units import unit_checks
 from framesaw.shared.methods.coupling import LeafCoupling
@@ -83,14 +83,6 @@ def complaint(file: MachineFile, check: Check) -> str:
     return file.source.locate(check.key, check.complaint) if check.key else check.complaint
 
 
-def drive_of(machine: Machine) -> Drive:
-    clamp = clamp_of(machine)
-    overspeed_ratio = max(1.0, plan_speed(machine).overspeed_rpm / machine.frame.rpm)
-    if clamp is None:
-        return Drive(machine.servo, overspeed_ratio)
-    return Drive(machine.servo, overspeed_ratio, clamp.max_accel_m_s2, clamp.settled_accel_m_s2)
-
-
 @lru_cache(maxsize=64)
 def assess(file: MachineFile) -> Assessment:
     """Work every method, whether or not the machine passes."""
@@ -111,6 +103,8 @@ def assess(file: MachineFile) -> Assessment:
     if "loads.torque" not in file.written:  # a cell that the file does not describe passes nothing
         controller.topic.checks = [c for c in controller.topic.checks if c.name != "torque_range" or not c.holds]
     topics = [spacers, feed.topic, blade.topic, rollers.topic, speed.topic]
+    if machine.feed.drive == "servo":
+        topics.insert(2, feed_motor_topic(drive, feed.law))
     jam_topic, jam = plan_jam(machine, coupling.load, controller.tick_hz)
     topics += [coupling.load_topic, coupling.topic, jam_topic, controller.topic]
     if doubts := unit_checks(machine) + file_doubts(file):

@@ -7,26 +7,30 @@ import numpy as np
 
 from framesaw.host.html.charts import BLUE, GREEN, GREY, ORANGE, Trace, chart, dots, line
 from framesaw.host.html.page import Page
-from framesaw.host.machine.limits import drive_of
-from framesaw.host.machine.schema import Machine
-from framesaw.host.machine.topics.feed import law_limits
+from framesaw.host.machine.schema import Frame, Machine
+from framesaw.host.machine.topics.drive import drive_of
+from framesaw.host.machine.topics.feed import gain_percent, law_limits
 from framesaw.host.report.survey import Setup
 from framesaw.shared.errors import MethodError
 from framesaw.shared.methods.feed import (
-    FeedFigures,
     FeedLaw,
     SawGeometry,
-    chip_curve,
     constant_law,
     evaluate,
     link_law,
     rad_per_s,
-    scrape_curve,
 )
+from framesaw.shared.methods.kerf import WholeKerf
 from framesaw.shared.methods.optimal import optimal_law
 
 _COLOURS = {"constant": GREY, "link": GREEN, "optimal": BLUE}
 _CRANK = "Crank angle from top dead centre, °"
+_GAINS = {
+    "thickest_chip": "thickest_chip_mm",
+    "deepest_scrape": "deepest_scrape_mm",
+    "chip": "peak_chip_mm",
+    "scrape": "scrape_mm",
+}
 _TURN = {"dtick": 45, "range": [0, 360]}
 
 
@@ -34,7 +38,17 @@ _TURN = {"dtick": 45, "range": [0, 360]}
 class _Law:
     name: str
     law: FeedLaw
-    figures: FeedFigures
+    kerf: WholeKerf
+    figures: dict[str, float]
+
+
+def _work(name: str, kerf: WholeKerf, frame: Frame) -> _Law:
+    whole = {
+        "thickest_chip_mm": kerf.thickest_chip_mm,
+        "deepest_scrape_mm": kerf.deepest_scrape_mm,
+        "gullet_load_mm2": kerf.gullet_load_mm2(frame.cut_depth_mm),
+    }
+    return _Law(name, kerf.law, kerf, whole | asdict(evaluate(kerf.law, kerf.geometry, frame.rpm, kerf.overhang_mm)))
 
 
 class Laws:
@@ -54,14 +68,13 @@ class Laws:
         names = {"constant": "Constant", "link": f"Link, λ = {feed.link_ratio:g}", "optimal": "Optimal"}
         overhangs_mm: dict[str, float] = {feed.law: configuration.limits.overhang_mm}
         self._laws = {
-            kind: _Law(names[kind], law, evaluate(law, geometry, frame.rpm, overhangs_mm.get(kind)))
+            kind: _work(names[kind], WholeKerf(law, geometry, overhangs_mm.get(kind)), frame)
             for kind, law in laws.items()
         }
         self._used = self._laws[feed.law]
 
     def _gain_percent(self, law: _Law, figure: str) -> float:
-        base = getattr(self._laws["constant"].figures, figure)
-        return float(100 * (1 - getattr(law.figures, figure) / base)) if base > 0 else 0.0
+        return gain_percent(law.figures[figure], self._laws["constant"].figures[figure])
 
     def _sent_error_mm(self) -> float | None:
         curve = self._sent.curve()
@@ -69,11 +82,7 @@ class Laws:
 
     def as_dict(self) -> dict[str, Any]:
         laws = {
-            kind: asdict(law.figures)
-            | {
-                f"{name}_gain_percent": self._gain_percent(law, key)
-                for name, key in (("chip", "peak_chip_mm"), ("scrape", "scrape_mm"))
-            }
+            kind: law.figures | {f"{name}_gain_percent": self._gain_percent(law, key) for name, key in _GAINS.items()}
             for kind, law in self._laws.items()
         }
         return {"law": self._machine.feed.law, "laws": laws, "sent_error_mm": self._sent_error_mm()}
@@ -83,7 +92,7 @@ class Laws:
         page.section("Feed law")
         page.text(
             f"The {feed.law} law fed {feed.per_rev_mm:g} mm for each revolution at full rate, for saws hung with "
-            f"{self._used.figures.overhang_mm:.1f} mm of overhang."
+            f"{self._used.figures['overhang_mm']:.1f} mm of overhang."
             + " Of the configurations in this report, this one fed the most."
             * one_of_several
         )
@@ -103,27 +112,31 @@ class Laws:
         self._add_comparison(page)
 
     def _add_comparison(self, page: Page) -> None:
-        rpm, laws = self._machine.frame.rpm, list(self._laws.values())
+        rpm, depth_mm = self._machine.frame.rpm, self._machine.frame.cut_depth_mm
+        laws = sorted(self._laws.values(), key=lambda law: law is not self._used)  # a phone may show only the first
         page.section("The three laws on this machine")
         page.text(
-            f"Worked out for {rpm:g} rpm and full feed, not measured. A thinner peak chip loads the teeth less, less "
+            f"Worked out for {rpm:g} rpm and full feed, not measured. A thinner chip loads the teeth less, less "
             "scrape keeps them sharp, and the price is acceleration, which the rollers must grip. "
             "The laws not in use are given the overhang that they need."
         )
 
         def row(label: str, figure: str, form: str, gain: bool = False) -> list[object]:
-            values = (self._gain_percent(law, figure) if gain else getattr(law.figures, figure) for law in laws)
+            values = (self._gain_percent(law, figure) if gain else law.figures[figure] for law in laws)
             return [label, *map(form.format, values)]
 
         page.table(
             ["", *(law.name + " (in use)" * (law is self._used) for law in laws)],
             [
-                row("Peak chip", "peak_chip_mm", "{:.2f} mm"),
-                row("… below constant feed's by", "peak_chip_mm", "{:.0f} %", gain=True),
-                row("Scrape on the return stroke", "scrape_mm", "{:.2f} mm"),
-                row("… below constant feed's by", "scrape_mm", "{:.0f} %", gain=True),
-                row("Peak acceleration", "peak_accel_m_s2", "{:.1f} m/s²"),
-                row("Overhang", "overhang_mm", "{:.1f} mm"),
+                row("Thickest chip of any tooth, mm", "thickest_chip_mm", "{:.2f}"),
+                row("… below constant feed's by, %", "thickest_chip_mm", "{:z.0f}", gain=True),
+                row("Deepest scrape, mm", "deepest_scrape_mm", "{:.2f}"),
+                row("… below constant feed's by, %", "deepest_scrape_mm", "{:z.0f}", gain=True),
+                row(f"Gullet load in a {depth_mm:g} mm cut, mm²", "gullet_load_mm2", "{:.0f}"),
+                row("Peak chip by the paper's measure, mm", "peak_chip_mm", "{:.2f}"),
+                row("Scrape by the paper's measure, mm", "scrape_mm", "{:.2f}"),
+                row("Peak acceleration, m/s²", "peak_accel_m_s2", "{:.1f}"),
+                row("Overhang, mm", "overhang_mm", "{:.1f}"),
             ],
         )
         if self._no_optimal:
@@ -148,18 +161,13 @@ class Laws:
     def _cut_traces(self) -> list[Trace]:
         geometry, traces = self._geometry, []
         for kind, law in self._laws.items():
-            degrees, depths = [], []
-            for curve in (chip_curve, scrape_curve):
-                angle, depth = curve(law.law, geometry, law.figures.overhang_mm)
-                shown = np.linspace(angle[0], angle[-1], 181)
-                degrees += [*np.degrees(shown).round(2), 180.0]
-                depths += [*np.maximum(np.interp(shown, angle, depth), 0).round(3), np.nan]
-            traces.append(line(law.name, degrees, depths, _COLOURS[kind]))
+            degrees, depths_mm = law.kerf.outline()
+            traces.append(line(law.name, degrees.round(2), depths_mm.round(3), _COLOURS[kind]))
         if sent := self._sent.curve():
             travel_mm = geometry.travel_mm(np.radians(sent[0][sent[0] <= 180][::3]))
             travel_mm = travel_mm[travel_mm >= geometry.pitch_mm]
             now_deg, before_deg = (np.degrees(geometry.angle_rad(travel_mm - back)) for back in (0, geometry.pitch_mm))
-            lean_mm = self._used.figures.overhang_mm * geometry.pitch_mm / geometry.stroke_mm
+            lean_mm = self._used.figures["overhang_mm"] * geometry.pitch_mm / geometry.stroke_mm
             chip_mm = np.interp(now_deg, *sent) - np.interp(before_deg, *sent) + lean_mm
             traces.append(dots("From the steps sent", now_deg.round(1), chip_mm.round(3), ORANGE, 6))
         return traces

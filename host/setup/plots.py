@@ -13,12 +13,11 @@ from framesaw.shared.methods.feed import (
     FeedLaw,
     Floats,
     SawGeometry,
-    chip_curve,
     constant_law,
     link_law,
     rad_per_s,
-    scrape_curve,
 )
+from framesaw.shared.methods.kerf import WholeKerf
 
 _CRANK_AXIS = {"title": {"text": "Crank angle from top dead centre, °"}, "dtick": 45, "range": [0, 360]}
 _HEIGHT_PX = 300
@@ -54,11 +53,7 @@ def add_feed_plots(
     cut: list[dict[str, Any]] = []
     motion: dict[str, list[dict[str, Any]]] = {"Speed, mm/s": [], "Acceleration, m/s²": [], "Feed, mm": []}
     for colour, (name, (law, overhang_mm)) in zip(COLOURS, laws.items(), strict=False):
-        for curve in (chip_curve, scrape_curve):
-            at, depth = curve(law, geometry, overhang_mm)
-            shown = np.linspace(at[0], at[-1], 361)
-            depth = np.maximum(np.interp(shown, at, depth), 0)
-            cut.append(_line(name, np.degrees(shown), depth, colour, legendgroup=name, showlegend=curve is chip_curve))
+        cut.append(_line(name, *WholeKerf(law, geometry, overhang_mm).outline(), colour))
         curves = (
             law.slope_mm_per_rad(angle) * omega,
             law.curvature_mm_per_rad2(angle) * omega**2 / 1000,

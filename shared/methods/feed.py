@@ -1,4 +1,4 @@
-"""Feed laws, and the chip and scrape that each gives a saw.
+"""Feed laws, and the chip and scrape that each gives by the paper's measures. `kerf.py` follows every tooth.
 
 Crank angles run from top dead centre: 0 to π cuts, π to 2π returns. A law is valid at any unwrapped angle.
 """
@@ -7,6 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ _HALF_TURN_POINTS = 3601  # every 0.05°: the peaks of 12 harmonics are then exa
 
 
 def require_positive(**values: float) -> None:
-    """The bounds are far past any machine; inside them no formula overflows."""
+    """Raise MethodError, naming the argument, unless each value is from 1e-9 to 1e9, where no formula overflows."""
     for name, value in values.items():
         if not 1e-9 <= value <= 1e9:
             bound = "at most 1e9" if value > 1 else "at least 1e-9" if value > 0 else "above 0"
@@ -29,6 +30,7 @@ def require_positive(**values: float) -> None:
 
 
 def rad_per_s(rpm: float) -> float:
+    """A speed in rpm, as radians a second."""
     return rpm * math.pi / 30
 
 
@@ -50,7 +52,7 @@ class SawGeometry:
             raise MethodError(f"pitch_mm is {self.pitch_mm:g}; it must be under the stroke, {self.stroke_mm:g} mm")
 
     def travel_mm(self, angle_rad: ArrayLike) -> Floats:
-        """How far the sash is below top dead centre."""
+        """How far the sash is below top dead centre at each crank angle."""
         crank = self.stroke_mm / 2
         angle = np.asarray(angle_rad, dtype=np.float64)
         sideways = crank * np.sin(angle)
@@ -73,13 +75,16 @@ class FeedLaw(ABC):
     per_rev_mm: float
 
     @abstractmethod
-    def position_mm(self, angle_rad: ArrayLike) -> Floats: ...
+    def position_mm(self, angle_rad: ArrayLike) -> Floats:
+        """How far the log has moved since top dead centre, at each crank angle."""
 
     @abstractmethod
-    def slope_mm_per_rad(self, angle_rad: ArrayLike) -> Floats: ...
+    def slope_mm_per_rad(self, angle_rad: ArrayLike) -> Floats:
+        """The first derivative of the position. Times the crank's rad/s, it is the log's speed."""
 
     @abstractmethod
-    def curvature_mm_per_rad2(self, angle_rad: ArrayLike) -> Floats: ...
+    def curvature_mm_per_rad2(self, angle_rad: ArrayLike) -> Floats:
+        """The second derivative of the position. Times the square of the crank's rad/s, it is the acceleration."""
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:
@@ -87,7 +92,7 @@ class FeedLaw(ABC):
 
     @property
     def overhang_mm(self) -> float:
-        """The overhang this law needs: its feed over the return stroke."""
+        """The overhang that this law needs: the one it was solved for, or else its feed over the return stroke."""
         return self.per_rev_mm - float(self.position_mm(math.pi))
 
 
@@ -129,6 +134,11 @@ class _HarmonicLaw(FeedLaw):
     per_rev_mm: float
     cos_mm: tuple[float, ...]
     sin_mm: tuple[float, ...]
+    solved_overhang_mm: float | None = None
+
+    @property
+    def overhang_mm(self) -> float:
+        return super().overhang_mm if self.solved_overhang_mm is None else self.solved_overhang_mm
 
     def _ripple(self, angle_rad: ArrayLike, derivative: int) -> Floats:
         # Horner's rule on the unit circle: one exponential for each angle, however many harmonics.
@@ -154,31 +164,79 @@ class _HarmonicLaw(FeedLaw):
         common = {"version": DESCRIPTION_VERSION, "per_rev_mm": self.per_rev_mm}
         if not self.cos_mm:
             return common | {"kind": "constant"}
+        if self.solved_overhang_mm is not None:
+            common["overhang_mm"] = self.solved_overhang_mm
         return common | {"kind": "harmonic", "cos_mm": list(self.cos_mm), "sin_mm": list(self.sin_mm)}
 
 
+@dataclass(frozen=True)
+class _Blend(FeedLaw):
+    per_rev_mm: float
+    parts: tuple[tuple[float, FeedLaw], ...]  # each law with its weight
+
+    @property
+    def overhang_mm(self) -> float:
+        return self.parts[0][1].overhang_mm  # the saws stay as they were hung
+
+    def position_mm(self, angle_rad: ArrayLike) -> Floats:
+        return np.asarray(sum(weight * law.position_mm(angle_rad) for weight, law in self.parts))
+
+    def slope_mm_per_rad(self, angle_rad: ArrayLike) -> Floats:
+        return np.asarray(sum(weight * law.slope_mm_per_rad(angle_rad) for weight, law in self.parts))
+
+    def curvature_mm_per_rad2(self, angle_rad: ArrayLike) -> Floats:
+        return np.asarray(sum(weight * law.curvature_mm_per_rad2(angle_rad) for weight, law in self.parts))
+
+    def describe(self) -> dict[str, Any]:
+        parts = [[weight, law.describe()] for weight, law in self.parts]
+        return {"version": DESCRIPTION_VERSION, "kind": "blend", "per_rev_mm": self.per_rev_mm, "parts": parts}
+
+
+def law_at_rate(laws: Sequence[FeedLaw], rate: float) -> FeedLaw:
+    """The law that feeds `rate` times as much as `laws[0]`, given laws in order of falling feed.
+
+    It is a straight blend of the two laws on either side. Below the last law, that law is scaled.
+    """
+    feed_mm = rate * laws[0].per_rev_mm
+    for upper, lower in pairwise(laws):
+        if feed_mm >= lower.per_rev_mm:
+            share = (feed_mm - lower.per_rev_mm) / (upper.per_rev_mm - lower.per_rev_mm)
+            return _Blend(feed_mm, ((share, upper), (1 - share, lower)))
+    return _Blend(feed_mm, ((feed_mm / laws[-1].per_rev_mm, laws[-1]),))
+
+
 def constant_law(per_rev_mm: float) -> FeedLaw:
+    """The law that moves the log at one speed, by `per_rev_mm` in each revolution."""
     return harmonic_law(per_rev_mm, (), ())
 
 
 def link_law(per_rev_mm: float, link_ratio: float) -> FeedLaw:
-    """Prokofiev's rotating slotted link."""
+    """The law of Prokofiev's rotating slotted link. Its ratio λ is from 0, which is constant feed, to under 1."""
     require_positive(per_rev_mm=per_rev_mm)
     if not 0 <= link_ratio < 1:
         raise MethodError(f"lambda is {link_ratio:g}; the link's ratio must be at least 0 and under 1")
     return _LinkLaw(float(per_rev_mm), float(link_ratio))
 
 
-def harmonic_law(per_rev_mm: float, cos_mm: Sequence[float] | Floats, sin_mm: Sequence[float] | Floats) -> FeedLaw:
-    """Constant feed plus Σ cos_mm[k−1]·(cos kα − 1) + sin_mm[k−1]·sin kα, for k from 1."""
+def harmonic_law(
+    per_rev_mm: float,
+    cos_mm: Sequence[float] | Floats,
+    sin_mm: Sequence[float] | Floats,
+    overhang_mm: float | None = None,
+) -> FeedLaw:
+    """Constant feed plus Σ cos_mm[k−1]·(cos kα − 1) + sin_mm[k−1]·sin kα, for k from 1.
+
+    `overhang_mm` is the overhang that the law was solved for, if it was.
+    """
     require_positive(per_rev_mm=per_rev_mm)
     cosines, sines = tuple(map(float, cos_mm)), tuple(map(float, sin_mm))
     if len(cosines) != len(sines) or not all(map(math.isfinite, cosines + sines)):
         raise MethodError("cos_mm and sin_mm must hold the same count of finite numbers")
-    return _HarmonicLaw(float(per_rev_mm), cosines, sines)
+    return _HarmonicLaw(float(per_rev_mm), cosines, sines, None if overhang_mm is None else float(overhang_mm))
 
 
 def law_from_description(description: Mapping[str, Any]) -> FeedLaw:
+    """The law that `FeedLaw.describe` gave these values for. Raises MethodError if they are damaged or too new."""
     try:
         if description["version"] > DESCRIPTION_VERSION:
             raise MethodError(f"the feed law is of version {description['version']}; update framesaw to read it")
@@ -188,10 +246,14 @@ def law_from_description(description: Mapping[str, Any]) -> FeedLaw:
             case "link":
                 return link_law(description["per_rev_mm"], description["lambda"])
             case "harmonic":
-                return harmonic_law(description["per_rev_mm"], description["cos_mm"], description["sin_mm"])
+                cos_mm, sin_mm = description["cos_mm"], description["sin_mm"]
+                return harmonic_law(description["per_rev_mm"], cos_mm, sin_mm, description.get("overhang_mm"))
+            case "blend":
+                parts = tuple((float(weight), law_from_description(part)) for weight, part in description["parts"])
+                return _Blend(description["per_rev_mm"], parts)
     except (KeyError, TypeError) as error:
         raise MethodError(f"the feed law's description is damaged: {error}") from error
-    raise MethodError(f"the feed law is of kind {description['kind']!r}; known: constant, link, harmonic")
+    raise MethodError(f"the feed law is of kind {description['kind']!r}; known: constant, link, harmonic, blend")
 
 
 def tooth_path_mm(
@@ -220,6 +282,8 @@ def scrape_curve(law: FeedLaw, geometry: SawGeometry, overhang_mm: float | None 
 
 @dataclass(frozen=True)
 class FeedFigures:
+    """A law's motion, and its chip and scrape by the paper's measures."""
+
     overhang_mm: float
     peak_chip_mm: float
     scrape_mm: float
@@ -229,6 +293,7 @@ class FeedFigures:
     least_speed_mm_s: float
 
     def inertia_force_n(self, log_kg: float) -> float:
+        """The force that gives a log of this mass the law's peak acceleration."""
         return log_kg * self.peak_accel_m_s2
 
 

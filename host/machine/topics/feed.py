@@ -1,71 +1,69 @@
-"""The feed law, and whether the drive and the rollers' grip can follow it."""
+"""The feed law: what it cuts, whether the drive can follow it, and the laws and commands for lower rates."""
 
-import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from framesaw.host.machine.checks import Check, Figure, Topic, show
-from framesaw.host.machine.schema import Feed, Machine, Servo
+from framesaw.host.machine.schema import Feed, Frame, Machine
+from framesaw.host.machine.topics.drive import RESERVE_M_S2, Drive, drive_checks
 from framesaw.shared.errors import MethodError
-from framesaw.shared.methods.feed import FeedFigures, FeedLaw, SawGeometry, constant_law, evaluate, link_law
-from framesaw.shared.methods.optimal import LawLimits, Limit, NoLawError, OptimalLaw, name_limit, optimal_law
+from framesaw.shared.methods.drive import PositionLoop, followed_law, shaped_command
+from framesaw.shared.methods.feed import FeedLaw, SawGeometry, constant_law, evaluate, link_law
+from framesaw.shared.methods.kerf import WholeKerf, gullet_area_mm2
+from framesaw.shared.methods.optimal import (
+    LawLimits,
+    Limit,
+    NoLawError,
+    OptimalLaw,
+    laws_for_rates,
+    least_blend_s,
+    name_limit,
+    optimal_law,
+)
 
-RESERVE_M_S2 = 1.5  # for speed ripple and encoder noise
-STEP_RATE_SHARE = 0.9
-
-
-@dataclass(frozen=True)
-class Drive:
-    """What the law has to fit into. It is judged at the overspeed trip, the fastest the feed can be running."""
-
-    servo: Servo
-    overspeed_ratio: float
-    grip_m_s2: float = math.inf
-    settled_grip_m_s2: float = math.inf  # once the clamp force that is kept in hand has gone
-
-    @property
-    def accel_m_s2(self) -> float:
-        return min(self.grip_m_s2, self.servo.max_accel_m_s2)
-
-    @property
-    def planned_accel_m_s2(self) -> float:
-        """An optimal law that used all the grip would be slowed by the least fall in clamp force."""
-        return min(self.settled_grip_m_s2, self.servo.max_accel_m_s2)
-
-    @property
-    def accel_key(self) -> str:
-        return "rollers.preload_mm" if self.settled_grip_m_s2 < self.servo.max_accel_m_s2 else "servo.max_accel_m_s2"
-
-    @property
-    def step_rate_hz(self) -> float:
-        return STEP_RATE_SHARE * min(self.servo.max_step_rate_hz, 1e6 / (2 * self.servo.pulse_us))
-
-    @property
-    def step_rate_key(self) -> str:
-        if self.servo.max_step_rate_hz > 1e6 / (2 * self.servo.pulse_us):
-            return "servo.pulse_us"
-        return (
-            "servo.steps_per_mm"
-            if self.servo.max_step_rate_hz == Servo().max_step_rate_hz
-            else "servo.max_step_rate_hz"
-        )
-
-    @property
-    def speed_mm_s(self) -> float:
-        return min(self.servo.max_speed_mm_s, self.step_rate_hz / self.servo.steps_per_mm)
-
-    @property
-    def speed_key(self) -> str:
-        return "servo.max_speed_mm_s" if self.speed_mm_s == self.servo.max_speed_mm_s else self.step_rate_key
+GULLET_DEPTH_SHARE = 0.8  # of the pitch, where the file gives no depth
+LOOP_ERROR = 0.25  # the sheet shows the chip for a loop that is this much slower or faster than the file says
+_KERF_KEYS = ("frame.stroke_mm", "frame.rod_mm", "frame.pitch_mm", "feed.per_rev_mm")
+_GULLET_KEYS = (*_KERF_KEYS, "frame.cut_depth_mm", "frame.gullet_depth_mm", "frame.gullet_fill_percent")
 
 
 @dataclass(frozen=True)
 class FeedPlan:
     topic: Topic
+    drive: Drive
     geometry: SawGeometry | None  # None: impossible
     law: FeedLaw  # constant feed stands in where no law fits, so that the other methods can still be worked
     overhang_mm: float
     needed_accel_m_s2: float = RESERVE_M_S2  # these two at overspeed
     peak_speed_mm_s: float = 0.0
+    solved_for: LawLimits | None = None  # None: the law is not an optimal one
+
+    @cached_property
+    def laws(self) -> tuple[FeedLaw, ...]:
+        """What the log should do at each of `optimal.RATES`. A constant or link law stands alone, and is scaled."""
+        if self.geometry is None or self.solved_for is None:
+            return (self.law,)
+        return laws_for_rates(self.geometry, self.law.per_rev_mm, self.drive.machine.frame.rpm, self.solved_for)
+
+    @cached_property
+    def commands(self) -> tuple[FeedLaw, ...]:
+        """What the steps must do, sent `lead_s` early, so that the log follows each of `laws`."""
+        loop, rpm = self.drive.loop, self.drive.machine.frame.rpm
+        return tuple(shaped_command(law, loop, rpm) for law in self.laws) if loop else self.laws
+
+    @property
+    def lead_s(self) -> float:
+        """How early the steps are sent, for the drive's sake alone."""
+        return self.drive.loop.lead_s if self.drive.loop else self.drive.servo.lag_ms / 1000
+
+    @cached_property
+    def blend_s(self) -> float:
+        """The time in which the rate may pass through `laws` from full feed to none, within `needed_accel_m_s2`."""
+        machine = self.drive.machine
+        if len(self.laws) == 1:
+            return machine.feed.ramp_s
+        rpm = machine.frame.rpm * self.drive.overspeed_ratio
+        return max(machine.feed.ramp_s, least_blend_s(self.laws, rpm, self.needed_accel_m_s2 - RESERVE_M_S2))
 
 
 def law_limits(feed: Feed, drive: Drive | None) -> LawLimits:
@@ -78,6 +76,7 @@ def law_limits(feed: Feed, drive: Drive | None) -> LawLimits:
         max_speed_mm_s=drive.speed_mm_s / drive.overspeed_ratio,
         ramp_s=feed.ramp_s * drive.overspeed_ratio,
         max_ramp_accel_m_s2=(drive.planned_accel_m_s2 - RESERVE_M_S2) / drive.overspeed_ratio**2,
+        loop=drive.loop,
     )
 
 
@@ -85,29 +84,101 @@ def plain_law(feed: Feed) -> FeedLaw:
     return link_law(feed.per_rev_mm, feed.link_ratio) if feed.law == "link" else constant_law(feed.per_rev_mm)
 
 
-def law_figures(figures: FeedFigures, constant: FeedFigures, log_kg: float) -> list[Figure]:
-    def gain_percent(value: float, base: float) -> float:
-        return round(100 * (1 - value / base), 6) if base > 0 else 0.0
+def gullet_limit_mm2(frame: Frame) -> float:
+    """The most solid wood that one tooth may take in one stroke."""
+    depth_mm = frame.gullet_depth_mm or GULLET_DEPTH_SHARE * frame.pitch_mm
+    return gullet_area_mm2(frame.pitch_mm, depth_mm) * frame.gullet_fill_percent / 100
 
-    chip_gain = gain_percent(figures.peak_chip_mm, constant.peak_chip_mm)
-    scrape_gain = gain_percent(figures.scrape_mm, constant.scrape_mm)
+
+def gain_percent(value: float, base: float) -> float:
+    """How far `value` is below `base`."""
+    return round(100 * (1 - value / base), 6) if base > 0 else 0.0
+
+
+def law_figures(kerf: WholeKerf, frame: Frame) -> list[Figure]:
+    """The whole kerf's measures first, then the paper's, then the log's motion."""
+    plain = WholeKerf(constant_law(kerf.law.per_rev_mm), kerf.geometry)
+    paper, constant = (evaluate(each.law, each.geometry, frame.rpm, each.overhang_mm) for each in (kerf, plain))
+
+    def with_gain(name: str, gain_name: str, title: str, value_mm: float, constant_mm: float) -> list[Figure]:
+        gain = Figure(
+            f"{gain_name}_gain_percent", "  below constant feed's by", gain_percent(value_mm, constant_mm), "%"
+        )
+        return [Figure(name, title, value_mm, "mm"), gain]
+
+    depth_mm = frame.cut_depth_mm
     return [
-        Figure("overhang_mm", "Overhang of the saws", figures.overhang_mm, "mm"),
-        Figure("peak_chip_mm", "Peak chip", figures.peak_chip_mm, "mm"),
-        Figure("chip_gain_percent", "  below constant feed's by", chip_gain, "%"),
-        Figure("scrape_mm", "Scrape", figures.scrape_mm, "mm"),
-        Figure("scrape_gain_percent", "  below constant feed's by", scrape_gain, "%"),
-        Figure("peak_accel_m_s2", "Peak acceleration", figures.peak_accel_m_s2, "m/s²"),
-        Figure("peak_accel_deg", "  at a crank angle of", figures.peak_accel_deg, "°"),
-        Figure("inertia_force_n", f"Inertia force on {log_kg:g} kg", figures.inertia_force_n(log_kg), "N"),
-        Figure("peak_speed_mm_s", "Peak speed", figures.peak_speed_mm_s, "mm/s"),
-        Figure("least_speed_mm_s", "Least speed", figures.least_speed_mm_s, "mm/s"),
+        *with_gain(
+            "thickest_chip_mm",
+            "thickest_chip",
+            "Thickest chip of any tooth",
+            kerf.thickest_chip_mm,
+            plain.thickest_chip_mm,
+        ),
+        *with_gain(
+            "deepest_scrape_mm", "deepest_scrape", "Deepest scrape", kerf.deepest_scrape_mm, plain.deepest_scrape_mm
+        ),
+        Figure("gullet_load_mm2", f"Gullet load in a {depth_mm:g} mm cut", kerf.gullet_load_mm2(depth_mm), "mm²"),
+        Figure("overhang_mm", "Overhang of the saws", paper.overhang_mm, "mm"),
+        *with_gain(
+            "peak_chip_mm", "chip", "Peak chip, by the paper's measure", paper.peak_chip_mm, constant.peak_chip_mm
+        ),
+        *with_gain("scrape_mm", "scrape", "Scrape, by the paper's measure", paper.scrape_mm, constant.scrape_mm),
+        Figure("peak_accel_m_s2", "Peak acceleration", paper.peak_accel_m_s2, "m/s²"),
+        Figure("peak_accel_deg", "  at a crank angle of", paper.peak_accel_deg, "°"),
+        Figure("inertia_force_n", f"Inertia force on {frame.log_kg:g} kg", paper.inertia_force_n(frame.log_kg), "N"),
+        Figure("peak_speed_mm_s", "Peak speed", paper.peak_speed_mm_s, "mm/s"),
+        Figure("least_speed_mm_s", "Least speed", paper.least_speed_mm_s, "mm/s"),
     ]
+
+
+def loop_figures(kerf: WholeKerf, loop: PositionLoop, rpm: float) -> list[Figure]:
+    """The chip that is left when the law is shaped for this loop, when it is not, and when the loop is not as told."""
+    command = shaped_command(kerf.law, loop, rpm)
+
+    def chip_mm(sent: FeedLaw, factor: float) -> float:
+        true_loop = replace(loop, natural_hz=factor * loop.natural_hz)
+        return replace(kerf, law=followed_law(sent, true_loop, rpm, loop.lead_s)).thickest_chip_mm
+
+    off = f"  if the loop is {100 * LOOP_ERROR:g} %"
+    return [
+        Figure("driven_chip_mm", f"Thickest chip through the {loop.natural_hz:g} Hz loop", chip_mm(command, 1), "mm"),
+        Figure("unshaped_chip_mm", "  if the law were not shaped for it", chip_mm(kerf.law, 1), "mm"),
+        Figure("slow_loop_chip_mm", f"{off} slower", chip_mm(command, 1 - LOOP_ERROR), "mm"),
+        Figure("fast_loop_chip_mm", f"{off} faster", chip_mm(command, 1 + LOOP_ERROR), "mm"),
+    ]
+
+
+def gullet_check(kerf: WholeKerf, frame: Frame) -> Check:
+    load_mm2, limit_mm2 = kerf.gullet_load_mm2(frame.cut_depth_mm), gullet_limit_mm2(frame)
+    cure = (
+        f"That is an assumed {frame.gullet_fill_percent:g} % of a gullet. Full gullets make the saws run hot and "
+        "wander. Feed less in so deep a cut, or fit saws with a wider pitch."
+    )
+    return Check(
+        "gullet",
+        "Gullet load",
+        load_mm2,
+        "at most",
+        limit_mm2,
+        "mm²",
+        "feed.per_rev_mm",
+        cure,
+        "warn",
+        rests_on=_GULLET_KEYS,
+    )
 
 
 def binding_figure(solved: OptimalLaw, limits: LawLimits) -> Figure:
     limit: Limit = solved.binding[0] if solved.binding else "harmonics"
     return Figure("chip_limited_by", "The chip is limited by", name_limit(limit, limits))
+
+
+def eased_scrape_note(solved: OptimalLaw, limits: LawLimits) -> str:
+    return (
+        f"{name_limit(solved.scrape_eased_by or 'scrape', limits)} puts a quarter of constant feed's scrape out of "
+        f"reach for a thin chip, so the law may scrape {show(solved.max_scrape_mm, 'mm')} by the paper's measure"
+    )
 
 
 def _key_of(limit: Limit, drive: Drive) -> str:
@@ -121,68 +192,24 @@ def _key_of(limit: Limit, drive: Drive) -> str:
     }[limit]
 
 
-def _drive_checks(feed: Feed, drive: Drive, speed_mm_s: float, accel_m_s2: float) -> list[Check]:
-    servo = drive.servo
-    step_rate_hz = speed_mm_s * servo.steps_per_mm
-    gentler = "Lower feed.per_rev_mm" + " or feed.lambda" * (feed.law == "link")
-    checks = [
-        Check(
-            "servo_speed",
-            "Feed speed at overspeed",
-            speed_mm_s,
-            "at most",
-            servo.max_speed_mm_s,
-            "mm/s",
-            "servo.max_speed_mm_s",
-            f"{gentler}.",
-            headroom=servo.max_speed_mm_s / speed_mm_s,
-        ),
-        Check(
-            "step_rate",
-            "Step rate at overspeed",
-            step_rate_hz,
-            "at most",
-            drive.step_rate_hz,
-            "Hz",
-            drive.step_rate_key,
-            "That is 90 % of what servo.max_step_rate_hz and servo.pulse_us allow. "
-            "Lower servo.steps_per_mm, with the drive's gearing, or feed.per_rev_mm.",
-            headroom=drive.step_rate_hz / step_rate_hz,
-        ),
-        Check(
-            "jog_speed", "Jog speed", feed.jog_mm_s, "at most", drive.speed_mm_s, "mm/s", "feed.jog_mm_s", "Lower it."
-        ),
-    ]
-    limits = [("servo_accel", "the servo", servo.max_accel_m_s2, "servo.max_accel_m_s2", "lengthen feed.ramp_s")]
-    if math.isfinite(drive.grip_m_s2):
-        limits.append(("grip", "the rollers' grip", drive.grip_m_s2, "rollers.preload_mm", "clamp the log harder"))
-    for name, part, limit_m_s2, key, cure in limits:
-        usable_m_s2 = drive.settled_grip_m_s2 if name == "grip" and feed.law == "optimal" else limit_m_s2
-        checks.append(
-            Check(
-                name,
-                f"Acceleration asked of {part}",
-                accel_m_s2,
-                "at most",
-                limit_m_s2,
-                "m/s²",
-                key,
-                f"That is the law at overspeed, its ramp and {RESERVE_M_S2:g} m/s² in reserve. {gentler}, or {cure}.",
-                headroom=max(usable_m_s2 - RESERVE_M_S2, 0) / (accel_m_s2 - RESERVE_M_S2),
-            )
-        )
-    return checks
+def no_law_message(error: NoLawError, drive: Drive | None) -> str:
+    """The solver speaks of the drive's limits at running speed, so this adds what they come to in the file."""
+    settings = []
+    if drive and error.would_do and error.limit in ("speed", "ramp"):
+        settings = (drive.settings_for_speed if error.limit == "speed" else drive.settings_for_accel)(error.would_do)
+    return f"{error}. With the margins for overspeed, that takes {' and '.join(settings)}" if settings else str(error)
 
 
-def _solve(machine: Machine, geometry: SawGeometry, drive: Drive, topic: Topic) -> FeedLaw:
+def _solve(machine: Machine, geometry: SawGeometry, drive: Drive, topic: Topic) -> tuple[FeedLaw, LawLimits | None]:
     feed, rpm = machine.feed, machine.frame.rpm
     limits = law_limits(feed, drive)
     try:
         solved = optimal_law(geometry, feed.per_rev_mm, rpm, limits)
     except NoLawError as error:
-        topic.checks.append(Check.problem("no_law", "Optimal law", _key_of(error.limit, drive), str(error)))
+        message = no_law_message(error, drive)
+        topic.checks.append(Check.problem("no_law", "Optimal law", _key_of(error.limit, drive), message))
         topic.figures[0] = Figure("law", "Feed law", "none fits; constant feed stands in below")
-        return constant_law(feed.per_rev_mm)
+        return constant_law(feed.per_rev_mm), None
     topic.figures.append(binding_figure(solved, limits))
     for limit in solved.binding:
         if limit in ("speed", "ramp"):
@@ -191,14 +218,49 @@ def _solve(machine: Machine, geometry: SawGeometry, drive: Drive, topic: Topic) 
     if solved.scrape_eased_by:
         eased = eased_scrape_note(solved, limits)
         topic.checks.append(Check.problem("scrape", "Scrape", _key_of(solved.scrape_eased_by, drive), eased, "warn"))
-    return solved.law
+    return solved.law, limits
 
 
-def eased_scrape_note(solved: OptimalLaw, limits: LawLimits) -> str:
-    return (
-        f"{name_limit(solved.scrape_eased_by or 'scrape', limits)} puts a quarter of constant feed's scrape out of "
-        f"reach, so the law may scrape {show(solved.max_scrape_mm, 'mm')}"
+def _cut_checks(feed: Feed, kerf: WholeKerf) -> list[Check]:
+    if feed.law == "optimal":
+        cure = "That is constant feed's. Allow the law more harmonics, acceleration or scrape."
+        limit_mm = replace(kerf, law=constant_law(feed.per_rev_mm)).thickest_chip_mm
+        return [
+            Check(
+                "chip",
+                "Thickest chip",
+                kerf.thickest_chip_mm,
+                "at most",
+                limit_mm,
+                "mm",
+                "feed.law",
+                cure,
+                "warn",
+                rests_on=_KERF_KEYS,
+            )
+        ]
+    if feed.overhang_mm is None:
+        return []
+    needed_mm = kerf.law.overhang_mm
+    cure = (
+        f"This overhang suits {show(feed.per_rev_mm * feed.overhang_mm / needed_mm, 'mm')} for each revolution; "
+        f"more deepens the scrape. Feed less, or hang the saws with {show(needed_mm, 'mm')}."
     )
+    least_mm = 0.98 * needed_mm  # saws are hung no closer than this
+    return [
+        Check(
+            "overhang",
+            "Overhang",
+            feed.overhang_mm,
+            "at least",
+            least_mm,
+            "mm",
+            "feed.overhang_mm",
+            cure,
+            "warn",
+            rests_on=("feed.per_rev_mm",),
+        )
+    ]
 
 
 def plan_feed(machine: Machine, drive: Drive) -> FeedPlan:
@@ -206,37 +268,22 @@ def plan_feed(machine: Machine, drive: Drive) -> FeedPlan:
     topic = Topic("feed", "Feed law", [Figure("law", "Feed law", feed.law)])
     try:
         geometry = SawGeometry(frame.stroke_mm, frame.rod_mm, frame.pitch_mm)
-        law = _solve(machine, geometry, drive, topic) if feed.law == "optimal" else plain_law(feed)
+        law, limits = _solve(machine, geometry, drive, topic) if feed.law == "optimal" else (plain_law(feed), None)
         figures = evaluate(law, geometry, frame.rpm, feed.overhang_mm)
     except MethodError as error:
         topic.checks.append(Check.from_error("Geometry", "feed" if "overhang" in str(error) else "frame", error))
-        return FeedPlan(topic, None, constant_law(feed.per_rev_mm), 0.0)
-    constant = evaluate(constant_law(feed.per_rev_mm), geometry, frame.rpm)
-    topic.figures[1:1] = [
-        Figure("per_rev_mm", "Feed for each revolution", feed.per_rev_mm, "mm"),
-        *law_figures(figures, constant, frame.log_kg),
-    ]
-    speed_mm_s = figures.peak_speed_mm_s * drive.overspeed_ratio
-    accel_m_s2 = figures.peak_accel_m_s2 * drive.overspeed_ratio**2 + speed_mm_s / 1000 / feed.ramp_s + RESERVE_M_S2
+        return FeedPlan(topic, drive, None, constant_law(feed.per_rev_mm), 0.0)
+    kerf = WholeKerf(law, geometry, feed.overhang_mm)
+    per_rev = Figure("per_rev_mm", "Feed for each revolution", feed.per_rev_mm, "mm")
+    topic.figures[1:1] = [per_rev, *law_figures(kerf, frame)]
+    speed_mm_s = figures.peak_speed_mm_s
+    accel_m_s2 = drive.needed_accel_m_s2(figures.peak_accel_m_s2, speed_mm_s)
+    if drive.loop:
+        topic.figures += loop_figures(kerf, drive.loop, frame.rpm)
+        command = shaped_command(law, drive.loop, frame.rpm)
+        speed_mm_s = max(speed_mm_s, evaluate(command, geometry, frame.rpm).peak_speed_mm_s)
+    speed_mm_s *= drive.overspeed_ratio
     # The drive's checks go first: where one fails even for constant feed, it names the cause best.
-    topic.checks[:0] = _drive_checks(feed, drive, speed_mm_s, accel_m_s2)
-    if feed.law == "optimal":
-        cure = "That is constant feed's. Allow the law more harmonics, acceleration or scrape."
-        chip_mm, limit_mm = (
-            figures.peak_chip_mm,
-            evaluate(constant_law(feed.per_rev_mm), geometry, frame.rpm, feed.overhang_mm).peak_chip_mm,
-        )
-        topic.checks.append(Check("chip", "Peak chip", chip_mm, "at most", limit_mm, "mm", "feed.law", cure, "warn"))
-    elif feed.overhang_mm is not None:
-        suited_mm = feed.per_rev_mm * feed.overhang_mm / law.overhang_mm
-        cure = (
-            f"This overhang suits {show(suited_mm, 'mm')} for each revolution; "
-            f"more deepens the scrape. Feed less, or hang the saws with {show(law.overhang_mm, 'mm')}."
-        )
-        least_mm = 0.98 * law.overhang_mm  # saws are hung no closer than this
-        topic.checks.append(
-            Check(
-                "overhang", "Overhang", feed.overhang_mm, "at least", least_mm, "mm", "feed.overhang_mm", cure, "warn"
-            )
-        )
-    return FeedPlan(topic, geometry, law, figures.overhang_mm, accel_m_s2, speed_mm_s)
+    topic.checks[:0] = drive_checks(drive, speed_mm_s, accel_m_s2)
+    topic.checks += [*_cut_checks(feed, kerf), gullet_check(kerf, frame)]
+    return FeedPlan(topic, drive, geometry, law, figures.overhang_mm, accel_m_s2, speed_mm_s, limits)

@@ -8,6 +8,8 @@ from framesaw.shared.methods.springs import MAX_PRELOAD_SHARE, Grip
 
 CLAMP_IN_HAND = 1.25  # springs settle, and a tapering log lets them out
 _STACKS = 2  # on each roller
+_STACK_KEYS = ("rollers.disc_travel_mm", "rollers.series", "rollers.preload_mm")
+GRIP_KEYS = ("rollers", "frame.log_kg", "frame.feed_force_n")
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ def clamp_of(machine: Machine) -> Clamp | None:
     section, frame = machine.rollers, machine.frame
     if section is None:
         return None
-    return Clamp(section, Grip(frame.log_kg, frame.feed_force_n, section.driven, section.friction))
+    return Clamp(section, Grip(frame.log_kg, machine.feed_force_n, section.driven, section.friction))
 
 
 def plan_rollers(machine: Machine, needed_accel_m_s2: float) -> RollerPlan:
@@ -86,6 +88,7 @@ def plan_rollers(machine: Machine, needed_accel_m_s2: float) -> RollerPlan:
             "rollers.preload_mm",
             f"That is {100 * MAX_PRELOAD_SHARE:g} % of the stack's full travel. {stronger}",
             "refuse" if section.preload_mm >= clamp.full_travel_mm else "fail",
+            rests_on=_STACK_KEYS,
         ),
         Check(
             "spare_travel",
@@ -97,6 +100,7 @@ def plan_rollers(machine: Machine, needed_accel_m_s2: float) -> RollerPlan:
             "rollers.series",
             "A bump in the log would press the discs flat. Fit more groups in series, and raise the preload in step.",
             "fail",
+            rests_on=(*_STACK_KEYS, "rollers.working_travel_mm"),
         ),
         Check(
             "clamp_in_hand",
@@ -113,6 +117,7 @@ def plan_rollers(machine: Machine, needed_accel_m_s2: float) -> RollerPlan:
                 else stronger
             ),
             "warn",
+            rests_on=GRIP_KEYS,
         ),
     ]
     return RollerPlan(topic, needed_n, clamp.force_n)
