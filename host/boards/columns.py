@@ -15,8 +15,11 @@ from framesaw.shared.methods.thickness import Floats
 
 _OTHER_QUANTITIES = vocabulary(
     "date time datetime timestamp nominal target spacer tolerance width length moisture weight speed rpm "
-    "temperature datum zeit soll breite länge дата время номинал прокладка ширина длина влажность"
+    "temperature setpoint limit ucl lcl dry shrinkage kerf datum zeit soll sollmass nennmass breite länge feuchte "
+    "дата время номинал ном номинальная номинальный заданная задание допуск отклонение усушка прокладка ширина длина "
+    "влажность"
 )
+_PLACES = vocabulary("часть точка сечение")  # "средняя часть" is the middle of a board, and no mean
 _LABELS = vocabulary(
     "board no nr num number id index shift saw batch lot log sample piece line grade operator brett schicht доска "
     "доски номер смена пила партия бревно сорт"
@@ -74,7 +77,7 @@ def _find_points(
     left_out = {
         index: "its name is not that of a measuring point"
         for index in columns
-        if _words(table.columns[index]) & (SUMS | _OTHER_QUANTITIES)
+        if _words(table.columns[index]) & (SUMS | _OTHER_QUANTITIES) and not _words(table.columns[index]) & _PLACES
     }
 
     def rest() -> dict[int, Floats]:

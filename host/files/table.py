@@ -27,7 +27,8 @@ MAX_TABLE_BYTES = 50_000_000
 
 SUMS = vocabulary(
     "mean average avg median min minimum max maximum range sd std stdev stddev deviation sigma sum total totals count "
-    "mittel mittelwert summe gesamt moyenne среднее средняя мин макс минимум максимум размах ско сумма итого всего"
+    "mittel mittelwert durchschnitt summe gesamt moyenne "
+    "среднее средняя мин макс минимум максимум размах ско сумма итого всего"
 )
 
 _ZIP = b"PK\x03\x04"

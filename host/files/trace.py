@@ -21,7 +21,10 @@ _SLOWEST_RPM = 30.0  # a trace with no units that stays under this is in radians
 _BACK_DEG = 90.0  # an angle that wraps may go back this far in a row, and forward by the rest of a turn
 _WRAP_SLACK_DEG = 45.0
 _USUAL_UNITS = {"time": "seconds", "angle": "degrees", "torque": "N·m"}
-_CLOCK = re.compile(r"(?:([\d./-]{6,10})[ T_-]+)?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(?: ?([AP]M))?(?:Z|[+-]\d\d:?\d\d)?")
+# A spreadsheet shows a time with fractions of a second as minutes and seconds alone.
+_CLOCK = re.compile(
+    r"(?:([\d./-]{6,10})[ T_-]+)?(?:(\d\d?):)?(\d\d):(\d\d(?:[.,]\d+|:\d{3})?)(?: ?([AP]M))?(?:Z|[+-]\d\d:?\d\d)?"
+)
 _DAY_S = 86_400
 
 
@@ -101,16 +104,17 @@ def _converted(table: Table, column: TraceColumn) -> Floats:
 def _clock_times_s(table: Table, index: int) -> Floats:
     """Seconds since the first row, from times of day that may have a date in front and may pass midnight."""
     times_s = np.empty(len(table))
-    last_date, days = None, 0
+    last_date, passed_s = None, 0
     for row, cell in enumerate(table.texts(index)):
         if not (clock := _CLOCK.fullmatch(cell)):
             raise table.error(row, index, f"{quote(cell)} is not a time of day, as the first row's is.")
         date, hours, minutes, seconds, half = clock.groups()
-        hour = int(hours) % 12 + 12 * (half == "PM") if half else int(hours)
-        time_s = 3600 * hour + 60 * int(minutes) + float(seconds.replace(",", "."))
-        if row and (date != last_date or times_s[row - 1] - days * _DAY_S - time_s > _DAY_S / 2):
-            days += 1
-        times_s[row], last_date = time_s + days * _DAY_S, date
+        hour = int(hours or 0) % 12 + 12 * (half == "PM") if half else int(hours or 0)
+        time_s = 3600 * hour + 60 * int(minutes) + float(re.sub("[,:]", ".", seconds))
+        round_s = _DAY_S if hours else 3600
+        if row and (date != last_date or times_s[row - 1] - passed_s - time_s > round_s / 2):
+            passed_s += round_s
+        times_s[row], last_date = time_s + passed_s, date
     return np.asarray(times_s - times_s[0]).round(9)
 
 
@@ -120,7 +124,8 @@ def _check_times(table: Table, index: int, time_s: Floats) -> None:
     if len(backwards := np.flatnonzero(np.diff(time_s) <= 0)):
         row = int(backwards[0])
         before, after = table.texts(index, [row, row + 1])
-        raise table.error(row + 1, index, f"is {after} after {before}; time must rise in every row")
+        cure = ". Put the oldest row first." if time_s[-1] < time_s[0] and len(backwards) > len(time_s) / 2 else ""
+        raise table.error(row + 1, index, f"is {after} after {before}; time must rise in every row{cure}")
     ask = "Is it in seconds? If not, give --time-unit."
     if not -1e9 < time_s[0] < 4e9:  # a log's times are unsigned nanoseconds, and the trace's are added to the date
         raise table.error(0, index, f"is {time_s[0]:g} s; it must be from -1e9 to 4e9. {ask}")
@@ -140,7 +145,8 @@ def _unwrapped_deg(table: Table, index: int, time_s: Floats, angle_deg: Floats, 
             most_s = math.floor(1000 * (360 - _BACK_DEG) / (6 * rpm)) / 1000
             raise UserError(
                 f"{table.source}: the angle wraps, and the rows are {row_s:g} s apart. At the saw's {rpm:g} rpm, whole "
-                f"turns could be lost between them. Record a row at least every {most_s:g} s."
+                f"turns could be lost between them. Record a row at least every {most_s:g} s. If the time is "
+                "not in seconds, give --time-unit."
             )
         # Where rows are missing, the speed on either side tells how many turns went by.
         expected_deg = median_filter((steps_deg + 360 * turns) / steps_s, 9, mode="mirror") * steps_s

@@ -12,6 +12,7 @@ _FOOT_POUND_NM = 1.3558179483314004
 _SPELLINGS: dict[str, dict[float, str]] = {
     "time": {
         1: "s sec secs second seconds sek sekunden с c сек секунд секунды",
+        1e-2: "cs",
         1e-3: "ms msec millis millisecond milliseconds мс мсек",
         1e-6: "us μs usec micros microseconds мкс",
         1e-9: "ns нс",
@@ -21,24 +22,26 @@ _SPELLINGS: dict[str, dict[float, str]] = {
     "angle": {
         1: "deg degree degrees grad град гр градус градусы градусов градусах",
         1e-3: "mdeg",
+        0.9: "gon гон",
         180 / math.pi: "rad radian radians рад радиан радианы",
         0.18 / math.pi: "mrad мрад",
         360: "rev revs revolutions turn turns umdr umdrehungen об обор оборот обороты оборотов",
     },
     "torque": {
-        1: "nm нм hм hm",
-        1e3: "knm кнм",
+        1: "nm нм hм hm нm nxm нхм newtonmetres newtonmeters newtonmeter",
+        1e3: "knm кнм khм кhм kнм khm kilonewtonmetres kilonewtonmeters kilonewtonmeter",
         10: "danm данм",
         1e-2: "ncm нсм",
         1e-3: "nmm нмм",
         9.80665: "kgfm kgm kpm кгсм кгм",
+        9806.65: "tfm тсм",
         _FOOT_POUND_NM: "lbft lbfft ftlb ftlbf ftlbs",
         _FOOT_POUND_NM / 12: "lbin lbfin inlb inlbf inlbs",
     },
     "length": {1: "mm мм", 10: "cm см", 25.4: "in inch inches zoll дюйм дюймы", 0.0254: "mil mils thou"},
     "force": {1: "n н", 1e3: "kn кн"},
-    # Units that only the user can turn into one of the above.
-    "raw": {1: "pct percent проц count counts cnt inc pulses ticks raw имп импульсы отсчеты ma ма rpm обмин"},
+    # Units that only the user can turn into one of the above. Without their case, mN·m and MN·m are alike.
+    "raw": {1: "pct percent проц count counts cnt inc pulses ticks raw имп импульсы отсчеты ma ма rpm обмин mnm мнм"},
 }
 _UNITS = {
     spelling: (quantity, size)
@@ -48,7 +51,9 @@ _UNITS = {
 }
 _SIGNS = str.maketrans({"°": " deg", "º": " deg", "˚": " deg", "%": " pct"})
 _SCALED = re.compile(r"(?:[x×*х]\s*)?(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)?\s*(\D*)")
-_SET_APART = re.compile(r"(.*?)(?:[(\[{]([^()\[\]{}]+)[)\]}]|,(?!\d)([^()\[\]{}]+))\s*", re.DOTALL)
+_APART = re.compile(r"[()\[\]{}]|,(?!\d)")
+_FACTOR = re.compile(r"(?:\b|_)[x×х]\s*10+(?:\b|_)|[*×]\s*10+\b")
+_WHOLE_TURN = re.compile(r"(?:0\s*(?:[-–…]|\.+)\s*3(?:60|59)|±\s*180)\s*°?")
 _LONGEST_UNIT = 3  # words: "lbf", "ft", or a number and two
 
 
@@ -80,20 +85,36 @@ def parse_unit(text: str) -> Unit | None:
 
 
 def split_header(header: str) -> tuple[list[str], Unit | None]:
-    """A header's words, and its unit: in brackets, after a comma, or as its last words.
+    """A header's words, and its unit: in brackets, after a comma, or among its words.
 
     Whatever stands in brackets or after a comma is taken for a unit, so that an unknown one is not overlooked.
     """
-    if (apart := _SET_APART.fullmatch(header)) and words_of(apart[1]):
-        text = (apart[2] or apart[3]).strip()
-        if unit := parse_unit(text):
-            return words_of(apart[1]), unit
-        words, unit = split_header(apart[1])
-        return words, unit or Unit(text, "raw", 1)
-    words = words_of(header)
-    for start in range(max(len(words) - _LONGEST_UNIT, 0), len(words)):
-        if not re.search(r"\d", "".join(words[start:])) and (unit := parse_unit(" ".join(words[start:]))):
-            if re.search(rf"\w\s*/\s*{re.escape(words[-1])}$", header.casefold()) and start > 1:
-                return words, Unit(header, "raw", 1)  # "speed deg/s", unlike "t/s"
-            return words[:start], unit
+    first, *apart = [part.strip() for part in _APART.split(header) if part.strip()] or [""]
+    if apart and parse_unit(first) and not any(map(parse_unit, apart)):  # "[kNm] Torque"
+        first, apart = apart[0], [first, *apart[1:]]
+    words, unit = _split_words(first)
+    units = [parse_unit("deg" if _WHOLE_TURN.fullmatch(part) else part) for part in apart]
+    if known := next(filter(None, units), None):
+        words, unit = words_of(first), known
+    elif apart and not unit:
+        unit = Unit(apart[-1], "raw", 1)
+    if _FACTOR.search(header.replace(unit.text, "") if unit else header):  # "Nm x10" may mean either tenths or tens
+        unit = Unit(header, "raw", 1)
+    return words, unit
+
+
+def _split_words(text: str) -> tuple[list[str], Unit | None]:
+    words = words_of(text)
+    for end in range(len(words), 0, -1):
+        for start in range(max(end - _LONGEST_UNIT, 0), end):
+            spelling = " ".join(words[start:end])
+            if re.search(r"\d", spelling) or not (unit := parse_unit(spelling)):
+                continue
+            if end < len(words) and (len(spelling) < 2 or spelling in ("in", "min", "мин")):  # more likely a word
+                continue
+            if spelling in ("m nm", "м нм"):  # M is the torque's symbol
+                continue
+            if re.search(rf"\w\s*/\s*{re.escape(words[-1])}$", text.casefold()) and start > 1:
+                return words, Unit(text, "raw", 1)  # "speed deg/s", unlike "t/s"
+            return words[:start] + words[end:], unit
     return words, None

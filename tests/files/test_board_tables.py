@@ -38,6 +38,8 @@ EXTRAS = {
         "Z": r.max(axis=1),
     },
     "dry size": lambda r: {"X": (r.mean(axis=1) / 1.036).round(1), "Y": r.min(axis=1) - 1.8},
+    "weighted mean": lambda r: {"X": ((r[:, 0] + 4 * r[:, 1] + r[:, -1]) / 6).round(2)},
+    "midrange": lambda r: {"X": ((r.min(axis=1) + r.max(axis=1)) / 2).round(2)},
     "copy": lambda r: {"X": r[:, 1]},
     "inches too": lambda r: {f"X{n}": (column / 25.4).round(4) for n, column in enumerate(r.T)},
     "moisture": lambda r: {"X": np.random.default_rng(5).uniform(35, 70, len(r)).round()},
@@ -52,6 +54,13 @@ def test_columns_that_were_not_measured_are_left_out_and_named(tmp_path, extra, 
     boards = read_boards(saved(tmp_path, named(readings) | extras))
     np.testing.assert_array_equal(boards.batch.readings_mm, readings)
     assert [warning.split("'")[1] for warning in boards.warnings] == list(extras)
+
+
+@pytest.mark.parametrize("extra", ["nominal", "mean", "mean of the ends", "all four sums", "copy"])
+def test_ten_boards_are_enough_to_tell(tmp_path, extra):
+    for seed in range(5):
+        readings = sawn(10, seed=seed)
+        assert read_boards(saved(tmp_path, named(readings) | EXTRAS[extra](readings))).points == ["P1", "P2", "P3"]
 
 
 def test_a_sum_may_stand_before_the_points(tmp_path):
