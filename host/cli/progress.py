@@ -9,9 +9,6 @@ from rich.live import Live
 from rich.text import Text
 
 from framesaw.host.cli.options import note
-from framesaw.host.cli.terminal import until_interrupted
-
-__all__ = ["progress", "status_line", "until_interrupted"]
 
 _QUIET_S = 1.0  # quick work shows nothing
 

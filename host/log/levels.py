@@ -32,8 +32,6 @@ class LevelFilter:
             return [*released, entry]
         return [entry]
 
-    sift = keep
-
     def _hold(self, entry: Snapshot | Ticks) -> list[Entry]:
         if isinstance(entry, Snapshot) and entry.time_s > self._keep_until_s:
             self._keeping = False
@@ -46,9 +44,6 @@ class LevelFilter:
         while len(self._held) > 1 and self._held[1][0].time_s < entry.time_s - AROUND_S - 0.2:
             self._held.popleft()
         return []
-
-
-Sieve = LevelFilter
 
 
 def _is_notable(event: Event) -> bool:

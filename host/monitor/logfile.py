@@ -7,7 +7,7 @@ from typing import Any
 from framesaw.host.errors import UserError
 from framesaw.host.log.choices import Level
 from framesaw.host.log.entries import Entry, Event, event
-from framesaw.host.log.levels import Sieve
+from framesaw.host.log.levels import LevelFilter
 from framesaw.host.log.writer import LogWriter, refuse_existing_log
 
 
@@ -21,7 +21,7 @@ class MonitorLog:
             refuse_existing_log(path)
         self.problem: str | None = None
         self._path, self._level, self._options = path, level, options
-        self._sieve = Sieve(level)
+        self._filter = LevelFilter(level)
         self._writer: LogWriter | None = None
         self._remark = remark
 
@@ -40,7 +40,7 @@ class MonitorLog:
             for entry in entries:
                 # The page needs ticks at every level, but a log that keeps none has lost none.
                 if not (self._level == Level.STROKES and isinstance(entry, Event) and "ticks" in entry.data):
-                    for kept in self._sieve.sift(entry):
+                    for kept in self._filter.keep(entry):
                         self._writer.write(kept)
         except (UserError, OSError) as error:
             self._fail(error)

@@ -119,7 +119,7 @@ def wait_for_file(path, size, process):
         time.sleep(0.05)
 
 
-@pytest.mark.parametrize("holder", [["log"]], ids=lambda h: h[0])
+@pytest.mark.parametrize("holder", [["log"], ["monitor", "--no-browser", "--http-port", "0"]], ids=lambda h: h[0])
 def test_rate_status_and_stop_work_beside_the_command_that_holds_the_port(simulate, cli, tmp_path, holder):
     saw, path = simulate("--listen", "0", "--start", *SLOW_TICK), tmp_path / "run.mcap"
     saw.wait_for(lambda now: now.state == State.FEEDING)

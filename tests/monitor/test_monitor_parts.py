@@ -1,16 +1,14 @@
 import tracemalloc
-from types import SimpleNamespace
 
 import pytest
 from mcap.reader import make_reader
-from serial.tools import list_ports
 
 from framesaw.hil.sim.simulator import SimBench
-from framesaw.host.link import LinkError, connect
+from framesaw.host.link import connect
 from framesaw.host.log.entries import Configured, Stroke, Ticks, event
 from framesaw.host.log.listener import Listener
 from framesaw.host.log.writer import LogWriter
-from framesaw.host.monitor import livecheck, port
+from framesaw.host.monitor import livecheck
 from framesaw.host.monitor.curves import Curves
 from framesaw.host.monitor.sections import EVENTS_KEPT, PageSections
 from framesaw.host.monitor.trends import GaugeTrend
@@ -88,46 +86,3 @@ def test_the_index_of_a_long_log_takes_little_memory_and_still_finds_a_message(t
         assert len(reader.get_summary().chunk_indexes) >= 500
         found = [message.data for _, _, message in reader.iter_messages("/stroke", reverse=True)]
         assert found == [b'{"number":%d}' % number for number in reversed(range(500))]
-
-
-@pytest.fixture
-def usb(monkeypatch):
-    """Device names and serial numbers of pretended boards."""
-    plugged = {}
-
-    def open_port(name):
-        if name not in plugged:
-            raise LinkError(f"There is no port {name}.")
-        return SimpleNamespace(timeout=None)
-
-    def comports():
-        return [SimpleNamespace(device=d, serial_number=n, vid=0x2E8A, description="Pico") for d, n in plugged.items()]
-
-    monkeypatch.setattr(list_ports, "comports", comports)
-    monkeypatch.setattr(port, "open_port", open_port)
-    return plugged
-
-
-@pytest.mark.parametrize("named", [None, "COM3"])
-def test_the_board_is_followed_to_its_new_name_past_another_board(usb, named):
-    following = port.FollowingPort(named)
-    with pytest.raises(LinkError):
-        following.open()
-    assert following.problem
-    usb["COM3"] = "E661"
-    following.open()
-    usb.update(COM3="other", COM7="E661")
-    following.open()
-    assert (following.name, following.problem) == ("COM7", None)
-
-
-def test_without_a_serial_number_only_an_unnamed_port_moves(usb):
-    usb["COM3"] = None
-    found, named = port.FollowingPort(None), port.FollowingPort("COM3")
-    found.open()
-    named.open()
-    usb["COM4"] = usb.pop("COM3")
-    found.open()
-    assert found.name == "COM4"
-    with pytest.raises(LinkError, match="no port COM3"):
-        named.open()

@@ -7,12 +7,12 @@ import typer
 
 from framesaw.host.cli.commands.log import File, KeepFree, Kept, Out, Rotate, new_log_path
 from framesaw.host.cli.options import Json, Port, Seconds, emit, note
-from framesaw.host.cli.progress import until_interrupted
+from framesaw.host.cli.terminal import until_interrupted
 from framesaw.host.errors import UserError
+from framesaw.host.link import BoardPort
 from framesaw.host.log.choices import Level
 from framesaw.host.monitor.console import open_browser, watch
 from framesaw.host.monitor.logfile import MonitorLog
-from framesaw.host.monitor.port import FollowingPort
 from framesaw.host.monitor.server import AddressInUse, PageServer
 from framesaw.host.monitor.watcher import Watcher
 
@@ -51,7 +51,7 @@ def monitor(
         raise UserError("--listen takes an address, such as 0.0.0.0. The page's port is set with --http-port.")
     path = None if no_log else new_log_path(file, out, "saw")
     log = MonitorLog(path, level, remark, rotate_mb=rotate_mb, keep_free_mb=keep_free_mb)
-    watcher = Watcher(FollowingPort(port), log)
+    watcher = Watcher(BoardPort(port, shared=True), log)
     try:
         server = PageServer(watcher, listen, USUAL_HTTP_PORT if http_port is None else http_port, allow_host or ())
     except AddressInUse:
