@@ -11,7 +11,14 @@ from framesaw.host.calculators.inputs import build, gather
 from framesaw.host.cli.options import Force, Json, MachineFile, Plot, Settings
 from framesaw.host.html.charts import BLUE, GREEN, GREY, ORANGE, RED, chart, dots, line
 from framesaw.host.html.page import Page
-from framesaw.shared.methods.bearing import MAX_RPM, Bearing, Tooth, corner_stresses, safety_factor, top_speed_rpm
+from framesaw.shared.methods.bearing import (
+    MAX_RPM,
+    CrankPinBearing,
+    Tooth,
+    corner_stresses,
+    safety_factor,
+    top_speed_rpm,
+)
 from framesaw.shared.methods.quantities import unit_warning
 
 _DEGREES = np.arange(361.0)
@@ -56,11 +63,13 @@ def bearing(
     """
     flags = dict(locals())
     values = {"rpm": 320.0, "wanted_factor": 1.3} | gather(flags, "bearing", machine, settings)
-    answer = work_bearing(build(Bearing(), values), build(Tooth(), values), values["rpm"], values["wanted_factor"])
+    answer = work_bearing(
+        build(CrankPinBearing(), values), build(Tooth(), values), values["rpm"], values["wanted_factor"]
+    )
     answer.deliver(as_json, plot, force)
 
 
-def work_bearing(bearing: Bearing, tooth: Tooth, rpm: float, wanted_factor: float) -> Answer:
+def work_bearing(bearing: CrankPinBearing, tooth: Tooth, rpm: float, wanted_factor: float) -> Answer:
     top_n, bottom_n = bearing.dead_centre_forces_n(rpm)
     factor, top_rpm = safety_factor(bearing, tooth, rpm), top_speed_rpm(bearing, tooth, wanted_factor)
     warnings = unit_warning("rpm", rpm, 60, 600) + bearing.unit_warnings() + tooth.unit_warnings()
@@ -102,7 +111,7 @@ def work_bearing(bearing: Bearing, tooth: Tooth, rpm: float, wanted_factor: floa
     return answer
 
 
-def _draw(bearing: Bearing, tooth: Tooth, rpm: float, wanted_factor: float, top_rpm: float, page: Page) -> None:
+def _draw(bearing: CrankPinBearing, tooth: Tooth, rpm: float, wanted_factor: float, top_rpm: float, page: Page) -> None:
     crank = {"dtick": 45, "range": [0, 360]}
     forces = [
         line("Along the crank", _DEGREES, bearing.radial_force_n(rpm, _DEGREES), BLUE),

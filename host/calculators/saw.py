@@ -13,9 +13,9 @@ from framesaw.host.cli.options import Force, Json, MachineFile, Plot, Settings
 from framesaw.host.html.charts import BLUE, GREY, ORANGE, chart, line
 from framesaw.host.html.page import Page
 from framesaw.shared.methods.quantities import require
-from framesaw.shared.methods.saw import Blade, Ends
+from framesaw.shared.methods.saw import Ends, TensionedBlade
 
-PAPER_BAND_SAW = Blade(tension_n=2000, length_mm=200, width_mm=100, thickness_mm=1)
+PAPER_BAND_SAW = TensionedBlade(tension_n=2000, length_mm=200, width_mm=100, thickness_mm=1)
 _HIGH_STRESS_MPA = 300  # a prompt to look, not a rating: the saw's maker gives that
 
 # JSON name, title, ends, whether torsion is restrained, colour and dash.
@@ -54,7 +54,7 @@ def saw(
     flags = dict(locals())
     complete = None not in (tension_n, length_mm, width_mm, thickness_mm)
     values = gather(flags, "blade", machine, settings, always=not (band or complete))
-    blade = build(PAPER_BAND_SAW if band else Blade(), values)
+    blade = build(PAPER_BAND_SAW if band else TensionedBlade(), values)
     position = 0.5
     if load_at_mm is not None:
         require("load_at_mm", load_at_mm, 0.002 * blade.length_mm, 0.998 * blade.length_mm)
@@ -62,7 +62,7 @@ def saw(
     work_saw(blade, position, wanted_n_per_mm).deliver(as_json, plot, force)
 
 
-def work_saw(blade: Blade, position: float, wanted_n_per_mm: float | None) -> Answer:
+def work_saw(blade: TensionedBlade, position: float, wanted_n_per_mm: float | None) -> Answer:
     subtitle = (
         f"{blade.length_mm:g} × {blade.width_mm:g} × {blade.thickness_mm:g} mm at {blade.tension_n:g} N, "
         f"loaded {position * blade.length_mm:g} mm from one end"
@@ -93,13 +93,13 @@ def work_saw(blade: Blade, position: float, wanted_n_per_mm: float | None) -> An
     return answer
 
 
-def _loss_percent(blade: Blade, position: float, ends: Ends, restrained: bool = True) -> float:
+def _loss_percent(blade: TensionedBlade, position: float, ends: Ends, restrained: bool = True) -> float:
     """How far a simpler model falls short of the clamped blade with restrained torsion."""
     stiffness = blade.stiffness_n_per_mm
     return 100 * (1 - stiffness(ends, position, restrained) / stiffness("clamped", position))
 
 
-def _draw(blade: Blade, position: float, page: Page) -> None:
+def _draw(blade: TensionedBlade, position: float, page: Page) -> None:
     lengths, tensions = np.linspace(0.5, 3, 60) * blade.length_mm, np.linspace(0.05, 3, 60) * blade.tension_n
     longer = [replace(blade, length_mm=length) for length in lengths]
     tighter = [replace(blade, tension_n=tension) for tension in tensions]

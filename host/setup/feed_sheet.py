@@ -53,6 +53,7 @@ def _cells(row: FeedRow) -> tuple[str, ...]:
 class FeedSheet:
     def __init__(self, machine: Machine, design: Design) -> None:
         self._machine, self.rows = machine, feed_table(machine, design).rows()
+        self.ramp_s = design.feed.blend_s
         self.gains: list[LogGain] = []
         if machine.feed.law == "optimal":
             log_kg = machine.frame.log_kg
@@ -62,11 +63,12 @@ class FeedSheet:
     @property
     def _table_note(self) -> str:
         frame = self._machine.frame
+        ramp = f" To keep within the drive's acceleration, the feed takes {self.ramp_s:g} s to ramp in or out."
         return (
             f"Estimated for {frame.saws} saws in clear wood at {frame.rpm:g} rpm, with no gaps between the logs. "
             f"The gullets may take {frame.gullet_fill_percent:g} % of their area, which is assumed. "
             '"Overhang" means that this is the full feed, for which the saws are hung.'
-        )
+        ) + ramp * (self.ramp_s > self._machine.feed.ramp_s)
 
     @property
     def _gain_note(self) -> str:

@@ -14,8 +14,8 @@ MAX_RPM = 100_000.0
 
 
 @dataclass(frozen=True)
-class Bearing(Checked):
-    """The defaults are the paper's bearing, 3153236Л1, on its frame of 700 mm stroke."""
+class CrankPinBearing(Checked):
+    """The crank-pin bearing and its crank. The defaults are the paper's 3153236Л1, with a stroke of 700 mm."""
 
     stroke_mm: float = quantity(700.0, 1e-3, 1e6, usual=(150, 1200))
     rod_mm: float = quantity(2000.0, 1e-3, 1e7, usual=(400, 6000))
@@ -48,7 +48,7 @@ class Bearing(Checked):
                 raise MethodError(f"{name} is {value:g}; it must be under {bound_name}, {bound:g}.")
 
     def radial_force_n(self, rpm: float, crank_deg: ArrayLike) -> NDArray[np.float64]:
-        """F, along the crank line, from the cage and its unloaded rollers."""
+        """F at each crank angle: the force of the cage and its unloaded rollers along the crank line."""
         spin = _angular_speed(rpm) ** 2
         crank_m = self.stroke_mm / 2000
         gamma = np.arange(1, self.rollers // 2 + 1) * 2 * np.pi / self.rollers
@@ -63,7 +63,7 @@ class Bearing(Checked):
         return np.asarray(mass_kg * (spin * crank_m - GRAVITY_M_S2 * np.cos(angle)))
 
     def tangential_force_n(self, rpm: float, crank_deg: ArrayLike) -> NDArray[np.float64]:
-        """Fₜ, from the rod's swing. It is zero at the dead centres, so it takes no part in the fatigue sum."""
+        """Fₜ at each crank angle, from the rod's swing. It is zero at the dead centres, so fatigue leaves it out."""
         angle = _radians(crank_deg)
         cage = self.cage_kg * (self.cage_outer_radius_mm**2 + self.cage_inner_radius_mm**2)
         rollers = self.roller_kg * (self.roller_radius_mm**2 + 2 * self.pitch_radius_mm**2) * self._unloaded(angle)
@@ -71,10 +71,11 @@ class Bearing(Checked):
         return np.asarray((cage + rollers) / 2 * angular_accel / self.pitch_radius_mm / 1000)
 
     def cage_speed_swing_rad_s(self, rpm: float, crank_deg: ArrayLike) -> NDArray[np.float64]:
-        """How far the cage's angular speed is from its mean."""
+        """How far the cage's angular speed is from its mean, at each crank angle."""
         return np.asarray(-_angular_speed(rpm) * self._swing_ratio * np.cos(_radians(crank_deg)))
 
     def dead_centre_forces_n(self, rpm: float) -> tuple[float, float]:
+        """The force F at this speed, at top and at bottom dead centre."""
         top, bottom = self.radial_force_n(rpm, [0, 180])
         return float(top), float(bottom)
 
@@ -93,6 +94,9 @@ class Bearing(Checked):
     def _unloaded(self, angle: NDArray[np.float64]) -> NDArray[np.float64]:
         """The paper gives the count at the dead centres only; between them a half cosine is assumed."""
         return np.asarray(self.unloaded_top + (self.unloaded_bottom - self.unloaded_top) * (1 - np.cos(angle)) / 2)
+
+
+Bearing = CrankPinBearing  # its released name
 
 
 @dataclass(frozen=True)
@@ -120,26 +124,31 @@ class Tooth(Checked):
 
 @dataclass(frozen=True)
 class StressCycle:
-    """What a pair of corners goes through. Tension is positive."""
+    """The highest and lowest stress in a pair of corners during one turn. Tension is positive."""
 
     max_mpa: float
     min_mpa: float
 
     @property
     def amplitude_mpa(self) -> float:
+        """σₐ: half the distance from the lowest stress to the highest."""
         return (self.max_mpa - self.min_mpa) / 2
 
     @property
     def mean_mpa(self) -> float:
+        """σₘ: the stress midway between the lowest and the highest."""
         return (self.max_mpa + self.min_mpa) / 2
 
     def equivalent_mpa(self, tooth: Tooth) -> float:
-        """K σₐ + ψ σₘ. A compressive mean earns no credit."""
+        """K σₐ + ψ σₘ, to compare with the endurance limit. A compressive mean stress is counted as zero."""
         return tooth.notch_factor * self.amplitude_mpa + tooth.mean_stress_factor * max(self.mean_mpa, 0)
 
 
-def corner_stresses(bearing: Bearing, tooth: Tooth, rpm: float) -> dict[str, StressCycle]:
-    """For corners "AB" and "CD". Each tooth passes both edges of the loaded zone, so it is bent both ways."""
+def corner_stresses(bearing: CrankPinBearing, tooth: Tooth, rpm: float) -> dict[str, StressCycle]:
+    """The stress cycles of the corners "AB" and "CD" at this speed.
+
+    Each tooth passes both edges of the loaded zone, so it is bent both ways.
+    """
     about_x, about_y = tooth.second_moments_mm4
     base, top = tooth.base_mm, tooth.top_mm
     to_base_mm = tooth.height_mm * (base + 2 * top) / (3 * (base + top))
@@ -155,13 +164,13 @@ def corner_stresses(bearing: Bearing, tooth: Tooth, rpm: float) -> dict[str, Str
     return cycles
 
 
-def safety_factor(bearing: Bearing, tooth: Tooth, rpm: float) -> float:
-    """Against fatigue, at the worst corner. Under 1 the teeth crack."""
+def safety_factor(bearing: CrankPinBearing, tooth: Tooth, rpm: float) -> float:
+    """The safety factor against fatigue at this speed, at the worst corner. Under 1, the teeth crack."""
     cycles = corner_stresses(bearing, tooth, rpm).values()
     return tooth.endurance_mpa / max(cycle.equivalent_mpa(tooth) for cycle in cycles)
 
 
-def top_speed_rpm(bearing: Bearing, tooth: Tooth, wanted_factor: float) -> float:
+def top_speed_rpm(bearing: CrankPinBearing, tooth: Tooth, wanted_factor: float) -> float:
     """The highest speed that keeps this safety factor, up to MAX_RPM."""
     require("the wanted safety factor", wanted_factor, 0.01, 1000)
     if (at_rest := safety_factor(bearing, tooth, 0)) <= wanted_factor:

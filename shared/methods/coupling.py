@@ -22,12 +22,13 @@ class Isolation:
 
     @property
     def isolates(self) -> bool:
+        """Whether the coupling weakens this harmonic. If not, it amplifies it."""
         return self.forcing_hz > math.sqrt(2) * self.natural_hz
 
 
 @dataclass(frozen=True)
 class LeafCoupling:
-    """Force, deflection, stress and twist are all in proportion to torque, and keep its sign."""
+    """A leaf-spring coupling. Force, deflection, stress and twist are in proportion to torque, and keep its sign."""
 
     diameter_mm: float = 500.0
     cam_angle_deg: float = 45.0
@@ -56,27 +57,33 @@ class LeafCoupling:
             )
 
     def pack_force_n(self, torque_nm: ArrayLike) -> Floats:
+        """The force on one pack of leaves, for each torque."""
         wedge = math.tan(math.radians(self.cam_angle_deg - self.friction_angle_deg))
         return 2000 * wedge / (self.packs * self.diameter_mm) * np.asarray(torque_nm, dtype=np.float64)
 
     def deflection_mm(self, torque_nm: ArrayLike) -> Floats:
+        """How far the tip of a pack bends, for each torque."""
         section = 1000 * self.modulus_gpa * self.leaves * self.leaf_width_mm * self.leaf_thickness_mm**3
         return 4 * self.leaf_factor * self.leaf_length_mm**3 / section * self.pack_force_n(torque_nm)
 
     def stress_mpa(self, torque_nm: ArrayLike) -> Floats:
+        """The bending stress at the root of a leaf, for each torque."""
         section = self.leaves * self.leaf_width_mm * self.leaf_thickness_mm**2
         return 6 * self.leaf_length_mm / section * self.pack_force_n(torque_nm)
 
     def twist_deg(self, torque_nm: ArrayLike) -> Floats:
+        """How far the two halves turn against each other, for each torque."""
         rad_per_mm = 2 * math.tan(math.radians(self.cam_angle_deg)) / self.diameter_mm
         return math.degrees(rad_per_mm) * self.deflection_mm(torque_nm)
 
     @property
     def release_torque_nm(self) -> float:
+        """The torque at which the packs ride over the cams."""
         return self.cam_height_mm / float(self.deflection_mm(1.0))
 
     @property
     def stiffness_nm_per_rad(self) -> float:
+        """The torque for each radian of twist."""
         return 1 / math.radians(float(self.twist_deg(1.0)))
 
     def transmitted_nm(self, load_nm: Floats, drive_kg_m2: float, crank_kg_m2: float, rpm: float) -> Floats:
@@ -89,6 +96,7 @@ class LeafCoupling:
         return np.fft.irfft(spectrum, len(load_nm))
 
     def isolation(self, drive_kg_m2: float, crank_kg_m2: float, rpm: float, harmonic: int = 1) -> Isolation:
+        """How the coupling, between these two inertias, passes on one harmonic of the torque at this speed."""
         require_positive(drive_inertia_kg_m2=drive_kg_m2, crank_inertia_kg_m2=crank_kg_m2, rpm=rpm, harmonic=harmonic)
         reduced_kg_m2 = 1 / (1 / drive_kg_m2 + 1 / crank_kg_m2)
         return Isolation(

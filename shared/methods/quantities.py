@@ -19,11 +19,12 @@ _OTHER_UNITS = {
 
 
 def quantity(default: float | None, low: float, high: float, usual: tuple[float, float] | None = None) -> Any:
-    """A value outside `low` to `high` is an error; one outside `usual` is a likely wrong unit."""
+    """A dataclass field with bounds. A value outside `low` to `high` is an error; one outside `usual` is doubted."""
     return dataclasses.field(default=default, metadata={"bounds": (low, high), "usual": usual})
 
 
 def require(name: str, value: float, low: float, high: float) -> None:
+    """Raise MethodError, with the name and the bound, unless the value is from `low` to `high`."""
     if value < low:
         raise MethodError(f"{name} is {value:g}; it must be at least {low:g}.")
     if value > high:
@@ -33,6 +34,7 @@ def require(name: str, value: float, low: float, high: float) -> None:
 
 
 def unit_warning(name: str, value: float, low: float, high: float) -> list[str]:
+    """A list of one warning if the value is outside its usual range, `low` to `high`; otherwise an empty list."""
     if low <= value <= high:
         return []
     unit = next((f" It is in {text}." for suffix, text in _OTHER_UNITS.items() if name.endswith(suffix)), "")
@@ -41,7 +43,7 @@ def unit_warning(name: str, value: float, low: float, high: float) -> list[str]:
 
 @dataclasses.dataclass(frozen=True)
 class Checked:
-    """Checks its `quantity` fields when it is made."""
+    """A dataclass that raises MethodError when it is made with a `quantity` field out of bounds."""
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -49,6 +51,7 @@ class Checked:
                 require(field.name, value, *field.metadata["bounds"])
 
     def unit_warnings(self) -> list[str]:
+        """A warning for each field that is outside its usual range, and so may be in a wrong unit."""
         return [
             warning
             for field in dataclasses.fields(self)

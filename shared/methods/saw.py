@@ -19,8 +19,8 @@ _PLAIN_BEAM_BELOW = 2e-3  # under this u the hyperbolic terms cancel, and the pl
 
 
 @dataclass(frozen=True)
-class Blade(Checked):
-    """The defaults are the paper's frame saw. `length_mm` is the free length, between the spacers or guides."""
+class TensionedBlade(Checked):
+    """A tensioned blade. `length_mm` is between the spacers or guides. The defaults are the paper's frame saw."""
 
     tension_n: float = quantity(10_000.0, _NO_TENSION_N, _MAX_TENSION_N, usual=(300, 200_000))
     length_mm: float = quantity(500.0, 1e-3, 1e7, usual=(80, 4000))
@@ -36,21 +36,24 @@ class Blade(Checked):
 
     @property
     def stress_mpa(self) -> float:
+        """The stress from the tension alone."""
         return self.tension_n / (self.width_mm * self.thickness_mm)
 
     @property
     def torsion_rigidity_n_mm2(self) -> float:
-        """C: the tension's share and the steel's own."""
+        """C, the blade's resistance to twist: the part from its tension, plus the part from the steel."""
         width, thickness = self.width_mm, self.thickness_mm
         return self.tension_n * (width**2 + thickness**2) / 12 + self.shear_modulus_gpa * 1e3 * width * thickness**3 / 3
 
     @property
     def kl(self) -> float:
+        """The paper's kL. The greater it is, the more the blade bends like a string and the less like a beam."""
         bending_rigidity = self.modulus_gpa * 1e3 * self.width_mm * self.thickness_mm**3 / 12
         return self.length_mm * math.sqrt(self.tension_n / bending_rigidity)
 
     @property
     def pl(self) -> float:
+        """The paper's pL. The greater it is, the less the ends hinder the blade's twist."""
         warping_rigidity = self.modulus_gpa * 1e3 * (self.width_mm * self.thickness_mm) ** 3 / 144
         return self.length_mm * math.sqrt(self.torsion_rigidity_n_mm2 / warping_rigidity)
 
@@ -62,7 +65,10 @@ class Blade(Checked):
         return self._combine(_influence(self.kl, position, clamped), twist)
 
     def short_form_n_per_mm(self, ends: Ends = "hinged") -> float | None:
-        """The paper's (21) and (23), at mid-span. None where they fail: under kL/2 = 2 hinged, or 3.5 clamped."""
+        """The mid-span stiffness by the paper's short forms, (21) and (23).
+
+        It is None where they do not hold: below kL/2 = 2 for hinged ends, or 3.5 for clamped ends.
+        """
         n, least_half = (4, 3.5) if _is_clamped(ends) else (2, 2.0)
         if min(self.kl, self.pl) / 2 < least_half:
             return None
@@ -89,6 +95,9 @@ class Blade(Checked):
     def _combine(self, bend: float, twist: float) -> float:
         lever_mm = self.width_mm / 2
         return 1 / (self.length_mm * (bend / self.tension_n + twist * lever_mm**2 / self.torsion_rigidity_n_mm2))
+
+
+Blade = TensionedBlade  # its released name
 
 
 def _is_clamped(ends: Ends) -> bool:

@@ -42,6 +42,7 @@ class Sawing(Checked):
             raise MethodError(f"{lower}; it must be above minus nominal_mm, {-self.nominal_mm:g}.")
 
     def unit_warnings(self) -> list[str]:
+        """Warnings about likely wrong units, and about a lower tolerance that has lost its minus sign."""
         warnings = super().unit_warnings()
         if self.lower_tolerance_mm > 0:
             warnings.append(f"lower_tolerance_mm is +{self.lower_tolerance_mm:g}. It is signed: is a minus missing?")
@@ -49,21 +50,22 @@ class Sawing(Checked):
 
     @property
     def least_mm(self) -> float:
-        """A dry board with any section under this is too thin."""
+        """The least thickness allowed at any section of a dry board."""
         return self.nominal_mm + self.lower_tolerance_mm
 
     @property
     def drying_mm(self) -> float:
+        """How much thinner a board gets as it dries."""
         return self.shrinkage_mm if self.shrinkage_percent is None else self.nominal_mm * self.shrinkage_percent / 100
 
     @property
     def section_sd_mm(self) -> float:
-        """σₓ: of a section taken anywhere in the batch."""
+        """σₓ: the standard deviation of the thickness at a section taken anywhere in the batch."""
         return math.hypot(self._board_mean_sd_mm, self.within_sd_mm)
 
     @property
     def thinnest_sd_mm(self) -> float:
-        """σ_min: of each board's thinnest section."""
+        """σ_min: the standard deviation of the thickness at each board's thinnest section."""
         return math.hypot(self._board_mean_sd_mm, self.quantile * self.within_sd_spread_mm)
 
     @property
@@ -72,7 +74,7 @@ class Sawing(Checked):
         return math.hypot(self.spacer_sd_mm, self.shrinkage_sd_mm, two_saws, self.setting_sd_mm)
 
     def spacer_mm(self, method: int = 3) -> float:
-        """Method 3 sizes by the thinnest section, as boards are graded; 1 and 2 are for comparison."""
+        """The spacer's thickness. Method 3 goes by the thinnest section, as grading does; 1 and 2 are to compare."""
         allowances = {
             1: (self.upper_tolerance_mm - self.lower_tolerance_mm) / 2,
             2: self.quantile * self.section_sd_mm,
@@ -89,18 +91,20 @@ class Sawing(Checked):
         return spacer
 
     def green_mm(self, spacer_mm: float) -> float:
-        """Mean thickness off the saw."""
+        """The mean thickness of the boards as they leave the saw, with this spacer."""
         require("spacer_mm", spacer_mm, 0, 1e6)
         return spacer_mm - 2 * self.tooth_set_mm + self.setting_error_mm
 
     def mean_thinnest_mm(self, spacer_mm: float) -> float:
-        """Mean of the dry boards' thinnest sections."""
+        """The mean thickness of the dry boards at their thinnest sections, with this spacer."""
         return self.green_mm(spacer_mm) - self.drying_mm - self.quantile * self.within_sd_mm
 
     def too_thin_share(self, spacer_mm: float) -> float:
+        """The share of dry boards, from 0 to 1, that have a section under the lower tolerance with this spacer."""
         return share_below(self.least_mm, self.mean_thinnest_mm(spacer_mm), self.thinnest_sd_mm)
 
     def too_thick_share(self, spacer_mm: float) -> float:
+        """The share of dry boards, from 0 to 1, that have a section over the upper tolerance with this spacer."""
         mean_thickest = self.mean_thinnest_mm(spacer_mm) + 2 * self.quantile * self.within_sd_mm
         return share_below(-(self.nominal_mm + self.upper_tolerance_mm), -mean_thickest, self.thinnest_sd_mm)
 
@@ -118,7 +122,7 @@ class Gap:
 
 @dataclass(frozen=True)
 class Pattern:
-    """`width_mm` is over the outer blades."""
+    """The boards across a sash, and the number of saws. `width_mm` is measured over the outer blades."""
 
     gaps: tuple[Gap, ...]
     saws: int
@@ -126,7 +130,7 @@ class Pattern:
 
 
 def cutting_pattern(sawing: Sawing, boards_mm: Sequence[float], blade_mm: float = 2.5, step_mm: float = 0.1) -> Pattern:
-    """Method 3 for each board across the sash."""
+    """The spacers, by method 3, for boards of these dry thicknesses, rounded up to a multiple of `step_mm`."""
     require("the number of boards in the pattern", len(boards_mm), 1, MAX_PATTERN_BOARDS)
     require("blade_mm", blade_mm, 1e-3, 100)
     gaps = []
@@ -139,16 +143,17 @@ def cutting_pattern(sawing: Sawing, boards_mm: Sequence[float], blade_mm: float 
 
 
 def round_up(size_mm: float, step_mm: float) -> float:
+    """The least multiple of `step_mm` that is at least `size_mm`."""
     require("step_mm", step_mm, 1e-3, 100)
     return round(math.ceil(size_mm / step_mm - 1e-9) * step_mm, 9)
 
 
 def quantile_for(too_thin_percent: float) -> float:
-    """The t that leaves this share of boards too thin."""
+    """The normal quantile t that leaves this percentage of boards too thin."""
     require("too_thin_percent", too_thin_percent, 1e-4, 50)
     return abs(NormalDist().inv_cdf(too_thin_percent / 100))
 
 
 def share_below(limit: float, mean: float, sd: float) -> float:
-    """Of a normal distribution, which may have no spread. A value on the limit is not below it."""
+    """The share of a normal distribution that lies below `limit`. `sd` may be 0; a value on the limit is not below."""
     return NormalDist(mean, sd).cdf(limit) if sd > 1e-9 else float(mean < limit - 1e-9)

@@ -20,7 +20,7 @@ class NoStackError(MethodError):
 
 @dataclass(frozen=True)
 class Rolls(Checked):
-    """The defaults are the paper's narrow rolls, on oak. `contact_mm` is along the feed."""
+    """Pressed rolls. `contact_mm` is measured along the feed. The defaults are the paper's narrow rolls, on oak."""
 
     width_mm: float = quantity(150.0, 1e-3, 1e6, usual=(20, 2000))
     strength_mpa: float = quantity(9.0, 1e-6, 1e9, usual=(1, 40))
@@ -31,20 +31,22 @@ class Rolls(Checked):
 
     @property
     def roll_force_n(self) -> float:
+        """The force that presses a roll on the wood, with the paper's reserve."""
         return self.width_mm * self.contact_mm * self.strength_mpa * MARGIN
 
     @property
     def spring_force_n(self) -> float:
-        """On the stack at each of the roll's two bearings."""
+        """The force on the stack of springs at each of a roll's two bearings."""
         return self.roll_force_n / 2
 
     @property
     def traction_n(self) -> float:
-        """What the drive of one pair is sized for."""
+        """The pull that the drive of one pair of rolls must give, with the paper's reserve."""
         return MARGIN * self.roll_force_n * self.friction
 
     @property
     def power_kw(self) -> float:
+        """The power that drives all the pairs of rolls."""
         return self.traction_n * self.speed_m_min / 60 * self.pairs / 1000
 
 
@@ -84,31 +86,37 @@ class Stack:
 
     @property
     def discs(self) -> int:
+        """The number of discs in the stack."""
         return self.parallel * self.series
 
     @property
     def preload_share(self) -> float:
+        """The share of its full travel, from 0 to 1, by which the stack is pressed together."""
         return self.force_n / (self.parallel * self.spring.force_n)
 
     @property
     def full_travel_mm(self) -> float:
+        """How far the stack gives from no load until its discs are flat."""
         return self.series * self.spring.travel_mm
 
     @property
     def preload_mm(self) -> float:
+        """How far the stack must be pressed together to give its force."""
         return self.preload_share * self.full_travel_mm
 
     @property
     def table_preload_mm(self) -> float:
-        """The nearest step of a spring table, which is how the paper states it."""
+        """The preload, rounded to the nearest step of a spring table, which is how the paper states it."""
         return max(1, round(self.preload_share / _TABLE_STEP)) * _TABLE_STEP * self.full_travel_mm
 
     @property
     def spare_travel_mm(self) -> float:
+        """How much further the preloaded stack can give."""
         return self.full_travel_mm - self.preload_mm
 
     @property
     def rate_n_per_mm(self) -> float:
+        """How much the force grows for each millimetre of travel."""
         return self.parallel * self.spring.force_n / self.full_travel_mm
 
 
@@ -164,7 +172,7 @@ def _smallest_stack(spring: Spring, force_n: float, working_travel_mm: float) ->
 
 @dataclass(frozen=True)
 class Grip(Checked):
-    """The log does not slip while m·|a| + feed force ≤ μ · clamp force · driven rollers / MARGIN."""
+    """The rollers' grip. A log does not slip while m·|a| + feed force ≤ μ · clamp force · driven rollers / MARGIN."""
 
     log_kg: float = quantity(300.0, 1e-3, 1e7, usual=(10, 5000))
     feed_force_n: float = quantity(4000.0, 0, 1e9, usual=(100, 50_000))
@@ -172,14 +180,15 @@ class Grip(Checked):
     friction: float = quantity(0.34, 1e-3, 3)
 
     def force_n(self, clamp_n: float) -> float:
-        """The most that the rollers can push with."""
+        """The greatest force with which the rollers can push the log, when each is clamped with `clamp_n`."""
         require("the clamp force in N", clamp_n, 0, 1e21)
         return self.friction * clamp_n * self.driven_rollers / MARGIN
 
     def max_accel_m_s2(self, clamp_n: float) -> float:
-        """0 if the feed force alone makes the log slip."""
+        """The greatest acceleration of the log at this clamp force; 0 if the feed force alone makes it slip."""
         return max(0.0, (self.force_n(clamp_n) - self.feed_force_n) / self.log_kg)
 
     def clamp_for_n(self, accel_m_s2: float) -> float:
+        """The clamp force on each roller that this acceleration of the log needs."""
         require("the acceleration in m/s²", abs(accel_m_s2), 0, 1e6)
         return (self.log_kg * abs(accel_m_s2) + self.feed_force_n) / self.force_n(1)

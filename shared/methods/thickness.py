@@ -35,6 +35,7 @@ class ControlChart:
 
     @property
     def outside(self) -> Flags:
+        """For each board, whether its value lies outside the limits."""
         return (self.values < self.low - _ROUNDING_MM) | (self.values > self.high + _ROUNDING_MM)
 
 
@@ -68,11 +69,12 @@ class Batch:
 
     @property
     def board_mean_sd_mm(self) -> float:
+        """The standard deviation of the boards' mean thicknesses."""
         return float(self.means_mm.std(ddof=1))
 
     @property
     def between_sd_mm(self) -> float:
-        """By analysis of variance: the scatter of the boards' means, less what their own unevenness puts into it."""
+        """The standard deviation from board to board, without the part that comes from unevenness within boards."""
         total, freedom = self.counts.sum(), len(self) - 1
         mean_square = (self.counts * (self.means_mm - self.mean_mm) ** 2).sum() / freedom
         points = (total - (self.counts.astype(np.int64) ** 2).sum() / total) / freedom
@@ -80,21 +82,24 @@ class Batch:
 
     @property
     def total_sd_mm(self) -> float:
+        """The standard deviation of a reading taken anywhere: within and between boards together."""
         return math.hypot(self.within_sd_mm, self.between_sd_mm)
 
     @property
     def thinnest_sd_mm(self) -> float:
+        """The standard deviation of the boards' thinnest readings."""
         return float(self.thinnest_mm.std(ddof=1))
 
     def observed_share_below(self, limit_mm: float) -> float:
+        """The share of these boards, from 0 to 1, that have a reading below the limit."""
         return float(np.mean(self.thinnest_mm < limit_mm - _ROUNDING_MM))
 
     def normal_share_below(self, limit_mm: float) -> float:
-        """If the thinnest sections followed a normal curve."""
+        """The share of boards that would have a reading below the limit, if the thinnest followed a normal curve."""
         return share_below(limit_mm, float(self.thinnest_mm.mean()), self.thinnest_sd_mm)
 
     def outlier_fences_mm(self) -> tuple[float, float]:
-        """Set by the quartiles, which the outliers themselves cannot move."""
+        """The least and the greatest thickness that is not an outlier. They come from the quartiles."""
         return self._fences_mm
 
     @cached_property
@@ -104,17 +109,21 @@ class Batch:
         return float(first - _FAR_OUT * spread - _ROUNDING_MM), float(third + _FAR_OUT * spread + _ROUNDING_MM)
 
     def outliers(self) -> Flags:
+        """For each reading, whether it lies outside `outlier_fences_mm`."""
         low, high = self.outlier_fences_mm()
         return (self.readings_mm < low) | (self.readings_mm > high)
 
     def mean_chart(self) -> ControlChart:
-        """Limits come from the step between neighbours: within-board scatter would flag ordinary boards."""
+        """The control chart of the boards' means.
+
+        Its limits come from the steps between neighbours, since scatter within boards would flag ordinary ones.
+        """
         sd = float(np.abs(np.diff(self.means_mm)).mean()) / _RANGE_OF_TWO
         levels = (np.broadcast_to(self.means_mm.mean() + side * 3 * sd, len(self)) for side in (0, -1, 1))
         return ControlChart(self.means_mm, *levels)
 
     def sd_chart(self) -> ControlChart:
-        """A board with fewer readings has wider limits."""
+        """The control chart of the deviation within each board. A board with fewer readings has wider limits."""
         bias = np.array([_c4(count) for count in range(self.counts.max() + 1)])
         sd = float(np.nanmean(self.sds_mm / bias[self.counts]))
         reach = 3 * sd * np.sqrt(1 - bias**2)

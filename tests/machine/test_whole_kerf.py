@@ -92,7 +92,7 @@ def test_a_rate_that_runs_through_all_the_blends_keeps_to_what_the_sheet_checked
     speeds = np.array([law_at_rate(plan.laws, rate).slope_mm_per_rad(TURN) * omega for rate in rates])
     own = np.abs(np.roll(speeds, 1, axis=1) - speeds) / (TURN[1] / omega)
     changing = np.abs(np.diff(speeds, axis=0)) / (step * plan.blend_s)
-    assert (own[1:] + changing).max() / 1000 + 1.5 <= 1.001 * plan.needed_accel_m_s2
+    assert (own[1:] + changing).max() / 1000 + 1.5 <= 1.001 * plan.drive.planned_accel_m_s2
     assert own.max() / 1000 + speeds.max() / 250 + 1.5 <= 1.001 * plan.needed_accel_m_s2
     sent = np.array([command.slope_mm_per_rad(TURN) * omega for command in plan.commands])
     assert 0 <= sent.min() <= sent.max() <= 1.001 * plan.peak_speed_mm_s

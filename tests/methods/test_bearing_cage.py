@@ -5,9 +5,16 @@ import numpy as np
 import pytest
 
 from framesaw.shared.errors import MethodError
-from framesaw.shared.methods.bearing import Bearing, StressCycle, Tooth, corner_stresses, safety_factor, top_speed_rpm
+from framesaw.shared.methods.bearing import (
+    CrankPinBearing,
+    StressCycle,
+    Tooth,
+    corner_stresses,
+    safety_factor,
+    top_speed_rpm,
+)
 
-PAPER = Bearing()
+PAPER = CrankPinBearing()
 DEGREES = np.arange(361)
 
 
@@ -25,7 +32,7 @@ def test_printed_force_angles():
 
 @pytest.mark.parametrize(("crank_deg", "unloaded"), [(0, 7), (90, 10), (180, 13)])
 def test_forces_follow_the_papers_long_formulas(crank_deg, unloaded):
-    bearing = Bearing(stroke_mm=600, rollers=18, unloaded_top=7, unloaded_bottom=13, tangent_angle_deg=9)
+    bearing = CrankPinBearing(stroke_mm=600, rollers=18, unloaded_top=7, unloaded_bottom=13, tangent_angle_deg=9)
     spin, phi, big, r, beta = (300 * math.pi / 30) ** 2, math.radians(crank_deg), 0.3, 0.125, math.radians(9)
     force = 1.61 * (spin * big - 9.81 * math.cos(phi))
     for i in [*range(1, unloaded // 2 + 1), *range(1, math.ceil(unloaded / 2) + 1)]:

@@ -11,8 +11,8 @@ from framesaw.host.calculators.saw import work_saw
 from framesaw.host.calculators.spacer import parse_pattern, work_spacer
 from framesaw.host.calculators.springs import work_springs
 from framesaw.shared.errors import MethodError
-from framesaw.shared.methods.bearing import Bearing, Tooth
-from framesaw.shared.methods.saw import Blade
+from framesaw.shared.methods.bearing import CrankPinBearing, Tooth
+from framesaw.shared.methods.saw import TensionedBlade
 from framesaw.shared.methods.spacer import Sawing
 from framesaw.shared.methods.springs import PAPER_SPRINGS, Grip, Rolls
 
@@ -57,7 +57,9 @@ def test_plots_are_written_and_never_over_a_file(cli, tmp_path, method, plots):
 
 def test_a_load_near_the_end_meets_a_stiffer_blade(cli):
     result = cli("calc", "saw", "--band", "--load-at-mm", 40, "--json").json
-    assert result["hinged_n_per_mm"] == pytest.approx(Blade(2000, 200, 100, 1).stiffness_n_per_mm(position=0.2))
+    assert result["hinged_n_per_mm"] == pytest.approx(
+        TensionedBlade(2000, 200, 100, 1).stiffness_n_per_mm(position=0.2)
+    )
     assert result["hinged_n_per_mm"] > 1.5 * 24.47
 
 
@@ -134,8 +136,8 @@ def extreme(kind, rng):
 @pytest.mark.parametrize(
     "work",
     [
-        lambda rng: work_saw(extreme(Blade, rng), rng.choice([0.002, 0.5, 0.998]), rng.choice([None, 0, 50])),
-        lambda rng: work_bearing(extreme(Bearing, rng), extreme(Tooth, rng), rng.choice([0, 320, 1e5]), 1.3),
+        lambda rng: work_saw(extreme(TensionedBlade, rng), rng.choice([0.002, 0.5, 0.998]), rng.choice([None, 0, 50])),
+        lambda rng: work_bearing(extreme(CrankPinBearing, rng), extreme(Tooth, rng), rng.choice([0, 320, 1e5]), 1.3),
         lambda rng: work_spacer(extreme(Sawing, rng), [25, 50], 2.2, 0.1),
         lambda rng: work_springs(extreme(Rolls, rng), extreme(Grip, rng), PAPER_SPRINGS, 0.24, None),
     ],

@@ -6,10 +6,10 @@ import pytest
 from scipy.integrate import solve_bvp
 
 from framesaw.shared.errors import MethodError
-from framesaw.shared.methods.saw import Blade
+from framesaw.shared.methods.saw import TensionedBlade
 
-FRAME = Blade(10_000, 500, 160, 2.5)
-BAND = Blade(2000, 200, 100, 1)
+FRAME = TensionedBlade(10_000, 500, 160, 2.5)
+BAND = TensionedBlade(2000, 200, 100, 1)
 E, G = 215e3, 81e3
 
 
@@ -43,7 +43,9 @@ def solved_deflection(rigidity, tension, length, position, clamped):
     return solution.sol(1)[0] * length / tension
 
 
-@pytest.mark.parametrize("blade", [FRAME, BAND, Blade(55_000, 900, 160, 2.2), Blade(5, 300, 160, 2.5)])
+@pytest.mark.parametrize(
+    "blade", [FRAME, BAND, TensionedBlade(55_000, 900, 160, 2.2), TensionedBlade(5, 300, 160, 2.5)]
+)
 @pytest.mark.parametrize("ends", ["hinged", "clamped"])
 @pytest.mark.parametrize("position", [0.07, 0.3, 0.5, 0.85])
 def test_agrees_with_the_differential_equations(blade, ends, position):
@@ -60,7 +62,7 @@ def test_agrees_with_the_differential_equations(blade, ends, position):
 @pytest.mark.parametrize("ends", ["hinged", "clamped"])
 @pytest.mark.parametrize("position", [0.2, 0.5])
 def test_a_long_thin_blade_becomes_a_string(ends, position):
-    blade = Blade(100_000, 50_000, 50, 0.1)
+    blade = TensionedBlade(100_000, 50_000, 50, 0.1)
     assert blade.kl > 100_000  # sinh overflows from 711
     # A wide string twists three times as far as it bends.
     string = blade.tension_n / (4 * blade.length_mm * position * (1 - position))
@@ -83,7 +85,7 @@ def test_short_forms_hold_where_the_paper_says():
 
 
 def test_error_of_assuming_hinges_lies_between_the_two_estimates():
-    blade = Blade(30_000, 1500, 140, 2.5)
+    blade = TensionedBlade(30_000, 1500, 140, 2.5)
     extra_deflection = blade.stiffness_n_per_mm("clamped") / blade.stiffness_n_per_mm("hinged") - 1
     assert 2 / blade.pl < extra_deflection < 2 / blade.kl
 

@@ -7,7 +7,7 @@ from framesaw.host.machine import schema
 from framesaw.host.machine.checks import Check, Figure, Topic
 from framesaw.host.machine.schema import Machine
 from framesaw.shared.errors import MethodError
-from framesaw.shared.methods.bearing import Bearing, Tooth, safety_factor, top_speed_rpm
+from framesaw.shared.methods.bearing import CrankPinBearing, Tooth, safety_factor, top_speed_rpm
 
 RIPPLE_ROOM = 1.03  # an overspeed trip any nearer to the running speed would go off on its ripple
 
@@ -19,11 +19,11 @@ class SpeedPlan:
     overspeed_rpm: float
 
 
-def cage_of(section: schema.Bearing, frame: schema.Frame) -> tuple[Bearing, Tooth]:
-    def values(kind: type[Bearing | Tooth]) -> dict[str, Any]:
+def cage_of(section: schema.Bearing, frame: schema.Frame) -> tuple[CrankPinBearing, Tooth]:
+    def values(kind: type[CrankPinBearing | Tooth]) -> dict[str, Any]:
         return section.model_dump(include={field.name for field in fields(kind)})
 
-    return Bearing(frame.stroke_mm, frame.rod_mm, **values(Bearing)), Tooth(**values(Tooth))
+    return CrankPinBearing(frame.stroke_mm, frame.rod_mm, **values(CrankPinBearing)), Tooth(**values(Tooth))
 
 
 def _cage(machine: Machine, topic: Topic) -> float | None:

@@ -6,7 +6,7 @@ from framesaw.host.machine import schema
 from framesaw.host.machine.checks import Check, Figure, Topic, failing
 from framesaw.host.machine.schema import Machine
 from framesaw.shared.errors import MethodError
-from framesaw.shared.methods.saw import Blade
+from framesaw.shared.methods.saw import TensionedBlade
 
 # The stop level, as shares of the slowing level. However light the cut, a saw that lost half its tension is loose.
 _LEAST_SHARES = (0.5, 0.9)
@@ -20,8 +20,8 @@ class BladePlan:
     tension_least_n: float | None = None
 
 
-def blade_of(section: schema.Blade) -> Blade:
-    return Blade(section.tension_n, section.free_length_mm, section.width_mm, section.thickness_mm)
+def blade_of(section: schema.Blade) -> TensionedBlade:
+    return TensionedBlade(section.tension_n, section.free_length_mm, section.width_mm, section.thickness_mm)
 
 
 def plan_blade(machine: Machine) -> BladePlan:

@@ -58,12 +58,12 @@ class FeedPlan:
 
     @cached_property
     def blend_s(self) -> float:
-        """The time in which the rate may pass through `laws` from full feed to none, within `needed_accel_m_s2`."""
+        """The time in which the rate may pass through `laws` from full feed to none, within the drive's limits."""
         machine = self.drive.machine
         if len(self.laws) == 1:
             return machine.feed.ramp_s
         rpm = machine.frame.rpm * self.drive.overspeed_ratio
-        return max(machine.feed.ramp_s, least_blend_s(self.laws, rpm, self.needed_accel_m_s2 - RESERVE_M_S2))
+        return max(machine.feed.ramp_s, least_blend_s(self.laws, rpm, self.drive.planned_accel_m_s2 - RESERVE_M_S2))
 
 
 def law_limits(feed: Feed, drive: Drive | None) -> LawLimits:
