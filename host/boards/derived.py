@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median_high
 
@@ -12,7 +12,12 @@ from scipy.special import bdtrc, erf
 
 from framesaw.shared.methods.thickness import Floats
 
-_FORMULAS = {"mean": np.mean, "least": np.min, "greatest": np.max, "median": np.median}
+_FORMULAS: dict[str, Callable[..., Floats]] = {
+    "mean": np.mean,
+    "least": np.min,
+    "greatest": np.max,
+    "median": np.median,
+}
 _AGREEING = 0.9  # of the rows: a sum worked out by hand has slips
 _BY_CHANCE = 0.01  # the risk of taking any measured column of a table for a derived one
 _ALL_SUBSETS = 7  # columns; in a wider table only runs of neighbours are tried

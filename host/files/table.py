@@ -222,6 +222,10 @@ def read_table(
     head = list(itertools.islice(rows, SAMPLE_ROWS + 1))
     header, first = find_header(head[:SAMPLE_ROWS], name, required, recognise)
     repeated = [header]  # joined exports repeat their header
+    if first < len(head) and all(
+        cell and not cell.strip("-–—=:") for cell in head[first][1]
+    ):  # a rule under the header
+        first += 1
     units = units_in(head[first][1]) if first < len(head) else {}
     if units:
         _check_units(header, units, f"{name}, line {head[first][0]}")
@@ -265,5 +269,6 @@ def _choose_sheet(
             f"{name} has a table on each of the sheets {', '.join(map(repr, titles))}. Choose one with --sheet."
         )
     if not titles:
-        return name, iter(max(heads.values(), key=len, default=[]))  # reading it says what is wrong
+        longest: list[Row] = max(heads.values(), key=len, default=[])
+        return name, iter(longest)  # reading it says what is wrong
     return f"{name}, sheet {titles[0]!r}", itertools.chain(heads[titles[0]], sheets[titles[0]])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from framesaw.host.faults import ADVICE
-from framesaw.host.report.words import limit_name
+from framesaw.host.report.words import limit_advice, limit_name
 from framesaw.shared.layout.codes import Fault
 
 _STOPPED_BY = {
@@ -41,7 +41,9 @@ def headline(status: dict[str, Any], only_watching: bool = False) -> Headline:
     if status["diagnosis"]:
         return _fault(status)
     if state == "feeding" and limit == "adaptive":
-        return Headline("Feeding", "run", "Adaptive feed sets the rate.", status["limit_advice"])
+        cause = status.get("limited_by") or limit
+        reason = "Adaptive feed sets the rate." if cause == limit else f"The feed is set by {limit_name(cause)}."
+        return Headline("Feeding", "run", reason, limit_advice(cause) or "")
     if state == "feeding" and limit:
         return Headline("Limited", "warn", f"The feed is held back by {limit_name(limit)}.", status["limit_advice"])
     if state == "feeding":

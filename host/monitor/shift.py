@@ -28,7 +28,7 @@ class ShiftCounter:
             self._wood.note_position(entry.data.get("feed_mm", 0.0))
             self._disturbances.add(entry.time_s, entry.data)
         elif isinstance(entry, Stroke):
-            sheet.settle(self._wood.add(entry.time_s, entry.data))
+            sheet.add_stroke(entry.data, self._wood.add(entry.time_s, entry.data))
         elif isinstance(entry, Event) and entry.kind == "link":
             sheet.linked = entry.data["up"]
 
@@ -39,7 +39,6 @@ class ShiftCounter:
     def section(self) -> dict[str, Any]:
         sheet, sawn_m = self._timesheet, self._wood.sawn_mm / 1000
         self._shown_s = sheet.now_s or 0.0
-        held_s = sheet.limit_s | ({"rate": sheet.lowered_rate_s} if sheet.lowered_rate_s else {})
         return {
             "logs_sawn": self._wood.logs,
             "sawn_m": round(sawn_m, 2),
@@ -49,7 +48,7 @@ class ShiftCounter:
             "cutting_s": round(sheet.durations.total_s("cutting", "limited"), 1),
             "limits": [
                 {"limit": name, "title": limit_name(name).capitalize(), "seconds": round(seconds, 1)}
-                for name, seconds in sorted(held_s.items(), key=lambda item: -item[1])
+                for name, seconds in sheet.limited_by_s().items()
             ],
             "disturbances": [
                 {"cause": name, **dict(zip(("title", "cure"), disturbance_words(name), strict=True)), **figures}

@@ -2,7 +2,6 @@
 
 import math
 
-from framesaw.host.faults import LIMIT_ADVICE
 from framesaw.host.html.charts import BLUE, RED, chart, dots, line
 from framesaw.host.html.page import Badge, Page, Tone
 from framesaw.host.machine.fit import FIT_NAMES
@@ -16,7 +15,6 @@ from framesaw.host.report.survey import Survey
 from framesaw.host.report.wear import LEAST_STRETCHES
 from framesaw.host.report.wood import STRETCH_MM
 from framesaw.host.report.words import Summary, brief_duration, counted, duration, metres
-from framesaw.shared.layout.codes import Limit
 
 _FILES_LISTED = 200
 _CLOSEUPS_AT_TOP = 2  # more would push the shift's figures down the page
@@ -144,17 +142,20 @@ def _time(page: Page, summary: Summary, plots: Plots) -> None:
             if s >= 0.005
         ],
     )
-    held = [(name, limit["seconds"], limit["times"]) for name, limit in summary["limits"].items()]
-    if summary["lowered_rate_s"] >= 0.005:
-        held.append(("rate", summary["lowered_rate_s"], None))
+    times = {name: limit["times"] for name, limit in summary["limits"].items()}
+    held_s = {name: s for name, s in summary["limited_by_s"].items() if s >= 0.005}
     rows = [
-        (words.limit_name(name).capitalize(), brief_duration(s), f"{100 * s / summary['cutting_s']:.0f} %", times)
-        for name, s, times in sorted(held, key=lambda row: -row[1])
+        (
+            words.limit_name(name).capitalize(),
+            brief_duration(s),
+            f"{100 * s / summary['cutting_s']:.0f} %",
+            times.get(name),
+        )
+        for name, s in held_s.items()
     ]
     if rows:
         page.table(["Limit", "Time", "Of cutting", "Times"], rows, "What limited the feed")
-        advice = (LIMIT_ADVICE.get(Limit.__members__.get(name.upper(), Limit.NONE)) for name in summary["limits"])
-        page.bullets(filter(None, advice))
+        page.bullets(filter(None, map(words.limit_advice, held_s)))
 
 
 def _disturbances(page: Page, summary: Summary) -> None:

@@ -73,6 +73,7 @@ def summarise(survey: Survey) -> dict[str, Any]:
             name: {"seconds": seconds, "times": sheet.limit_times[name]}
             for name, seconds in sorted(sheet.limit_s.items(), key=lambda item: -item[1])
         },
+        "limited_by_s": sheet.limited_by_s(),
         "disturbances": survey.disturbances.by_cause() if survey.disturbances.counted else None,
         "fault_counts": {name: kind.count for name, kind in events.fault_kinds.items()},
         "faults": [{"time_s": f.time_s, "fault": f.fault, "what": f.text, "earlier": f.earlier} for f in events.faults],

@@ -211,7 +211,7 @@ class Survey:
         )
         if not math.isfinite(sum(row) + data["load_nm"] + data.get("moved_mm", 0.0)):
             raise ValueError("not a number")
-        self.timesheet.settle(self.wood.add(time_s, data))
+        self.timesheet.add_stroke(data, self.wood.add(time_s, data))
         if setup:
             setup.fed_mm += fed_mm
         self._rows.append(row)

@@ -16,6 +16,7 @@ class Timesheet:
         self.durations = Durations(KINDS)
         self.limit_s: defaultdict[str, float] = defaultdict(float)
         self.limit_times: Counter[str] = Counter()
+        self.cause_s: defaultdict[str, float] = defaultdict(float)  # as limit_s, with adaptive feed's time by its cause
         self.now_s: float | None = None
         self.state = "idle"
         self.limit: str | None = None
@@ -24,12 +25,18 @@ class Timesheet:
         self.lowered_rate_s = 0.0  # of cutting, with the sawyer's rate under 100 % and no limit below that
         self._rate_lowered = False
         self._in_wood = False
+        self._adaptive_cause = "adaptive"
         self._last_limit: str | None = None
         self._waiting: list[tuple[float, float, str | None, bool]] = []  # feeding, until its stroke tells more
 
     @property
     def logged_s(self) -> float:
         return self.durations.total_s(*KINDS[:-1])
+
+    def limited_by_s(self) -> dict[str, float]:
+        """Seconds of cutting by what held the feed back, the sawyer's rate included. The longest is first."""
+        seconds = self.cause_s | ({"rate": self.lowered_rate_s} if self.lowered_rate_s else {})
+        return dict(sorted(seconds.items(), key=lambda item: -item[1]))
 
     def follow(self, status: Mapping[str, Any]) -> None:
         """Take the state, the limit and the rate from a status, or from a part of one."""
@@ -57,6 +64,12 @@ class Timesheet:
         else:
             self.durations.add("fault" if self.state == "fault" else "stopped", from_s, time_s)
 
+    def add_stroke(self, stroke: Mapping[str, Any], in_wood: bool | None) -> None:
+        """Why adaptive feed holds back changes with no event, so it is taken from the strokes."""
+        if stroke.get("limit") == "adaptive":
+            self._adaptive_cause = str(stroke.get("limited_by") or "adaptive")
+        self.settle(in_wood)
+
     def settle(self, in_wood: bool | None = None) -> None:
         """Book the feeding since the last stroke. None: as that stroke was."""
         if in_wood is not None:
@@ -66,6 +79,7 @@ class Timesheet:
             self.durations.add("limited" if held else "cutting" if self._in_wood else "air", from_s, to_s)
             if held:
                 self.limit_s[held] += to_s - from_s
+                self.cause_s[self._adaptive_cause if held == "adaptive" else held] += to_s - from_s
                 self.limit_times[held] += held != self._last_limit
             elif rate_lowered and self._in_wood and not self.watching:
                 self.lowered_rate_s += to_s - from_s

@@ -3,9 +3,11 @@
 from typing import Any
 
 from framesaw.host.check.findings import Disagreement
+from framesaw.host.faults import LIMIT_ADVICE
 from framesaw.host.html.page import Tone
 from framesaw.host.machine.schema import Machine
 from framesaw.host.report.disturbances import RECENT_MINUTES, disturbance_words
+from framesaw.shared.layout.codes import Limit
 
 Summary = dict[str, Any]
 MARKS = {
@@ -23,11 +25,32 @@ _LIMIT_NAMES = {
     "slip": "roller slip",
     "adaptive": "adaptive feed",
     "rate": "the sawyer's rate",
+    "gullets": "the room in the gullets",
+    "motor": "the motor's power",
+    "coupling": "the coupling's torque",
+    "saws": "the saws' stiffness",
+    "grip": "the rollers' grip",
+    "set_point": "the set load",
+    "entry": "the slow entry into a log",
+    "rising": "the climb back to speed",
+}
+_ADAPTIVE_ADVICE = {
+    "gullets": "The gullets are as full as they may be. Teeth with larger gullets would allow more feed.",
+    "motor": "The main motor gives all that it may. Sharper, thinner or fewer saws would allow more feed.",
+    "coupling": "The torque is as near to the coupling's release as it may be. Sharper or fewer saws would allow more.",
+    "saws": "More feed would make the saws wander. Sharpen them, and check their tension.",
+    "grip": "More feed would make the rollers slip. Clean them, and check the clamp force.",
+    "set_point": "The load is held at adaptive.load_nm.",
 }
 
 
 def limit_name(limit: str) -> str:
     return _LIMIT_NAMES.get(limit, limit.replace("_", " "))
+
+
+def limit_advice(limit: str) -> str | None:
+    """What would let the saw feed faster. `limit` is a limit's name, or adaptive feed's reason."""
+    return _ADAPTIVE_ADVICE.get(limit) or LIMIT_ADVICE.get(Limit.__members__.get(limit.upper(), Limit.NONE))
 
 
 def torque_name(machine: Machine) -> str:
@@ -105,11 +128,11 @@ def growth_warnings(summary: Summary) -> list[str]:
 def limit_sentence(summary: Summary) -> str | None:
     if not summary["limits"]:
         return None
-    name = next(iter(summary["limits"]))
+    names = [name for name in summary["limited_by_s"] if name != "rate"]
     share = 100 * summary["limited_s"] / max(summary["cutting_s"], 1e-9)
     return (
         f"The feed was held back for {duration(summary['limited_s'])}, {f'{share:.0f}' if share >= 1 else 'under 1'} % "
-        f"of the cutting time, {'mostly ' * (len(summary['limits']) > 1)}by {limit_name(name)}."
+        f"of the cutting time, {'mostly ' * (len(names) > 1)}by {limit_name(names[0])}."
     )
 
 

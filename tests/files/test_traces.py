@@ -39,6 +39,7 @@ def assert_plain(trace, rows=slice(None)):
         ("t/s;φ/°;M/Nm", PLAIN),
         ("TimeMs;CrankAngle [0,1°];Torque (lbf·ft)", (TIME_S * 1e3, ANGLE_DEG * 10, TORQUE_NM * 0.73756215)),
         ("Time;Angle;Torque", PLAIN),
+        ("Time;Angle;Torque\n----;-----;-", PLAIN),
         ("time_ms_plc;Угол (0-360);Torque [kNm] actual", (TIME_S * 1e3, ANGLE_DEG % 360, TORQUE_NM / 1e3)),
         ("[ms] Time;angle_gon;Torque, kNm, filtered", (TIME_S * 1e3, ANGLE_DEG / 0.9, TORQUE_NM / 1e3)),
         ("Time;Angle (deg);Torque (N m)", ([clock[3:] for clock in CLOCK], ANGLE_DEG, TORQUE_NM)),

@@ -65,6 +65,22 @@ def test_disturbances_are_added_up_across_restarts_and_one_that_grows_is_named(t
     assert "Worse: 10 of 15 came in the last 10 minutes." in words_of(tmp_path / "report.html")
 
 
+def test_adaptive_feed_s_time_is_split_by_what_held_it_back(tmp_path):
+    with Scripted(tmp_path / "a.mcap") as script:
+        script.tell("limit", limit="adaptive")
+        for count, cause in ((4, "entry"), (30, "gullets"), (10, "motor")):
+            script.strokes(count, work_kj_m=370, fed_mm=30, limit="adaptive", limited_by=cause)
+        script.tell("limit", limit="torque")
+        script.strokes(2, work_kj_m=370, fed_mm=20, limit="torque", limited_by="torque")
+        script.tell("limit", limit="adaptive")
+        script.strokes(9, limit="adaptive", limited_by="entry")  # in air
+    summary = report(tmp_path)
+    strokes = [(name, seconds / PERIOD_S) for name, seconds in summary["limited_by_s"].items()]
+    assert strokes == [("gullets", 30), ("motor", 10), ("entry", 4), ("torque", 2)]
+    assert summary["limits"]["adaptive"]["seconds"] == 44 * PERIOD_S
+    assert "mostly by the room in the gullets" in words_of(tmp_path / "report.html")
+
+
 def test_recordings_that_overlap_are_added_up_with_a_warning(tmp_path):
     for name, start_s in (("a", 0), ("b", 1)):
         with Scripted(tmp_path / f"{name}.mcap", start_s) as script:
