@@ -20,7 +20,7 @@ def _keys(section: str, names: str) -> tuple[str, ...]:
 # An entry is a key, or a section for all of its keys that have a value.
 _GEOMETRY = _keys("frame", "stroke_mm rod_mm pitch_mm rpm")
 _OVERSPEED = (*_keys("frame", "rpm max_speed_percent stroke_mm rod_mm"), "bearing")
-_FORCE = ("frame.feed_force_n", "feed.per_rev_mm")
+_FORCE = ("frame.feed_force_n", "frame.feed_force_at_mm", "feed.per_rev_mm")
 _GRIP = ("frame.log_kg", *_FORCE, *_keys("rollers", "driven friction disc_force_n disc_travel_mm parallel series"))
 _ACCELERATION = (*_GRIP, "rollers.preload_mm", "servo.max_accel_m_s2", "speed_drive.max_accel_m_s2")
 _LAW = (*_GEOMETRY, *_keys("feed", "per_rev_mm max_accel_m_s2 harmonics ramp_s lambda"))

@@ -48,9 +48,8 @@ def list_with_decimal_commas(written: str) -> str | None:
     """Advice for a list such as `[19,5, 25]`, in which a comma probably stands for a decimal point."""
     written = re.sub(r"\s+", " ", re.sub(r"#.*", "", written))
     # Where other commas have a space after them, one that has none is suspect. Otherwise only `19,5` is.
-    decimals = r"\d{1,2}" if re.search(r", \d", written) else r"\d"
-    whole = r"\d+" if decimals != r"\d" else r"(?:\d\d+|\d(?=,\d\s*\]))"
-    meant = re.sub(rf"(?<![\d.])({whole}),({decimals})(?![\d.])", r"\1.\2", written)
+    suspect = r"(\d+),(\d{1,2})" if re.search(r", \d", written) else r"(\d\d+|(?<=\[)\d(?=,\d\])),(\d)"
+    meant = re.sub(rf"(?<![\d.]){suspect}(?![\d.])", r"\1.\2", written)
     if meant == written:
         return None
     return f"In a list a comma parts two numbers. If you mean decimals, write {meant}; if not, put a space after each"

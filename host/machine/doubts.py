@@ -8,6 +8,7 @@ from framesaw.host.machine.checks import Check, show
 from framesaw.host.machine.document import list_with_decimal_commas
 from framesaw.host.machine.file import MachineFile
 from framesaw.host.machine.fit import LEAF_KEYS
+from framesaw.host.machine.pins import signal_pins
 from framesaw.host.machine.schema import Machine
 from framesaw.host.machine.topics.coupling import leaf_coupling
 from framesaw.host.machine.topics.load import motor_line
@@ -114,6 +115,12 @@ def _missing(file: MachineFile) -> _Doubts:
         yield "loads.torque", f"this section is missing, so the example's torque cell is assumed to be fitted. {cure}"
 
 
+def _pins(file: MachineFile) -> _Doubts:
+    if file.machine.board.chip == "esp32" and signal_pins(file)["adc_clock"] == 0:
+        cure = "If the converter does not answer, move the wire and write adc_clock = 18 and adc_drdy = -1"
+        yield "board.pins.adc_clock", f"is GPIO 0, where some boards have a capacitor that spoils the clock. {cure}"
+
+
 def _decimal_commas(file: MachineFile) -> _Doubts:
     spacers = file.machine.spacers
     written = re.search(r"(?mi)^[^#\n]*boards_mm[\"']?\s*=\s*(\[[^\]]*\])", file.text)
@@ -133,6 +140,7 @@ def file_doubts(file: MachineFile) -> list[Check]:
             *_coupling(file),
         ],
         ("unused", "Not used"): [*_unused(file)],
+        ("pin", "Pins"): [*_pins(file)],
         ("assumed", "Missing from the file"): [*_missing(file)],
     }
     return [

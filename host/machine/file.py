@@ -3,7 +3,7 @@
 import json
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
@@ -188,7 +188,12 @@ def _edit(text: str, name: str, changes: Mapping[str, object], origin: Origin = 
         text = document.as_string()
         document = parse_document(text, name)  # the text is what gets stored, so it is what must be valid
     machine = _validate(document.unwrap(), source)
-    return MachineFile(machine, with_origins(text, changes, origin) if changes else text, source)
+    file = MachineFile(machine, with_origins(text, changes, origin) if changes else text, source)
+    if file.origin("frame.feed_force_n") != "assumed" and file.origin("frame.feed_force_at_mm") == "assumed":
+        # The user's own force holds at the user's own feed, not at the feed of the mill that the file started from.
+        frame = machine.frame.model_copy(update={"feed_force_at_mm": None})
+        return replace(file, machine=machine.model_copy(update={"frame": frame}))
+    return file
 
 
 def _force_stays_at_old_feed(text: str, name: str, changes: Mapping[str, object]) -> dict[str, object]:

@@ -7,42 +7,39 @@ from pathlib import Path
 from framesaw.host.machine.keys import KEYS, Key, values_in
 
 _INTRODUCTION = """\
-<!-- Generated from host/machine/schema.py: python -m framesaw.host.machine.manual docs/machine-file.md -->
+<!-- Generated from host/machine/schema by `make docs` -->
 # The machine file
 
-One TOML file describes one saw. The controller's limits are worked out from it ([the set-up sheet](setup.md)).
+One TOML file describes one saw. [The set-up page](setup.md) says how to write and check it.
 
-    framesaw init machine.toml                          # a commented file, filled in with the example machine
-    framesaw setup machine.toml                         # check it
-    framesaw setup machine.toml --set feed.law=link     # try a change without editing it
-
-- The defaults are the example machine, which is **assumed, not measured**. A key that is left out takes its default.
-- A section marked *optional* is off when it is left out, and so are its checks. `--set blade=none` removes one, and
-  `--set blade={}` fits one with its defaults.
-- An unknown key, a repeated key or a value out of range is refused, with the key, its bound and its line. A value
-  that is possible but probably in the wrong unit gets a warning.
-- The file may be UTF-8, UTF-16, cp1251 or cp1252, with or without a byte-order mark, with any line ends, and with
-  keys in any case. Numbers need a decimal point: `3,6` is refused, with that advice. The limit is 100,000 characters.
-- `commission` and `calibrate` write their findings into the file and keep your comments.
+- A key that is left out takes the default below. The defaults are **assumed, not measured**.
+- An *optional* section that is left out turns off its checks. `--set blade=none` removes a section, and
+  `--set blade={}` adds one.
+- With `format = 2`, a missing `[coupling]` or `[loads.torque]` means that the saw has no such part. With `format = 1`,
+  or no `format`, the example's part is assumed.
+- An unknown key, a repeated key or a value out of range is refused, with its line.
+- The file may be UTF-8, UTF-16, cp1251 or cp1252, and at most 100,000 characters. `3,6` is read as 3.6, but `2,000` is
+  refused, because it has two meanings. In a list, write `[19.5, 25]` or `[19,5; 25]`.
 """
 
 
-def _row(key: Key) -> str:
-    default = "" if key.default is None else f"`{json.dumps(key.default)}`"
-    return f"| `{key.name}` | {default} | {key.allowed} | {key.description} |"
+def _item(key: Key) -> str:
+    default = "" if key.default is None else f"={json.dumps(key.default, separators=(',', ':'))}"
+    allowed = "" if key.kind is bool else key.allowed.replace(" to ", "…")
+    return f"- `{key.name}{default}` {key.description}" + (f" ({allowed})" if allowed else "")
 
 
-def _table(section: str) -> list[str]:
-    rows = [_row(key) for key in values_in(section)]
-    return ["", "| Key | Default | Allowed | Meaning |", "|---|---|---|---|", *rows] if rows else []
+def _list(section: str) -> list[str]:
+    items = [_item(key) for key in values_in(section)]
+    return ["", *items] if items else []
 
 
 def manual_text() -> str:
-    lines = [_INTRODUCTION, "## Before the first section", *_table("")]
+    lines = [_INTRODUCTION, "## Before the first section", *_list("")]
     for section in KEYS.values():
         if section.is_section:
             note = "*Optional.* " * section.optional + section.description
-            lines += ["", f"## `[{section.dotted}]`", "", note, *_table(section.dotted)]
+            lines += ["", f"## `[{section.dotted}]`", "", note, *_list(section.dotted)]
     return "\n".join(lines) + "\n"
 
 

@@ -107,8 +107,9 @@ def test_a_missing_section_turns_off_only_its_own_checks_and_the_sheet_says_so(s
 
 
 def test_a_missing_required_section_is_not_assumed_silently():
-    (warning,) = derive(parse_machine("[frame]\n[feed]\n[servo]")).warnings
-    assert "coupling: this section is missing" in warning
+    coupling, cell = derive(parse_machine("[frame]\n[feed]\n[servo]")).warnings
+    assert "coupling: this section is missing" in coupling
+    assert "loads.torque: this section is missing" in cell
 
 
 @pytest.mark.parametrize(
