@@ -73,6 +73,7 @@ _CHECKS = {
     "cage_speed": _OVERSPEED,
     "preload": _keys("rollers", "preload_mm series disc_travel_mm"),
     "spare_travel": _keys("rollers", "preload_mm series disc_travel_mm working_travel_mm"),
+    "chip": _LAW,
     "jog_speed": ("feed.jog_mm_s", *_DRIVE),
 }
 # For a check that neither says what it rests on nor is named above.
@@ -118,7 +119,7 @@ def assumed_among(file: MachineFile, entries: Iterable[str]) -> list[str]:
 
 def assumed_under(file: MachineFile, topic: str, check: Check) -> list[str]:
     """The assumed figures that a check of this topic rests on."""
-    basis = check.rests_on or _CHECKS.get(check.name) or _TOPICS.get(topic) or (topic, *_GEOMETRY, *_CUT)
+    basis = (*check.rests_on, *_CHECKS.get(check.name, ())) or _TOPICS.get(topic) or (topic, *_GEOMETRY, *_CUT)
     return assumed_among(file, (*basis, check.key))
 
 
@@ -133,6 +134,11 @@ def assumptions(file: MachineFile) -> list[Assumption]:
     under = {title: assumed_among(file, basis) for title, basis in limits.items()}
     found = ((key, tuple(title for title, keys in under.items() if key in keys)) for key in KEYS)
     return [Assumption(key, value_of(machine, key), titles) for key, titles in found if titles]
+
+
+def assumed_values(file: MachineFile) -> dict[str, Any]:
+    """The same by key, for JSON."""
+    return {each.key: each.value for each in assumptions(file)}
 
 
 def by_section(assumed: Iterable[Assumption]) -> list[tuple[str, str]]:

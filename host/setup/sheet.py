@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from framesaw.host.errors import UserError
-from framesaw.host.machine.assumptions import assumed_text, assumed_under, assumptions
+from framesaw.host.machine.assumptions import assumed_text, assumed_under, assumed_values, assumptions
 from framesaw.host.machine.checks import Check, Topic, failing, show
 from framesaw.host.machine.compile import compile_machine
 from framesaw.host.machine.file import MachineFile
@@ -128,7 +128,7 @@ class Sheet:
             "spacers_mm": [gap.fitted_mm for gap in pattern.gaps] if pattern else None,
             "limits": {name: v for name, v in values.items() if isinstance(v, int | float | None)} or None,
             "fit": FIT_NAMES[assessment.file.machine.feed.drive].lower(),
-            "assumed": {each.key: each.value for each in assumptions(assessment.file)},
+            "assumed": assumed_values(assessment.file),
             "topics": {topic.name: self._topic_json(topic) for topic in assessment.topics},
             "switched_off": {key: lost for topic in assessment.topics for key, lost in topic.switched_off.items()},
             "failures": [self.complaint(check) for check in failed if check.verdict == "fail"],

@@ -113,7 +113,11 @@ def test_init_asks_what_a_nameplate_and_a_tape_tell(cli, monkeypatch, tmp_path):
     file = load_machine(path)
     frame, machine = file.machine.frame, file.machine
     assert (machine.name, frame.stroke_mm, frame.rod_mm, frame.saws, frame.kerf_mm) == ("Рама 2", 400, 1500, 6, 3.6)
-    assert (machine.feed.per_rev_mm, machine.speed_drive.full_speed_mm_s, machine.loads.loop.full_scale_a) == (20, 200, 160)
+    assert (machine.feed.per_rev_mm, machine.speed_drive.full_speed_mm_s, machine.loads.loop.full_scale_a) == (
+        20,
+        200,
+        160,
+    )
     assert (file.origin("motor.power_kw"), file.origin("coupling.crank_inertia_kg_m2")) == ("given", "assumed")
     assert len(file.text.splitlines()) < 60
     assert compile_machine(file).limits.trip_torque_nm < 2 * RATED_NM

@@ -10,6 +10,7 @@ from framesaw.host.cli.options import Json, MachineFile, Port, Settings, emit, n
 from framesaw.host.errors import UserError
 from framesaw.host.files.output import write_text
 from framesaw.host.link import connect
+from framesaw.host.machine.assumptions import assumed_text, assumed_values
 from framesaw.host.machine.compile import compile_machine
 from framesaw.host.machine.configuration import Configuration
 from framesaw.host.machine.difference import differences, same_configuration, same_parameters
@@ -44,7 +45,9 @@ def check(file: File = None, machine: MachineFile = None, settings: Settings = N
     limits = {name: value for name, value in asdict(configuration.limits).items() if value is not None}
     lines = [f"{file or machine or 'The example machine'} is valid. Its limits:"]
     lines += [f"  {name:<20} {value:>9.1f}" for name, value in limits.items()]
-    emit(as_json, {"ok": True, "limits": limits, "warnings": warnings}, "\n".join(lines))
+    lines.append(assumed_text(configuration.file))
+    result = {"ok": True, "limits": limits, "warnings": warnings, "assumed": assumed_values(configuration.file)}
+    emit(as_json, result, "\n".join(filter(None, lines)))
 
 
 def push(
@@ -69,9 +72,11 @@ def push(
         "changed": changed,
         "differences": changes,
         "warnings": warnings,
+        "assumed": assumed_values(configuration.file),
         "state": now.state.name.lower(),
     }
-    emit(as_json, result, f"{text}\n{now.diagnosis}" if now.diagnosis else text)
+    lines = (assumed_text(configuration.file), text, str(now.diagnosis or ""))
+    emit(as_json, result, "\n".join(filter(None, lines)))
 
 
 def _stored(port: str | None) -> Configuration:

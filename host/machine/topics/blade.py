@@ -71,7 +71,8 @@ def plan_blade(machine: Machine) -> BladePlan:
             section.allowed_stress_mpa,
             "MPa",
             "blade.tension_n",
-            "Lower the tension, or fit wider or thicker saws.",
+            "Lower the tension, or fit wider or thicker saws. If their maker allows more, as for many thin saws, "
+            "write that into blade.allowed_stress_mpa.",
             "fail",
         ),
     ]
