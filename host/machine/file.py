@@ -204,9 +204,7 @@ def _force_stays_at_old_feed(text: str, name: str, changes: Mapping[str, object]
         old = _edit(text, name, {}).machine
     except UserError:
         return {}  # the settings may mend the file
-    if old.frame.feed_force_at_mm or "feed_force_n" not in old.frame.model_fields_set:
-        return {}
-    return {"frame.feed_force_at_mm": old.feed.per_rev_mm}
+    return {} if old.frame.feed_force_at_mm else {"frame.feed_force_at_mm": old.feed_force_at_mm}
 
 
 @lru_cache(maxsize=64)

@@ -36,6 +36,11 @@ class PinPlan:
     lost_sections: tuple[str, ...]  # what to delete from the file
     gives_way: str  # a sentence
 
+    @property
+    def added_parts(self) -> str:
+        parts = {"brake": "a brake", "rate_knob": "a rate knob"}
+        return " and ".join(words for signal, words in parts.items() if signal in self.changes)
+
 
 def _displaced(pins: dict[str, int], way: dict[str, int]) -> list[str]:
     return [signal for signal, gpio in pins.items() if gpio in way.values() and signal not in way]
@@ -46,10 +51,13 @@ def _cost(pins: dict[str, int], way: dict[str, int]) -> int:
     return sum({"jog": 1, "drive": 2, "log": 3}.get(signal.partition("_")[0], 100) for signal in _displaced(pins, way))
 
 
+def wired_pins(file: MachineFile) -> dict[str, int]:
+    return {signal: gpio for signal, gpio in signal_pins(file).items() if gpio != NOT_WIRED}
+
+
 def pin_plan(file: MachineFile) -> PinPlan | None:
     """None if the file's own pins leave no room."""
-    machine = file.machine
-    pins = {signal: gpio for signal, gpio in signal_pins(file).items() if gpio != NOT_WIRED}
+    machine, pins = file.machine, wired_pins(file)
     changes: dict[str, int] = {}
     lost: dict[str, str] = {}
     for signal, ways in _WAYS[machine.board.chip].items():
@@ -76,6 +84,20 @@ def pin_plan(file: MachineFile) -> PinPlan | None:
     )
 
 
+def pin_sentences(file: MachineFile) -> list[str]:
+    """For the set-up sheet: the file's wiring, and how to add what it lacks."""
+
+    def listed(pins: dict[str, int]) -> str:
+        return ", ".join(f"{signal}={gpio}" for signal, gpio in pins.items())
+
+    plan, wiring = pin_plan(file), f"The GPIO numbers on the {file.machine.board.chip} are {listed(wired_pins(file))}."
+    if plan is None:
+        return [wiring, "The pins that the file gives leave no room for both a brake and a rate knob."]
+    if not plan.changes:
+        return [wiring]
+    return [wiring, f"For {plan.added_parts}, add to [board.pins]: {listed(plan.changes)}. {plan.gives_way}"]
+
+
 def with_pin_plan(file: MachineFile) -> MachineFile:
     """For a new file: the better clock pin on an ESP32, and the plan as comments under [board.pins]."""
     machine = file.machine
@@ -88,8 +110,7 @@ def with_pin_plan(file: MachineFile) -> MachineFile:
     plan = pin_plan(file)
     if plan is None or not plan.changes:
         return file
-    parts = "a brake and a rate knob" if "rate_knob" in plan.changes else "a brake"
-    lines = [f"# For {parts} on the {machine.board.chip}, take the # off the lines below. {plan.gives_way}"]
+    lines = [f"# For {plan.added_parts} on the {machine.board.chip}, take the # off the lines below. {plan.gives_way}"]
     lines += [f"# {signal} = {gpio}" for signal, gpio in plan.changes.items()]
     comment = "".join(f"{line}\n" for line in lines)
     text = re.sub(r"(?m)^\[board\.pins\]\n(?:#.*\n)*", lambda header: header[0] + comment, file.text, count=1)

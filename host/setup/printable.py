@@ -4,6 +4,7 @@ from framesaw.host.html.page import Badge, Page, Tone
 from framesaw.host.machine.assumptions import assumed_summary, assumptions, by_section
 from framesaw.host.machine.checks import Check, Topic, failing, show
 from framesaw.host.machine.limits import Assessment
+from framesaw.host.machine.pin_plans import pin_sentences
 from framesaw.host.setup.plots import add_feed_plots, add_running_torque_plot, compared_laws
 from framesaw.host.setup.sheet import Sheet, off_text
 
@@ -44,6 +45,9 @@ def sheet_page(sheet: Sheet) -> Page:
         for section, lost in topic.switched_off.items():
             page.notice(off_text(section, lost), "off")
         _add_plot(page, topic, assessment)
+    if sheet.feed_sheet:
+        sheet.feed_sheet.add_to(page)
+        page.section("Pins").text(" ".join(pin_sentences(assessment.file)))
     if assumed := assumptions(assessment.file):
         page.section("Assumed figures").text(assumed_summary(len(assumed)))
         page.table(("Assumed", "What rests on them"), by_section(assumed))

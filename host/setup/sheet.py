@@ -2,7 +2,8 @@
 
 import math
 import textwrap
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 from framesaw.host.errors import UserError
@@ -12,6 +13,8 @@ from framesaw.host.machine.compile import compile_machine
 from framesaw.host.machine.file import MachineFile
 from framesaw.host.machine.fit import FIT_NAMES
 from framesaw.host.machine.limits import Assessment, assess, complaint
+from framesaw.host.machine.pin_plans import pin_plan, pin_sentences, wired_pins
+from framesaw.host.setup.feed_sheet import FeedSheet
 
 SHEET_VERSION = 1
 _WIDTH = 100
@@ -45,6 +48,11 @@ class Sheet:
     @property
     def ok(self) -> bool:
         return all(check.verdict != "fail" for check in self.assessment.checks)
+
+    @cached_property
+    def feed_sheet(self) -> FeedSheet | None:
+        design = self.assessment.design
+        return FeedSheet(self.assessment.file.machine, design) if design else None
 
     def assumed(self, topic: Topic, check: Check) -> list[str]:
         """The assumed figures that a check rests on."""
@@ -133,6 +141,9 @@ class Sheet:
             "switched_off": {key: lost for topic in assessment.topics for key, lost in topic.switched_off.items()},
             "failures": [self.complaint(check) for check in failed if check.verdict == "fail"],
             "warnings": [self.complaint(check) for check in failed if check.verdict == "warn"],
+            **(self.feed_sheet.as_json() if self.feed_sheet else {"feed_table": None, "log_gains": None}),
+            "pins": wired_pins(assessment.file) if design else None,
+            "pin_plan": asdict(plan) if design and (plan := pin_plan(assessment.file)) else None,
         }
 
     def _topic_json(self, topic: Topic) -> dict[str, Any]:
@@ -159,6 +170,9 @@ class Sheet:
                 if not check.holds:
                     lines.append(_wrap(self.complaint(check), " " * 13))
             lines += [_wrap(off_text(*item), "  off      ") for item in topic.switched_off.items()]
+        if self.feed_sheet:
+            lines += self.feed_sheet.lines(_WIDTH)
+            lines += ["", "Pins", *(_wrap(sentence, " " * 11) for sentence in pin_sentences(file))]
         if assumed := assumed_text(file):
             lines += ["", "Assumed figures", assumed]
         return "\n".join([*lines, "", _wrap(self.output_text, ""), self.verdict])

@@ -60,7 +60,8 @@ def test_a_missing_section_is_a_missing_part_only_from_format_2():
 
 @pytest.mark.parametrize("mill", MILLS)
 def test_each_mill_passes_with_no_warning_and_all_its_figures_assumed(cli, tmp_path, mill):
-    assert cli("init", path := tmp_path / "saw.toml", "--like", mill).status == 0
+    path = tmp_path / "saw.toml"
+    assert cli("init", path, "--like", mill).status == 0
     sheet = cli("setup", path, "--json").json
     assert (sheet["ok"], sheet["warnings"]) == (True, [])
     checks = {check["name"]: check for topic in sheet["topics"].values() for check in topic["checks"]}

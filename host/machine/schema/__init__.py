@@ -85,6 +85,10 @@ class Machine(Section):
     @property
     def feed_force_n(self) -> float:
         """The peak feed force at this feed. Much of it is rubbing, so it grows with the root of the feed."""
-        frame, given = self.frame, "feed_force_n" in self.frame.model_fields_set
-        at_mm = frame.feed_force_at_mm or (self.feed if given else Feed()).per_rev_mm
-        return frame.feed_force_n * math.sqrt(self.feed.per_rev_mm / at_mm)
+        return self.frame.feed_force_n * math.sqrt(self.feed.per_rev_mm / self.feed_force_at_mm)
+
+    @property
+    def feed_force_at_mm(self) -> float:
+        """The feed at which frame.feed_force_n holds. In format 1 even the example's force is the file's own."""
+        own = self.format == 1 or "feed_force_n" in self.frame.model_fields_set
+        return self.frame.feed_force_at_mm or (self.feed if own else Feed()).per_rev_mm
