@@ -11,8 +11,8 @@ from pathlib import Path
 from framesaw.hil.plant.timber import random_logs
 from framesaw.hil.sim.simulator import SimBench
 from framesaw.host.link import connect
-from framesaw.host.log.choices import Level
 from framesaw.host.log.entries import Configured, Entry, Reading, Stroke
+from framesaw.host.log.levels import Level
 from framesaw.host.log.listener import Listener
 from framesaw.host.log.writer import LogWriter
 from framesaw.host.machine.file import load_machine

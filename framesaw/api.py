@@ -5,9 +5,9 @@ from framesaw.host.check.crosscheck import check_log
 from framesaw.host.errors import UserError
 from framesaw.host.link import Controller, LinkError, Refused, Status, connect
 from framesaw.host.log.blackbox import fetch_black_box
-from framesaw.host.log.choices import Level
 from framesaw.host.log.columns import with_columns
 from framesaw.host.log.entries import Event, Stroke
+from framesaw.host.log.levels import Level
 from framesaw.host.log.listener import Listener
 from framesaw.host.log.reader import LogReader
 from framesaw.host.log.recording import Recording

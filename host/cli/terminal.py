@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from typing import Any, TextIO
 
 # The signal that stands for a closed terminal. On Windows, Ctrl-Break sends it too.
-HANG_UP = signal.SIGBREAK if sys.platform == "win32" else signal.SIGHUP
+HANG_UP = signal.Signals["SIGBREAK" if sys.platform == "win32" else "SIGHUP"]
 _CLOSING_S = 4.5  # Windows ends a program five seconds after its window is closed
 _INTERRUPTED = 130
 

@@ -11,6 +11,7 @@ from typing import TypeVar
 
 from framesaw.host.errors import UserError
 
+EXPORT_MARK = "framesaw export"  # in the header of an MCAP file that was made from a log, and can be made again
 _LOG_START = b"\x89MCAP"
 _RETRIES, _RETRY_S = 10, 0.2
 _Result = TypeVar("_Result")
@@ -32,7 +33,7 @@ def refuse_overwrite(path: Path, force: bool = False) -> None:
         raise UserError(f"{path} is a folder: name a file in it.")
     if path.is_file():
         with when_free(lambda: path.open("rb")) as file:
-            if file.read(len(_LOG_START)) == _LOG_START:
+            if (start := file.read(64)).startswith(_LOG_START) and EXPORT_MARK.encode() not in start:
                 raise UserError(f"{path} is a log, and a log is never overwritten. Choose another name.")
     if path.exists() and not force:
         raise UserError(f"{path} exists. Choose another name, or add --force to replace it.")

@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 from framesaw.host.errors import UserError
+from framesaw.host.files.output import when_free
 
 MAX_TEXT_BYTES = 1_000_000
 
@@ -38,7 +39,7 @@ def read_bytes(path: Path | str, max_bytes: int) -> bytes:
             raise UserError(f"{path} is a folder: name a file in it.")
         size = path.stat().st_size
         if size <= max_bytes:
-            with path.open("rb") as file:
+            with when_free(lambda: path.open("rb")) as file:
                 data = file.read(max_bytes + 1)  # a pipe reports no size
             if len(data) <= max_bytes:
                 return data

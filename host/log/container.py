@@ -4,15 +4,19 @@ import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 
 import lz4.frame
 import zstandard
 
 from framesaw.host.errors import UserError
+from framesaw.host.files.output import EXPORT_MARK, HELD_ADVICE, when_free
 
 MAGIC = b"\x89MCAP0\r\n"
 CHANNEL, MESSAGE, CHUNK, METADATA, DATA_END = 0x04, 0x05, 0x06, 0x0C, 0x0F
 RECORD_BYTES_MAX = 64_000_000
+_CHUNK_MARK, _CHUNK_MARK_AT = b"\x04\0\0\0zstd", 37  # the name of the compression, and its place in a chunk record
+_SEARCH_BYTES = 1 << 20
 
 
 def text_at(data: bytes, at: int) -> tuple[str, int]:
@@ -43,6 +47,23 @@ def _chunk_records(chunk: bytes, zstd: zstandard.ZstdDecompressor) -> list[tuple
     return records
 
 
+def _next_chunk(file: IO[bytes], after: int) -> int | None:
+    """Where the first chunk after this byte begins. It is found by its look, as the records' lengths are in doubt."""
+    at = after + 1
+    while True:
+        file.seek(at + _CHUNK_MARK_AT)
+        data = file.read(_SEARCH_BYTES + len(_CHUNK_MARK))
+        if (found := data.find(_CHUNK_MARK)) < 0:
+            if len(data) <= len(_CHUNK_MARK):
+                return None
+            at += _SEARCH_BYTES
+        else:
+            file.seek(at + found)
+            if file.read(1)[0] == CHUNK:
+                return at + found
+            at += found + 1
+
+
 class Container:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -51,35 +72,41 @@ class Container:
         if path.is_dir():
             raise UserError(f"{path} is a folder, not a log.")
         try:
-            with path.open("rb") as file:
-                start = file.read(len(MAGIC))
+            with when_free(lambda: path.open("rb")) as file:
+                start = file.read(64)
                 self.size_bytes = file.seek(0, 2)
                 file.seek(max(0, self.size_bytes - len(MAGIC)))
                 self.complete = self.size_bytes > len(MAGIC) and file.read() == MAGIC  # False: it was cut off
         except OSError as error:
-            raise UserError(f"Cannot read {path}: {error.strerror}.") from None
-        if start != MAGIC:
+            advice = f" {HELD_ADVICE}" if isinstance(error, PermissionError) else ""
+            raise UserError(f"Cannot read {path}: {error.strerror}.{advice}") from None
+        self.is_export = EXPORT_MARK.encode() in start
+        if not start.startswith(MAGIC):
             raise UserError(f"{path} is {'not an MCAP file' if start else 'empty'}, so it is not a framesaw log.")
 
     def records(self) -> Iterator[tuple[int, bytes]]:
         """(opcode, content), with chunks opened."""
         self.damage, zstd = [], zstandard.ZstdDecompressor()
-        with self.path.open("rb") as file:
-            self.read_bytes = at = file.seek(len(MAGIC))
-            while len(header := file.read(9)) == 9:
-                opcode, length = struct.unpack("<BQ", header)
+        with when_free(lambda: self.path.open("rb")) as file:
+            at, last_chunk_at = len(MAGIC), 0
+            while True:
+                self.read_bytes = file.seek(at)
+                opcode, length = struct.unpack("<BQ", file.read(9).ljust(9, b"\xff"))
                 if opcode == DATA_END and length == 4:
                     self.read_bytes = self.size_bytes
                     return
-                if length > RECORD_BYTES_MAX or len(content := file.read(length)) < length:
-                    break
-                if opcode != CHUNK:
-                    yield opcode, content
-                else:
-                    try:
-                        yield from _chunk_records(content, zstd)
-                    except (ValueError, RuntimeError, struct.error, zstandard.ZstdError) as error:
+                last_chunk_at = at if opcode == CHUNK else last_chunk_at
+                try:
+                    if not opcode or length > RECORD_BYTES_MAX or len(content := file.read(length)) < length:
+                        raise EOFError("its length is wrong")
+                    records = _chunk_records(content, zstd) if opcode == CHUNK else [(opcode, content)]
+                except (EOFError, ValueError, RuntimeError, struct.error, zstandard.ZstdError) as error:
+                    following = _next_chunk(file, last_chunk_at)
+                    if following or self.complete or not isinstance(error, EOFError):  # else it is only cut off
                         self.damage.append(f"the block at byte {at} is damaged: {error}")
-                self.read_bytes = at = at + 9 + length
-        if self.complete:
-            self.damage.append(f"nothing can be read from byte {at} on")
+                    if not following:
+                        return
+                    at = following
+                else:
+                    yield from records
+                    at += 9 + length

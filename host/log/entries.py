@@ -10,7 +10,7 @@ from framesaw.host.machine.configuration import Configuration
 from framesaw.shared.layout.memory import COUNTER_MASK, In, S
 from framesaw.shared.layout.wire import Record
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Words = NDArray[np.int32]
 
 

@@ -1,68 +1,135 @@
-"""A log as a table: CSV or Parquet, in constant memory."""
+"""A log as a table (CSV, xlsx or Parquet), or as an MCAP file that viewers can plot. Memory does not grow."""
 
-import contextlib
-import secrets
+import itertools
+import math
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from enum import StrEnum
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.csv
-import pyarrow.parquet
 
+import framesaw
 from framesaw.host.errors import UserError
-from framesaw.host.files.output import csv_safe, refuse_overwrite
-from framesaw.host.link.status import LOAD_KEYS
-from framesaw.host.log.choices import Rows
-from framesaw.host.log.entries import Event, Stroke
+from framesaw.host.files.output import EXPORT_MARK, replacing
+from framesaw.host.log.channels import JSON_FIELDS, Fields, compact_json, pack_json, register_json, register_summaries
+from framesaw.host.log.columns import Columns
+from framesaw.host.log.entries import Event, Reading, Stroke
 from framesaw.host.log.reader import LogReader
+from framesaw.host.log.tables import WriteTable, csv_writer, parquet_writer, xlsx_writer
 from framesaw.host.log.whole import read_batches
+from framesaw.host.log.writer import JSON_TOPICS, lean_writer, log_time_ns
 
+ENDINGS = (".csv", ".xlsx", ".parquet", ".mcap")
 _BATCH_ROWS = 10_000
 _DECIMALS = {"time_s": 6, "crank_deg": 5, "feed_mm": 6, "deflection_mm": 4}
+_ARROW_TYPES: dict[Any, Any] = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
+_NUMPY_KINDS = {"b": bool, "i": int, "f": float, "O": str}
 
 
-_NUMBERS = ["period_s", "rpm", "fed_mm", "moved_mm", "load_nm", "adaptive_percent"]
-_NUMBERS += [f"{prefix}_{key}" for key in LOAD_KEYS for prefix in ("mean", "peak", "least")]
-_SCHEMAS = {
-    Rows.STROKES: pa.schema(
-        {
-            "time_s": pa.float64(),
-            "number": pa.int64(),
-            "state": pa.string(),
-            "limit": pa.string(),
-            "in_wood": pa.bool_(),
-        }
-        | dict.fromkeys(_NUMBERS, pa.float64())
-    ),
-    Rows.EVENTS: pa.schema({"time_s": pa.float64()} | dict.fromkeys(("kind", "text", "state", "fault"), pa.string())),
+class Rows(StrEnum):
+    TICKS = "ticks"
+    STROKES = "strokes"
+    EVENTS = "events"
+
+
+_SUMMARIES: dict[Rows, tuple[type[Stroke | Event], Fields]] = {
+    Rows.STROKES: (Stroke, JSON_FIELDS["/stroke"]),
+    Rows.EVENTS: (Event, dict.fromkeys(("kind", "text", "state", "fault"), str)),
 }
 
 
-def _tick_tables(reader: LogReader) -> Iterator[Any]:
-    for batch in read_batches(reader):
-        if isinstance(batch, dict):
-            rounded = {
-                name: np.round(values, _DECIMALS.get(name, 3)) + 0.0 if values.dtype.kind == "f" else values
-                for name, values in batch.items()
-            }
-            # Through pandas' rule, NaN becomes an empty cell: the sensor is not fitted.
-            yield pa.table({name: pa.array(values, from_pandas=True) for name, values in rounded.items()})
+def _items(reader: LogReader, ticks: bool, start_s: float, end_s: float) -> Iterator[Any]:
+    """The strokes, events and statuses of a span of time, and its ticks as batches of rounded columns."""
+    for item in read_batches(reader) if ticks else reader.entries(ticks=False):
+        if isinstance(item, dict):
+            if (wanted := (item["time_s"] >= start_s) & (item["time_s"] <= end_s)).any():
+                yield {name: _rounded(name, values[wanted]) for name, values in item.items()}
+        elif isinstance(item, Stroke | Event | Reading) and start_s <= item.time_s <= end_s:
+            yield item
 
 
-def _summary_tables(reader: LogReader, rows: Rows, for_spreadsheet: bool) -> Iterator[Any]:
-    kind, schema = Stroke if rows == Rows.STROKES else Event, _SCHEMAS[rows]
-    batch: list[dict[str, Any]] = []
-    for entry in reader.entries(ticks=False):
-        if isinstance(entry, Stroke | Event) and isinstance(entry, kind):
-            row = entry.data | {"time_s": round(entry.time_s, 6)}
-            batch.append({k: csv_safe(v) if for_spreadsheet and isinstance(v, str) else v for k, v in row.items()})
-        if len(batch) == _BATCH_ROWS:
-            yield pa.Table.from_pylist(batch, schema)
-            batch = []
-    if batch:
+def _rounded(name: str, values: Any) -> Any:
+    return np.round(values, _DECIMALS.get(name, 3)) + 0.0 if values.dtype.kind == "f" else values  # no -0.0
+
+
+def _tick_table(batch: Columns) -> Any:
+    # Through pandas' rule, NaN becomes an empty cell: the sensor is not fitted.
+    return pa.table({name: pa.array(values, from_pandas=True) for name, values in batch.items()})
+
+
+def _tables(items: Iterator[Any], rows: Rows) -> Iterator[Any]:
+    if rows == Rows.TICKS:
+        yield from (_tick_table(item) for item in items if isinstance(item, dict))
+        return
+    kind, fields = _SUMMARIES[rows]
+    schema = pa.schema({"time_s": pa.float64()} | {name: _ARROW_TYPES[each] for name, each in fields.items()})
+    found = (_row(item) for item in items if isinstance(item, kind))
+    while batch := list(itertools.islice(found, _BATCH_ROWS)):
         yield pa.Table.from_pylist(batch, schema)
+
+
+def _row(entry: Stroke | Event) -> dict[str, Any]:
+    row: dict[str, Any] = entry.data | {"time_s": round(entry.time_s, 6)}
+    if isinstance(row.get("text"), str):  # a note that was typed in another encoding is not valid Unicode
+        row["text"] = row["text"].encode(errors="replace").decode()
+    return row
+
+
+def _write_table(file: IO[bytes], items: Iterator[Any], rows: Rows, ending: str, decimal_comma: bool) -> int:
+    tables, count = _tables(items, rows), 0
+    if (first := next(tables, None)) is None:
+        return 0
+    writer: AbstractContextManager[WriteTable]
+    if ending == ".csv":
+        writer = csv_writer(file, first.schema, decimal_comma, free_text=rows != Rows.TICKS)
+    elif ending == ".xlsx":
+        writer = xlsx_writer(file, first.schema, rows, free_text=rows != Rows.TICKS)
+    else:
+        writer = parquet_writer(file, first.schema)
+    with writer as write:
+        for table in itertools.chain([first], tables):
+            write(table)
+            count += len(table)
+    return count
+
+
+def _write_mcap(file: IO[bytes], items: Iterator[Any], rows: Rows, start_ns: int) -> int:
+    """One message for each tick, beside the strokes, events and statuses. It returns the count of `rows`."""
+    mcap, count = lean_writer(file), 0
+    mcap.start("", f"{EXPORT_MARK} {framesaw.__version__}")
+    channels = register_summaries(mcap, JSON_TOPICS.values())
+
+    def add(topic: str, time_s: float, data: bytes) -> None:
+        time_ns = log_time_ns(start_ns, time_s)
+        mcap.add_message(channels[topic], time_ns, data, time_ns)
+
+    for item in items:
+        if isinstance(item, dict):
+            if "/tick" not in channels:
+                fields = {name: _NUMPY_KINDS[values.dtype.kind] for name, values in item.items()}
+                channels["/tick"] = register_json(mcap, "/tick", fields)
+            fitted = {name: values.tolist() for name, values in item.items() if values[0] == values[0]}  # not NaN
+            for values in zip(*fitted.values(), strict=True):
+                tick = dict(zip(fitted, values, strict=True))
+                add("/tick", tick["time_s"], compact_json(tick).encode())
+            count += len(item["time_s"])
+        else:
+            add(JSON_TOPICS[type(item)], item.time_s, pack_json(JSON_TOPICS[type(item)], item.data))
+            count += rows != Rows.TICKS and isinstance(item, _SUMMARIES[rows][0])
+    mcap.finish()  # type: ignore[no-untyped-call]
+    return count
+
+
+def _nothing_to_export(reader: LogReader, rows: Rows, whole_log: bool) -> UserError:
+    if not whole_log:
+        return UserError(f"{reader.path} holds no {rows} in that span of time.")
+    advice = " Its stroke summaries export with --rows strokes." if rows == Rows.TICKS else ""
+    if not reader.complete and reader.metadata.get("level") != "strokes":
+        advice = " It was cut off, or is still being written."
+    return UserError(f"{reader.path} holds no {rows}.{advice}")
 
 
 def export_log(
@@ -71,42 +138,35 @@ def export_log(
     rows: Rows = Rows.TICKS,
     force: bool = False,
     progress: Callable[[float], None] | None = None,
+    *,
+    decimal_comma: bool = False,
+    start_s: float = -math.inf,
+    end_s: float = math.inf,
 ) -> int:
-    """The ending of `out` picks the format. Returns the count of rows; `out` is whole or untouched."""
-    as_csv = out.suffix.lower() == ".csv"
-    if not as_csv and out.suffix.lower() not in (".parquet", ".pq"):
-        raise UserError(f"{out} must end in .csv or .parquet.")
-    refuse_overwrite(out, force)
-    out.parent.mkdir(parents=True, exist_ok=True)
-    draft, count = out.with_name(f".framesaw-{secrets.token_hex(4)}.part"), 0
-    try:
-        with draft.open("xb") as sink, contextlib.ExitStack() as stack:
-            writer = None
-            for table in _tick_tables(reader) if rows == Rows.TICKS else _summary_tables(reader, rows, as_csv):
-                if writer is None and as_csv:
-                    # Only events have text beyond ASCII, for which Excel needs the byte order mark.
-                    sink.write(
-                        (("\ufeff" if rows == Rows.EVENTS else "") + ",".join(table.column_names) + "\n").encode()
-                    )
-                    quoting = "none" if rows == Rows.TICKS else "needed"
-                    options = pa.csv.WriteOptions(include_header=False, quoting_style=quoting)
-                    writer = stack.enter_context(pa.csv.CSVWriter(sink, table.schema, write_options=options))
-                elif writer is None:
-                    writer = stack.enter_context(pa.parquet.ParquetWriter(sink, table.schema, compression="zstd"))
-                writer.write_table(table)
-                count += len(table)
-                if progress:
-                    progress(reader.share_read)
+    """Write the rows from `start_s` to `end_s`, and return their count. The ending of `out` picks the format.
+
+    `out` is whole or untouched. `progress` is told the share done.
+    """
+    ending = out.suffix.lower().replace(".pq", ".parquet")
+    if ending not in ENDINGS:
+        raise UserError(f"{out} must end in {', '.join(ENDINGS[:-1])} or {ENDINGS[-1]}.")
+    if decimal_comma and ending != ".csv":
+        raise UserError(f"A decimal comma is only for CSV. A {ending} file stores numbers as numbers.")
+
+    def items() -> Iterator[Any]:
+        for item in _items(reader, rows == Rows.TICKS, start_s, end_s):
+            yield item
+            if progress:
+                progress(reader.share_read)
+
+    with replacing(out, force) as draft, draft.open("xb") as file:
+        try:
+            if ending == ".mcap":
+                count = _write_mcap(file, items(), rows, reader.start_ns)
+            else:
+                count = _write_table(file, items(), rows, ending, decimal_comma)
+        except (pa.ArrowException, OverflowError) as error:
+            raise UserError(f"{reader.path} holds {rows} that are damaged: {error}") from None
         if not count:
-            other = " Its stroke summaries export with --rows strokes." if rows == Rows.TICKS else ""
-            if not reader.complete and reader.metadata.get("level") != "strokes":
-                other = " It was cut off, or is still being written."
-            raise UserError(f"{reader.path} holds no {rows}.{other}")
-        draft.replace(out)
-    except pa.ArrowException as error:
-        raise UserError(f"{reader.path} holds {rows} that are damaged: {error}") from None
-    except OSError as error:
-        raise UserError(f"Cannot write {out}: {error.strerror or error}.") from None
-    finally:
-        draft.unlink(missing_ok=True)
+            raise _nothing_to_export(reader, rows, whole_log=math.isinf(start_s) and math.isinf(end_s))
     return count

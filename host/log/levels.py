@@ -1,11 +1,22 @@
 """How much of the stream a log keeps."""
 
 from collections import deque
+from enum import StrEnum
 
-from framesaw.host.log.choices import Level
 from framesaw.host.log.entries import Configured, Entry, Event, Snapshot, Ticks
 
 AROUND_S = 1.0
+
+
+class Level(StrEnum):
+    """What a log keeps. STROKES is the strokes, events and status. ALL adds every tick.
+
+    EVENTS adds only the ticks from a second before an event to a second after it.
+    """
+
+    STROKES = "strokes"
+    EVENTS = "events"
+    ALL = "all"
 
 
 class LevelFilter:

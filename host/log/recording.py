@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from framesaw.host.link.controller import Controller
-from framesaw.host.log.choices import Level
 from framesaw.host.log.entries import Entry, Event, Ticks
-from framesaw.host.log.levels import LevelFilter
+from framesaw.host.log.levels import Level, LevelFilter
 from framesaw.host.log.listener import Listener
 from framesaw.host.log.writer import LogWriter
 

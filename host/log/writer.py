@@ -1,16 +1,21 @@
 """Writes entries as MCAP. It flushes twice a second, so a kill or a full disk costs less than a second."""
 
 import contextlib
-import json
+import io
 import shutil
 import time
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Self
+from typing import IO, Any, Self
+
+from mcap.data_stream import ReadDataStream, RecordBuilder
+from mcap.records import ChunkIndex
+from mcap.writer import Writer
 
 import framesaw
 from framesaw.host.errors import UserError
+from framesaw.host.log.channels import pack_binary, pack_json, register_all
 from framesaw.host.log.entries import FORMAT_VERSION, Configured, Entry, Event, Reading, Snapshot, Stroke, Ticks, event
-from framesaw.host.log.index import lean_writer
 from framesaw.shared.frames import PROTOCOL_VERSION, sealed
 
 MEGABYTE = 1_000_000
@@ -18,10 +23,7 @@ JSON_TOPICS: dict[type[Stroke | Event | Reading], str] = {Stroke: "/stroke", Eve
 _FLUSH_S = 0.5
 _READING_S = 1.0
 _FILE_S = 12 * 3600.0  # the index of a file is held in memory until it is closed
-_STROKE_NUMBERS = (
-    "rpm period_s fed_mm moved_mm load_nm adaptive_percent mean_torque_nm peak_torque_nm peak_feed_force_n"
-)
-_STATUS_NUMBERS = "rpm feed_percent feed_mm margin_percent torque_nm feed_force_n clamp_n tension_n"
+_RECORD_HEADER_BYTES = 9
 
 
 def refuse_existing_log(path: Path) -> None:
@@ -30,12 +32,43 @@ def refuse_existing_log(path: Path) -> None:
         raise UserError(f"{path} {what}. Choose another name.")
 
 
-def _schema(numbers: str, texts: str) -> bytes:
-    """Viewers such as Foxglove list only the fields that a schema names."""
-    fields = {name: {"type": "number"} for name in numbers.split()} | {
-        name: {"type": "string"} for name in texts.split()
-    }
-    return json.dumps({"type": "object", "properties": fields}).encode()
+class _PackedIndices:
+    def __init__(self) -> None:
+        self._packed = bytearray()
+
+    def append(self, index: ChunkIndex) -> None:
+        builder = RecordBuilder()
+        index.write(builder)
+        self._packed += builder.end()  # type: ignore[no-untyped-call]
+
+    def __iter__(self) -> Iterator[ChunkIndex]:
+        stream = ReadDataStream(io.BytesIO(self._packed))
+        while stream.count < len(self._packed):
+            stream.read(_RECORD_HEADER_BYTES)
+            yield ChunkIndex.read(stream)
+
+
+def lean_writer(file: IO[Any]) -> Writer:
+    """The mcap package keeps an object for each chunk until the file is closed, which comes to 3.5 MB an hour.
+
+    It has no setting for that. Should it rename its list, the files stay right and only the saving is lost.
+    """
+    writer = Writer(file)
+    vars(writer)["_Writer__chunk_indices"] = _PackedIndices()
+    return writer
+
+
+def begin_log(file: IO[Any], metadata: dict[str, str]) -> tuple[Writer, dict[str, int]]:
+    """Write what comes before a log's messages. Return the writer, and the channels' numbers by topic."""
+    mcap = lean_writer(file)
+    mcap.start("", f"framesaw {framesaw.__version__}")
+    mcap.add_metadata("framesaw", metadata)
+    return mcap, register_all(mcap)
+
+
+def log_time_ns(start_ns: int, time_s: float) -> int:
+    """An entry's time as MCAP keeps it."""
+    return max(0, start_ns + round(time_s * 1e6) * 1000)
 
 
 class LogWriter:
@@ -82,25 +115,12 @@ class LogWriter:
 
     def _open(self) -> None:
         self._file = self.paths[-1].open("xb")
-        self._mcap = mcap = lean_writer(self._file)
-        mcap.start("", f"framesaw {framesaw.__version__}")
-        mcap.add_metadata("framesaw", self._metadata | {"part": str(len(self.paths))})
-        self._channels = {topic: mcap.register_channel(topic, "framesaw", 0) for topic in ("/snapshot", "/ticks")}
-        self._channels["/config"] = mcap.register_channel("/config", "framesaw", 0)
-        for topic, schema in (
-            ("/machine", _schema("", "machine_file")),
-            ("/stroke", _schema(_STROKE_NUMBERS, "state limit")),
-            ("/event", _schema("", "kind text")),
-            ("/status", _schema(_STATUS_NUMBERS, "state fault limit")),
-        ):
-            schema_id = mcap.register_schema(f"framesaw.{topic[1:]}", "jsonschema", schema)
-            self._channels[topic] = mcap.register_channel(topic, "json", schema_id)
-        mcap.flush()  # type: ignore[no-untyped-call]
+        self._mcap, self._channels = begin_log(self._file, self._metadata | {"part": str(len(self.paths))})
+        self._mcap.flush()  # type: ignore[no-untyped-call]
 
-    def _add(self, topic: str, time_s: float, data: bytes | dict[str, Any]) -> None:
-        if isinstance(data, dict):
-            data = json.dumps(data, separators=(",", ":")).encode()
-        time_ns = max(0, self._start_ns + round(time_s * 1e6) * 1000)
+    def _add(self, topic: str, time_s: float, content: bytes | dict[str, Any]) -> None:
+        data = pack_json(topic, content) if isinstance(content, dict) else pack_binary(topic, content)
+        time_ns = log_time_ns(self._start_ns, time_s)
         self._mcap.add_message(self._channels[topic], time_ns, data, time_ns)
 
     def write(self, entry: Entry) -> None:

@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from framesaw.host.errors import UserError
-from framesaw.host.log.choices import Level
 from framesaw.host.log.entries import Entry, Event, event
-from framesaw.host.log.levels import LevelFilter
+from framesaw.host.log.levels import Level, LevelFilter
 from framesaw.host.log.writer import LogWriter, refuse_existing_log
 
 

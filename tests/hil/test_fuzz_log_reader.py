@@ -1,6 +1,7 @@
 """The log reader and the cross-check, on files that were cut off, damaged or edited."""
 
 import contextlib
+import functools
 import json
 import struct
 
@@ -9,19 +10,25 @@ import pytest
 from fuzzing import effort
 from hypothesis import example, given
 from hypothesis import strategies as st
+from mcap.data_stream import ReadDataStream
 from mcap.reader import make_reader
+from mcap.records import Chunk, Message
+from mcap.stream_reader import breakup_chunk
 from mcap.writer import Writer
 
 from framesaw.hil.sim.simulator import SimBench
 from framesaw.host.check.crosscheck import check_log
 from framesaw.host.errors import UserError
 from framesaw.host.link import connect
+from framesaw.host.log.entries import Ticks
+from framesaw.host.log.reader import LogReader
 from framesaw.host.log.recording import Recording
 from framesaw.host.log.whole import read_log
 from framesaw.host.machine.file import load_machine
 from framesaw.host.report.build import write_report
 from framesaw.shared.frames import sealed
 from framesaw.shared.layout.codes import Panel
+from framesaw.shared.layout.wire import RECORD_WORDS, Record
 
 places = st.integers(0, 2**32)
 
@@ -41,19 +48,55 @@ def sound_log(tmp_path_factory):
     return path
 
 
+def ticks_by_number(path):
+    blocks = (entry.words for entry in LogReader(path).entries() if isinstance(entry, Ticks))
+    return {int(record[Record.TICK]): record.tobytes() for words in blocks for record in words}
+
+
+@functools.cache
+def blocks_of_ticks(path):
+    """By the mcap package: where each chunk with ticks begins and ends, and the numbers of its ticks."""
+    with path.open("rb") as file:
+        summary, blocks = make_reader(file).get_summary(), []
+        for index in summary.chunk_indexes:
+            file.seek(index.chunk_start_offset + 9)
+            messages = [each for each in breakup_chunk(Chunk.read(ReadDataStream(file))) if isinstance(each, Message)]
+            arrays = [each.data[4:-4] for each in messages if summary.channels[each.channel_id].topic == "/ticks"]
+            if ticks := np.frombuffer(b"".join(arrays), "<i4")[Record.TICK :: RECORD_WORDS].tolist():
+                blocks.append((index.chunk_start_offset, index.chunk_start_offset + index.chunk_length, ticks))
+    return blocks
+
+
 @effort(120)
 @given(st.lists(st.tuples(places, st.integers(0, 12), st.binary(max_size=12)), max_size=3), st.none() | places)
+@example([], None)
 def test_damaged_file_is_refused_or_gives_only_true_ticks(sound_log, splices, end):
-    data = bytearray(sound_log.read_bytes())
+    sound = sound_log.read_bytes()
+    data = bytearray(sound)
     for at, removed, added in splices:
         data[at % len(data) : at % len(data) + removed] = added
-    path = sound_log.with_name("damaged.mcap")
-    path.write_bytes(data if end is None else data[: end % len(data)])
-    with contextlib.suppress(UserError):
-        found, true = read_log(path).ticks, read_log(sound_log).ticks
-        assert not found or np.isin(found["torque_nm"], true["torque_nm"]).all()
-        assert not found or len(found["torque_nm"]) <= len(true["torque_nm"])
-        check_log(path)
+    data = data if end is None else data[: end % len(data)]
+    (path := sound_log.with_name("damaged.mcap")).write_bytes(data)
+    true, blocks = ticks_by_number(sound_log), blocks_of_ticks(sound_log)
+    # The versions and the configuration come first. While they are whole, so is every block that was not hit.
+    start_is_whole = data.startswith(sound[: blocks[0][0]])
+    spared = {tick for start, end, ticks in blocks if sound[start:end] in data for tick in ticks}
+    try:
+        found = ticks_by_number(path)
+    except UserError:
+        assert not start_is_whole
+        return
+    assert found.items() <= true.items()
+    assert found.keys() >= spared or not start_is_whole
+    try:
+        findings = check_log(path)
+    except UserError:
+        assert not found
+        return
+    assert findings.ticks == len(found)
+    assert findings.first_disagreement is None or findings.damage
+    assert findings.ok == (not findings.damage)
+    assert findings.damage or not findings.complete or found == true
 
 
 values = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=3) | st.just([]) | st.just({})
@@ -63,13 +106,13 @@ words = st.integers(-(2**31), 2**31 - 1) | st.integers(-2, 130)
 def edited(topic, data, at, value, word):
     """Under checksums that are right, as another program or another release might write it."""
     if topic in ("/ticks", "/snapshot"):
-        body = bytearray(data[:-4])
+        body = bytearray(data[4:-4])
         struct.pack_into("<i", body, 4 * (at % (len(body) // 4)), word)
-        return sealed(bytes(body[: len(body) - 4 * (value is None)]))
+        return data[:4] + sealed(bytes(body[: len(body) - 4 * (value is None)]))
     if topic == "/config":
-        body = bytearray(data[:-4])
+        body = bytearray(data[4:-4])
         struct.pack_into("<i", body, 8 + 4 * (at % 180), word)
-        return sealed(bytes(body))
+        return data[:4] + sealed(bytes(body))
     fields = json.loads(data)
     return json.dumps(fields | {sorted(fields)[at % len(fields)]: value}).encode()
 

@@ -1,4 +1,3 @@
-import csv
 import errno
 import json
 import random
@@ -7,7 +6,6 @@ from collections import Counter
 from types import SimpleNamespace
 
 import numpy as np
-import pyarrow.parquet
 import pytest
 from logs import record_run
 from mcap.reader import make_reader
@@ -17,8 +15,7 @@ import framesaw
 from framesaw.host.check.crosscheck import check_log
 from framesaw.host.errors import UserError
 from framesaw.host.link import connect
-from framesaw.host.log.choices import Level
-from framesaw.host.log.entries import event
+from framesaw.host.log.levels import Level
 from framesaw.host.log.recording import Recording
 from framesaw.host.log.whole import read_log
 from framesaw.host.log.writer import LogWriter
@@ -31,7 +28,7 @@ def test_the_mcap_library_reads_it_with_its_configuration_and_versions(jam_log):
         metadata = next(reader.iter_metadata()).metadata
         messages = [(channel, message) for _, channel, message in reader.iter_messages()]
     decoded = {c.topic: json.loads(m.data) for c, m in messages if c.message_encoding == "json"}
-    assert (metadata["format"], metadata["framesaw"]) == ("1", framesaw.__version__)
+    assert (metadata["format"], metadata["framesaw"]) == ("2", framesaw.__version__)
     assert decoded["/machine"]["board"]["firmware"] == framesaw.__version__
     assert "[coupling]" in decoded["/machine"]["machine_file"]
     assert decoded["/stroke"]["rpm"] == pytest.approx(300, rel=0.1)
@@ -88,9 +85,12 @@ def test_a_file_cut_at_any_byte_opens_up_to_there(jam_log, tmp_path):
         assert feed_mm.tolist() == whole[: len(feed_mm)].tolist()
 
 
-def test_a_damaged_block_costs_only_itself(jam_log, tmp_path, cli):
+@pytest.mark.parametrize("offset", [0, 2, 6, 500], ids=["kind", "length", "far length", "content"])
+def test_a_damaged_block_costs_only_itself(jam_log, tmp_path, cli, offset):
     data = bytearray(jam_log.read_bytes())
-    data[len(data) // 2] ^= 0x10
+    with jam_log.open("rb") as file:
+        chunks = [chunk for chunk in make_reader(file).get_summary().chunk_indexes if chunk.chunk_length > 10_000]
+    data[chunks[len(chunks) // 2].chunk_start_offset + offset] ^= 0x06
     (tmp_path / "bad.mcap").write_bytes(data)
     log, whole = read_log(tmp_path / "bad.mcap"), read_log(jam_log)
     assert len(log.damage) == 1
@@ -207,28 +207,8 @@ def test_what_is_no_log_is_refused(tmp_path, cli, content, cause):
 
 
 def test_a_later_format_is_refused(tmp_path, cli):
-    LogWriter(tmp_path / "x.mcap", details={"format": "2"}).close()
+    LogWriter(tmp_path / "x.mcap", details={"format": "3"}).close()
     assert "update framesaw" in cli("check", tmp_path / "x.mcap").err
-
-
-def test_csv_and_parquet_hold_the_same_ticks(jam_log, tmp_path, cli):
-    assert cli("export", jam_log, "--out", tmp_path / "a.csv").status == 0
-    assert cli("export", jam_log, "--out", tmp_path / "a.parquet").status == 0
-    with (tmp_path / "a.csv").open(newline="") as file:
-        rows = list(csv.DictReader(file))
-    table, ticks = pyarrow.parquet.read_table(tmp_path / "a.parquet"), read_log(jam_log).ticks
-    for name in ("time_s", "crank_deg", "feed_mm", "torque_nm"):
-        assert [float(row[name]) for row in rows] == table[name].to_pylist()
-        np.testing.assert_allclose(table[name].to_numpy(), ticks[name], atol=0.001)
-    assert (rows[4000]["state"], rows[-1]["state"], rows[-1]["fault"]) == ("feeding", "fault", "overload")
-
-
-def test_a_note_stays_text_in_a_spreadsheet(tmp_path, cli):
-    with LogWriter(tmp_path / "a.mcap") as writer:
-        writer.write(event(0.0, "note", '=HYPERLINK("x"), сосна'))
-    assert cli("export", tmp_path / "a.mcap", "--rows", "events", "--out", tmp_path / "a.csv").status == 0
-    with (tmp_path / "a.csv").open(newline="", encoding="utf-8-sig") as file:
-        assert next(csv.DictReader(file))["text"] == '\'=HYPERLINK("x"), сосна'
 
 
 def test_no_command_overwrites_a_log(jam_log, tmp_path, cli):

@@ -5,7 +5,7 @@ import json
 import threading
 
 from framesaw.hil.sim.simulator import SimBench
-from framesaw.host.log.choices import Level
+from framesaw.host.log.levels import Level
 from framesaw.host.machine.file import load_machine
 from framesaw.host.monitor.logfile import MonitorLog
 from framesaw.host.monitor.watcher import Watcher

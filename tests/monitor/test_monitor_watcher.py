@@ -10,7 +10,7 @@ from monitored import Monitored
 from framesaw.host.check.crosscheck import check_log
 from framesaw.host.faults import ADVICE, LIMIT_ADVICE
 from framesaw.host.link import connect
-from framesaw.host.log.choices import Level
+from framesaw.host.log.levels import Level
 from framesaw.host.log.whole import read_log
 from framesaw.host.log.writer import LogWriter
 from framesaw.shared.layout.codes import Fault, Limit, Panel

@@ -11,8 +11,8 @@ from report_logs import bench_and_controller, figures, words_of
 from framesaw.hil.plant.timber import Knot, Timber, random_logs
 from framesaw.host.check.crosscheck import check_log
 from framesaw.host.log.blackbox import fetch_black_box
-from framesaw.host.log.choices import Level
 from framesaw.host.log.entries import Configured, Ticks
+from framesaw.host.log.levels import Level
 from framesaw.host.log.reader import LogReader
 from framesaw.host.log.recording import Recording
 from framesaw.host.log.whole import read_log

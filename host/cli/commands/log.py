@@ -13,8 +13,8 @@ from framesaw.host.errors import UserError
 from framesaw.host.link.controller import connect, connect_and_share
 from framesaw.host.link.summary import one_line, past_faults
 from framesaw.host.log.blackbox import fetch_black_box
-from framesaw.host.log.choices import Level
 from framesaw.host.log.entries import Event, event
+from framesaw.host.log.levels import Level
 from framesaw.host.log.recording import Recording
 from framesaw.host.log.writer import refuse_existing_log
 from framesaw.shared.layout.codes import State

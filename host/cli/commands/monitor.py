@@ -10,7 +10,7 @@ from framesaw.host.cli.options import Json, Port, Seconds, emit, note
 from framesaw.host.cli.terminal import until_interrupted
 from framesaw.host.errors import UserError
 from framesaw.host.link import BoardPort
-from framesaw.host.log.choices import Level
+from framesaw.host.log.levels import Level
 from framesaw.host.monitor.console import open_browser, watch
 from framesaw.host.monitor.logfile import MonitorLog
 from framesaw.host.monitor.server import AddressInUse, PageServer
