@@ -5,7 +5,7 @@ STUBS := .cache/stubs
 TYPED := .cache/typed
 MICROPYTHON := 1.28.0
 
-.PHONY: demo test lint lint-host lint-firmware layout docs bench clean
+.PHONY: demo test lint lint-host lint-firmware docs bench clean
 
 demo: $(SETUP)
 	$(BIN)/framesaw demo --out out/demo-$$(date +%Y%m%d-%H%M%S)
@@ -41,10 +41,6 @@ lint-rp2 lint-esp32: lint-%: $(TYPED) $(STUBS)/%
 	cd $(TYPED) && MYPYPATH=../stubs/$* ../../$(BIN)/mypy --strict --no-site-packages --follow-imports=silent \
 		--config-file ../../make/stubs.ini --custom-typeshed-dir ../stubs/$* --cache-dir .mypy-$* \
 		$$(find -L framesaw/firmware framesaw/shared/frames.py framesaw/hil/rig/firmware -name '*.py' | grep -Ev '$(OTHER_BOARD)')
-
-# After a change in shared/layout/, or a new constant in a firmware file.
-layout: $(SETUP)
-	$(BIN)/python -m framesaw.host.sync_layout
 
 docs: $(SETUP)
 	$(BIN)/python -m framesaw.host.machine.manual docs/machine-file.md

@@ -15,14 +15,14 @@ def main() -> int:
     twins, run = Twins(), log_a_run(feed_s=2.0, from_boot=True)
     counts: dict[str, list[int]] = defaultdict(list)
     totals = []
-    cycles = twins.arm.cycles
+    cycles = twins.chip.cycles
     for _ in replay(run, twins):
         totals.append(sum(cycles.values()))
         for name, count in cycles.items():
             counts[name].append(count)
         cycles.clear()
     print(f"The stages as ARM code (Cortex-M0 emulator): {len(totals)} ticks, equal to CPython and the log bit for bit")
-    sizes = twins.arm.code_bytes | {"whole tick": sum(twins.arm.code_bytes.values())}
+    sizes = twins.chip.code_bytes | {"whole tick": sum(twins.chip.code_bytes.values())}
     print(f"  {'cycles':<12}{'calls':>8}{'mean':>8}{'worst':>8}{'bytes':>8}")
     for name, each in (*sorted(counts.items()), ("whole tick", totals)):
         print(f"  {name:<12}{len(each):>8}{mean(each):>8.0f}{max(each):>8}{sizes[name]:>8}")

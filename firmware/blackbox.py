@@ -2,36 +2,23 @@
 
 import struct
 
-from framesaw.firmware.compat import TYPE_CHECKING, Buffer, const
+from framesaw.firmware.compat import TYPE_CHECKING, Buffer
 from framesaw.firmware.pieces import cut
+from framesaw.shared.layout.groups import STATE_END
+from framesaw.shared.layout.memory import COUNTER_MASK, S
+from framesaw.shared.layout.wire import BOX_RECORD_WORDS, SNAPSHOT_TICKS, TAPE_BOX, BoxPart, Tape
 
 if TYPE_CHECKING:
     from framesaw.firmware.controller import Controller
 
-# From shared/layout, by `make layout`.
-_BOX_RECORD_WORDS = const(8)
-_COUNTER_MASK = const(1073741823)
-_PART_CONFIG = const(0)
-_PART_TICKS = const(2)
-_SNAPSHOT_TICKS = const(256)
-_STATE_END = const(162)
-_S_FAULT = const(10)
-_S_TICK = const(8)
-_TAPE_BOX = const(4105)
-_T_BOX_LAST_TICK = const(7)
-_T_BOX_LEFT = const(6)
-_T_BOX_NEXT = const(5)
-_T_BOX_SIZE = const(4)
-_T_LAST_FAULT = const(8)
-# End of the layout.
 
-_READ_BYTES = const(1024)
-_RECORD_BYTES = const(4 * _BOX_RECORD_WORDS)
-_STATE_BYTES = const(4 * _STATE_END)
+_READ_BYTES = 1024
+_RECORD_BYTES = 4 * BOX_RECORD_WORDS
+_STATE_BYTES = 4 * STATE_END
 
 
 def _tick_of(state: Buffer) -> int:
-    return int(struct.unpack_from("<i", state, 4 * _S_TICK)[0])
+    return int(struct.unpack_from("<i", state, 4 * S.TICK)[0])
 
 
 class BlackBox:
@@ -40,43 +27,43 @@ class BlackBox:
         self._tape = controller.tape
         self._room = controller.board.box_ticks
         # Made once: new ones would lie scattered over the heap, and leave no gap that holds a configuration.
-        self._snapshots = [bytearray(_STATE_BYTES) for _ in range(self._room // _SNAPSHOT_TICKS + 1)]
+        self._snapshots = [bytearray(_STATE_BYTES) for _ in range(self._room // SNAPSHOT_TICKS + 1)]
         self._taken = 0  # the last this many are in use, the newest last
         self._blob: list[bytes] = []
         self.holds_real_fault = False  # from before HIL mode, whose end must not wipe it
-        self._tape[_T_BOX_SIZE] = self._room * _BOX_RECORD_WORDS
-        self._tape[_T_BOX_LEFT] = -1
+        self._tape[Tape.BOX_SIZE] = self._room * BOX_RECORD_WORDS
+        self._tape[Tape.BOX_LEFT] = -1
 
     def frozen(self) -> bool:
-        return bool(self._tape[_T_BOX_LEFT] == 0)
+        return bool(self._tape[Tape.BOX_LEFT] == 0)
 
     def freeze(self) -> None:
         """For when the tick has died, and cannot count the ticks after the fault."""
-        self._tape[_T_BOX_LEFT] = 0
+        self._tape[Tape.BOX_LEFT] = 0
 
     def release(self) -> None:
         self._taken = 0
         self.holds_real_fault = False
-        self._tape[_T_BOX_LEFT] = -1
+        self._tape[Tape.BOX_LEFT] = -1
 
     def begin_run(self) -> None:
         """A fault of the last run stays, with the configuration that it ran under."""
-        if self._tape[_T_BOX_LEFT] < 0:
+        if self._tape[Tape.BOX_LEFT] < 0:
             self.release()
         else:
             self.freeze()
-        self._tape[_T_LAST_FAULT] = self._controller.memory[_S_FAULT]
+        self._tape[Tape.LAST_FAULT] = self._controller.memory[S.FAULT]
 
     def _age(self, tick: int) -> int:
-        return int((self._tape[_T_BOX_LAST_TICK] - tick) & _COUNTER_MASK)
+        return int((self._tape[Tape.BOX_LAST_TICK] - tick) & COUNTER_MASK)
 
     def poll(self) -> None:
         controller, snapshots = self._controller, self._snapshots
-        if self._tape[_T_BOX_LEFT] >= 0:
+        if self._tape[Tape.BOX_LEFT] >= 0:
             return
-        if not self._taken or (controller.memory[_S_TICK] - _tick_of(snapshots[-1])) & _COUNTER_MASK >= _SNAPSHOT_TICKS:
+        if not self._taken or (controller.memory[S.TICK] - _tick_of(snapshots[-1])) & COUNTER_MASK >= SNAPSHOT_TICKS:
             oldest = snapshots.pop(0)
-            oldest[:] = controller.copy_words(0, _STATE_END)
+            oldest[:] = controller.copy_words(0, STATE_END)
             snapshots.append(oldest)
             self._taken = min(self._taken + 1, len(snapshots))
             self._blob = controller.blob
@@ -88,10 +75,10 @@ class BlackBox:
         if not self.frozen() or not usable:
             return None
         tick, state = _tick_of(usable[0]), bytes(usable[0])
-        if part != _PART_TICKS:
-            return cut(self._blob if part == _PART_CONFIG else [state], offset, _READ_BYTES)
+        if part != BoxPart.TICKS:
+            return cut(self._blob if part == BoxPart.CONFIG else [state], offset, _READ_BYTES)
         left = self._age(tick) - offset // _RECORD_BYTES
-        first = (self._tape[_T_BOX_NEXT] // _BOX_RECORD_WORDS - left) % self._room
+        first = (self._tape[Tape.BOX_NEXT] // BOX_RECORD_WORDS - left) % self._room
         count = max(0, min(left, self._room - first, _READ_BYTES // _RECORD_BYTES))
-        start = _TAPE_BOX + first * _BOX_RECORD_WORDS
-        return bytes(memoryview(self._tape)[start : start + count * _BOX_RECORD_WORDS])
+        start = TAPE_BOX + first * BOX_RECORD_WORDS
+        return bytes(memoryview(self._tape)[start : start + count * BOX_RECORD_WORDS])

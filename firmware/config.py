@@ -1,126 +1,149 @@
 """The stored configuration, and the checks that the board makes of it whatever the host has checked.
 
-It is "FSAW", a 16-bit version and word count, the words, the machine file packed by the host, and a CRC-32.
+It is "FSAW", the oldest version that can read it and a word count (16 bits each), the words of version 1, and the
+machine file as the host packed it. Version 2 goes on with the words that were added since, and ends them with their
+count, its version and "FSAX". Last comes a CRC-32. A reader of version 1 takes no notice of what follows the file.
 """
 
 import struct
 from array import array
 from binascii import crc32
 
-from framesaw.firmware.compat import Buffer, const
+from framesaw.firmware.compat import Buffer
 from framesaw.firmware.pieces import cut, size
-
-# From shared/layout, by `make layout`.
-_CAM_RISE_MAX = const(65535)
-_CAM_TABLE = const(368)
-_CELL_PARAMS = const(272)
-_CELL_PARAM_BOUNDS = (
-    0, 2, -8388608, 8388608, 0, 10, -1048576, 1048576, 1, 65536, 1, 16384, 1, 100000, -1, 1, -40000, 40000, 0,
-    16384, -40000, 40000,
-)  # fmt: skip
-_CELL_PARAM_WORDS = const(16)
-_CONFIG_START = const(192)
-_CONFIG_VERSION = const(1)
-_CONFIG_WORDS = const(689)
-_COUNTER_MASK = const(1073741823)
-_K_GAIN = const(3)
-_K_SOURCE = const(0)
-_K_SPAN = const(4)
-_LOAD_MAX = const(32767)
-_MEMORY_WORDS = const(881)
-_PARAMS = const(192)
-_PARAM_BOUNDS = (
-    0, 2, 125, 20000, 125, 30000, 250, 32000, 50000, 2000000, 100000, 10000000, 0, 127, 1024, 20000, 53687, 1048576,
-    -1, 1, 0, 16777215, 1, 2000, 0, 1, 1000, 131072, 1000, 200000, 1000, 200000, 1000, 200000, 1000, 199999, 0,
-    16384, 1, 16384, 0, 32767, 0, 16384, 0, 16384, 0, 16384, -1, 1, 0, 65535, 0, 8000, 1000, 2000000, -1, 1, 1,
-    30000, 0, 16384, 1, 131071, 0, 1048575, 0, 32767, 1, 8192, 1, 30000, 1, 1048576, 1, 16384, 1, 16384, 0, 1, 1,
-    32767, 0, 32767, 1, 32767, 0, 131072, 1, 16384, 1, 16384, 0, 1, 1000, 20000, 1000, 50000, 1000, 50000, 0,
-    67108864,
-)  # fmt: skip
-_PINS = const(336)
-_PIN_COUNT = const(27)
-_P_COUNTS = const(199)
-_P_COUNT_ANGLE = const(200)
-_P_CRANK_SIGN = const(201)
-_P_LATE_US = const(194)
-_P_MAX_GAP_US = const(195)
-_P_MAX_SPEED = const(209)
-_P_MIN_SPEED = const(207)
-_P_START_SPEED = const(208)
-_P_TICK_US = const(193)
-_P_TRIP_TORQUE = const(211)
-_P_TURNING_SPEED = const(206)
-_P_WARN_TORQUE = const(210)
-_SOURCE_NONE = const(0)
-# End of the layout.
+from framesaw.shared.layout.codes import Channel, Source
+from framesaw.shared.layout.groups import SETTING_ROW, SETTING_ROWS, Memory
+from framesaw.shared.layout.groups.board import Clock
+from framesaw.shared.layout.groups.coupling import Coupling
+from framesaw.shared.layout.groups.crank import Crank
+from framesaw.shared.layout.groups.loads import Cell
+from framesaw.shared.layout.memory import (
+    ADDED_WORDS_START,
+    CAM_RISE_MAX,
+    CAM_SEGMENTS,
+    CAM_TABLE,
+    CONFIG_START,
+    COUNTER_MASK,
+    LOAD_MAX,
+    PINS,
+    Pin,
+)
 
 FILE = "framesaw.cfg"
 MAGIC = b"FSAW"
-HEADER_BYTES = const(8)
-_CRC_OF_SEALED = const(0x2144DF1C)  # of any data followed by its own CRC-32
-_WORDS_AT_ONCE = const(64)
+HEADER_BYTES = 8
+FIRST_VERSION = 1
+FIRST_VERSION_WORDS = 689
+FIRST_VERSION_CAM_TABLE = FIRST_VERSION_WORDS - CAM_SEGMENTS - 1  # among those words
+ADDED_MAGIC = b"FSAX"
+ADDED_FOOTER = "<HH4s"
+_FOOTER_BYTES = 8
+_CRC_OF_SEALED = 0x2144DF1C  # of any data followed by its own CRC-32
+_WORDS_AT_ONCE = 64
+_FIRST_WIRE_NUMBER = 192
 
 
 def checksum(blob: "list[bytes]") -> int:
     """Names a configuration. 30 bits, to fit a status word."""
-    return int(struct.unpack("<I", cut(blob, size(blob) - 4, 4))[0] & _COUNTER_MASK)
+    return int(struct.unpack("<I", cut(blob, size(blob) - 4, 4))[0] & COUNTER_MASK)
+
+
+def added_words(blob: "list[bytes]") -> int:
+    """How many it holds beyond those of version 1."""
+    count, _, magic = struct.unpack(ADDED_FOOTER, cut(blob, size(blob) - 4 - _FOOTER_BYTES, _FOOTER_BYTES))
+    return count if magic == ADDED_MAGIC else 0
 
 
 def intact(blob: "list[bytes]") -> bool:
-    """False if it is damaged or of another version."""
+    """False if it is damaged, or needs newer firmware."""
     crc = 0
     for piece in blob:
         crc = crc32(piece, crc)
-    if crc != _CRC_OF_SEALED or size(blob) < HEADER_BYTES + 4 * _CONFIG_WORDS + 4:
+    spare_bytes = size(blob) - HEADER_BYTES - 4 * FIRST_VERSION_WORDS - 4
+    if (
+        crc != _CRC_OF_SEALED
+        or spare_bytes < 0
+        or added_words(blob) > min(spare_bytes // 4, CAM_TABLE - ADDED_WORDS_START)
+    ):
         return False
-    return struct.unpack("<4sHH", cut(blob, 0, HEADER_BYTES)) == (MAGIC, _CONFIG_VERSION, _CONFIG_WORDS)
+    return struct.unpack("<4sHH", cut(blob, 0, HEADER_BYTES)) == (MAGIC, FIRST_VERSION, FIRST_VERSION_WORDS)
 
 
-def unpack(blob: "list[bytes]", m: Buffer) -> None:
-    """Put an intact blob's parameters into a memory array."""
-    for start in range(_CONFIG_START, _MEMORY_WORDS, _WORDS_AT_ONCE):
-        count = min(_WORDS_AT_ONCE, _MEMORY_WORDS - start)
-        words: Buffer = bytearray(cut(blob, HEADER_BYTES + 4 * (start - _CONFIG_START), 4 * count))
-        memoryview(m)[start : start + count] = array("i", words)
+def _rows() -> Buffer:
+    """For each setting: its places, its bounds and its default."""
+    rows, form = SETTING_ROWS, SETTING_ROW
+    for at in range(0, len(rows), struct.calcsize(form)):
+        first, count, step, low, high, default = struct.unpack_from(form, rows, at)
+        yield range(first, first + count * step, step), low, high, default
 
 
-def _out_of_bounds(m: Buffer, start: int, bounds: "tuple[int, ...]") -> int:
-    for index in range(len(bounds) // 2):
-        if not bounds[2 * index] <= m[start + index] <= bounds[2 * index + 1]:
-            return start + index
-    return 0
+def set_defaults(words: Buffer) -> None:
+    for places, _, _, default in _rows():
+        for word in places:
+            words[word] = default
 
 
-def first_bad_word(m: Buffer) -> int:
-    """Where the parameters first break a rule that the stages rely on; 0 if they break none."""
-    word = _out_of_bounds(m, _PARAMS, _PARAM_BOUNDS)
-    if word:
-        return word
-    for cell in range(_CELL_PARAMS, _CELL_PARAMS + 4 * _CELL_PARAM_WORDS, _CELL_PARAM_WORDS):
-        word = _out_of_bounds(m, cell, _CELL_PARAM_BOUNDS)
-        if word:
-            return word
-        if abs(m[cell + _K_GAIN]) * m[cell + _K_SPAN] > _LOAD_MAX << 14:
-            return cell + _K_GAIN
+def _copy(blob: "list[bytes]", from_byte: int, words: Buffer, to_word: int, count: int) -> None:
+    for done in range(0, count, _WORDS_AT_ONCE):
+        now = min(_WORDS_AT_ONCE, count - done)
+        piece: Buffer = bytearray(cut(blob, from_byte + 4 * done, 4 * now))
+        memoryview(words)[to_word + done : to_word + done + now] = array("i", piece)
+
+
+def unpack(blob: "list[bytes]", words: Buffer) -> None:
+    """Put an intact blob's settings into a memory array. Those that it lacks get their defaults."""
+    set_defaults(words)
+    _copy(blob, HEADER_BYTES, words, CONFIG_START, ADDED_WORDS_START - CONFIG_START)
+    _copy(blob, HEADER_BYTES + 4 * FIRST_VERSION_CAM_TABLE, words, CAM_TABLE, CAM_SEGMENTS + 1)
+    count = added_words(blob)
+    _copy(blob, size(blob) - 4 - _FOOTER_BYTES - 4 * count, words, ADDED_WORDS_START, count)
+
+
+def _first_broken_rule(m: Memory) -> int:
+    crank, clock = m.crank, m.clock
+    for channel in range(len(Channel)):
+        if abs(m.cells[channel].gain_q14) * m.cells[channel].span_counts > LOAD_MAX << 14:
+            return Cell.gain_q14.word + channel * Cell.gain_q14.stride
     for word, holds in (
-        (_CELL_PARAMS + _K_SOURCE, m[_CELL_PARAMS + _K_SOURCE] != _SOURCE_NONE),
-        (_CELL_PARAMS + _K_GAIN, m[_CELL_PARAMS + _K_GAIN] != 0),
-        (_P_CRANK_SIGN, m[_P_CRANK_SIGN] != 0),
-        (_P_COUNT_ANGLE, abs(m[_P_COUNT_ANGLE] * m[_P_COUNTS] - _COUNTER_MASK) <= m[_P_COUNTS]),
-        (_P_LATE_US, m[_P_TICK_US] <= m[_P_LATE_US] <= m[_P_MAX_GAP_US]),
-        (_P_MIN_SPEED, m[_P_TURNING_SPEED] < m[_P_MIN_SPEED] <= m[_P_START_SPEED] < m[_P_MAX_SPEED]),
-        (_P_WARN_TORQUE, m[_P_WARN_TORQUE] <= m[_P_TRIP_TORQUE]),
-        (_CAM_TABLE, m[_CAM_TABLE] == 0),
+        (Cell.source.word, m.cells[Channel.TORQUE].source != Source.NONE),
+        (Cell.gain_q14.word, m.cells[Channel.TORQUE].gain_q14 != 0),
+        (Crank.sign.word, crank.sign != 0),
+        (
+            Crank.angle_per_count_q6.word,
+            abs(crank.angle_per_count_q6 * crank.counts_per_turn - COUNTER_MASK) <= crank.counts_per_turn,
+        ),
+        (Clock.late_us.word, clock.period_us <= clock.late_us <= clock.gap_max_us),
+        (Crank.least_speed.word, crank.turning_speed < crank.least_speed <= crank.start_speed < crank.overspeed),
+        (Coupling.warn_load.word, m.coupling.warn_load <= m.coupling.trip_load),
+        (CAM_TABLE, m.cam.table_q8[0] == 0),
     ):
         if not holds:
             return word
-    for word in range(_CAM_TABLE + 1, _MEMORY_WORDS):
-        if not 0 <= m[word] - m[word - 1] <= _CAM_RISE_MAX:
-            return word
-    used = set()
-    for word in range(_PINS, _PINS + _PIN_COUNT):
-        if not -1 <= m[word] <= 48 or m[word] in used:
-            return word
-        if m[word] >= 0:
-            used.add(m[word])
+    for segment in range(CAM_SEGMENTS):
+        if not 0 <= m.cam.table_q8[segment + 1] - m.cam.table_q8[segment] <= CAM_RISE_MAX:
+            return CAM_TABLE + segment + 1
+    gpios = [m.hardware.gpio[signal] for signal in range(len(Pin))]
+    for signal, gpio in enumerate(gpios):
+        if gpio >= 0 and gpios.index(gpio) < signal:
+            return PINS + signal
     return 0
+
+
+def wire_number(word: int) -> int:
+    """How a refusal names a word. Those of version 1 keep the numbers that its host knows."""
+    if word < CONFIG_START:
+        return word
+    if word < ADDED_WORDS_START:
+        return _FIRST_WIRE_NUMBER + word - CONFIG_START
+    if word >= CAM_TABLE:
+        return _FIRST_WIRE_NUMBER + FIRST_VERSION_CAM_TABLE + word - CAM_TABLE
+    return _FIRST_WIRE_NUMBER + FIRST_VERSION_WORDS + word - ADDED_WORDS_START
+
+
+def first_bad_word(words: Buffer) -> int:
+    """Where the settings first break a rule that the stages rely on; 0 if they break none."""
+    for places, low, high, _ in _rows():
+        for word in places:
+            if not low <= words[word] <= high:
+                return int(word)
+    return _first_broken_rule(Memory(words))

@@ -5,57 +5,26 @@ from array import array
 from framesaw.firmware import config, storage
 from framesaw.firmware.blackbox import BlackBox
 from framesaw.firmware.boards.base import Board
-from framesaw.firmware.compat import Buffer, const
+from framesaw.firmware.compat import Buffer
 from framesaw.firmware.control.recorder import record
 from framesaw.firmware.control.tick import restart, tick
 from framesaw.firmware.history import History
+from framesaw.shared.layout.codes import Fault, Output, Result, State
+from framesaw.shared.layout.groups.guard import Guard
+from framesaw.shared.layout.memory import COUNTER_MASK, INPUT_WORDS, MEMORY_WORDS, PARAMS, In, Param, S
+from framesaw.shared.layout.wire import (
+    BOX_RECORD_WORDS,
+    CONFIG_BYTES_MAX,
+    EXTRA_WORDS,
+    TAPE_BOX,
+    TAPE_RING,
+    Extra,
+    Flag,
+    Tape,
+)
 
-# From shared/layout, by `make layout`.
-_BOX_RECORD_WORDS = const(8)
-_CONFIG_BYTES_MAX = const(12288)
-_COUNTER_MASK = const(1073741823)
-_EXTRA_CONFIG_CRC = const(0)
-_EXTRA_FLAGS = const(1)
-_EXTRA_OVERRUNS = const(3)
-_EXTRA_RUN = const(2)
-_EXTRA_WORDS = const(7)
-_EXTRA_WORST_TICK_US = const(4)
-_FAULT_CONFIG_CORRUPT = const(2)
-_FAULT_CONFIG_MISSING = const(1)
-_FAULT_TICK_EXCEPTION = const(3)
-_FAULT_WATCHDOG = const(4)
-_FLAG_BOX_FROZEN = const(2)
-_FLAG_HIL_MODE = const(1)
-_FLAG_RIG_MODE = const(4)
-_INPUT_WORDS = const(7)
-_IN_TIME_US = const(0)
-_MEMORY_WORDS = const(881)
-_OUT_PERMIT = const(2)
-_P_CHIP = const(192)
-_RESULT_MOVING = const(5)
-_RESULT_OK = const(0)
-_RESULT_STORAGE_FAILED = const(22)
-_STATE_FAULT = const(7)
-_STATE_UNCONFIGURED = const(0)
-_S_FAULT = const(10)
-_S_FAULT_LIMIT = const(12)
-_S_FAULT_TIME_US = const(14)
-_S_FAULT_VALUE = const(11)
-_S_MOTION = const(114)
-_S_OUTPUTS = const(19)
-_S_SCALE = const(27)
-_S_SPEED = const(24)
-_S_STATE = const(9)
-_S_STEPS = const(20)
-_S_TICK = const(8)
-_TAPE_BOX = const(4105)
-_TAPE_RING = const(9)
-_T_BOX_LEFT = const(6)
-_T_OUTCOME = const(3)
-# End of the layout.
-
-_STILL_SPEED = const(600)  # 2 rpm: above what an encoder's chatter makes of the speed
-_SAVE_EVERY_MS = const(10_000)  # at most, for counters alone
+_STILL_SPEED = 600  # 2 rpm: above what an encoder's chatter makes of the speed
+_SAVE_EVERY_MS = 10_000  # at most, for counters alone
 
 
 def _zeros(words: int) -> Buffer:
@@ -67,9 +36,9 @@ class Controller:
     def __init__(self, board: Board) -> None:
         self.board = board
         # First, while the heap is in one piece; and from a range, which needs no second copy beside it.
-        self.tape: Buffer = array("i", range(_TAPE_BOX + board.box_ticks * _BOX_RECORD_WORDS))
-        self.tape[:_TAPE_RING] = _zeros(_TAPE_RING)
-        self.memory = _zeros(_MEMORY_WORDS)
+        self.tape: Buffer = array("i", range(TAPE_BOX + board.box_ticks * BOX_RECORD_WORDS))
+        self.tape[:TAPE_RING] = _zeros(TAPE_RING)
+        self.memory = _zeros(MEMORY_WORDS)
         self.history = History(board)
         self.box = BlackBox(self)
         self.blob: list[bytes] = []  # the configuration, in pieces
@@ -84,12 +53,12 @@ class Controller:
         self._real_fault: Buffer = None  # set aside during HIL mode
 
         m = self.memory
-        blob = storage.load(board, config.FILE, _CONFIG_BYTES_MAX)
+        blob = storage.load(board, config.FILE, CONFIG_BYTES_MAX)
         if blob is None or self.objection(blob):
-            m[_S_FAULT] = _FAULT_CONFIG_MISSING if blob is None else _FAULT_CONFIG_CORRUPT
+            m[S.FAULT] = Fault.CONFIG_MISSING if blob is None else Fault.CONFIG_CORRUPT
             return
         if board.watchdog_fired:
-            m[_S_FAULT] = _FAULT_WATCHDOG
+            m[S.FAULT] = Fault.WATCHDOG
         self._begin_run(blob)
 
     def objection(self, blob: "list[bytes]") -> int:
@@ -101,18 +70,18 @@ class Controller:
         word = config.first_bad_word(candidate)
         if word:
             return word
-        return 0 if self.board.chip in (-1, candidate[_P_CHIP]) and self.board.accepts(candidate) else 2
+        return 0 if self.board.chip in (-1, candidate[PARAMS + Param.CHIP]) and self.board.accepts(candidate) else 2
 
     def _begin_run(self, blob: "list[bytes]") -> None:
         """The board must be stopped. A latched fault stays latched."""
         m = self.memory
         self.board.tidy_heap()
         self.history.count(m)
-        fault = m[_S_FAULT : _S_FAULT_TIME_US + 1]
+        fault = m[S.FAULT : S.FAULT_TIME_US + 1]
         config.unpack(blob, m)
         restart(m, 0 if self.hil_mode else self.board.now_us())
-        if fault[0] > _FAULT_CONFIG_CORRUPT:
-            m[_S_FAULT : _S_FAULT_TIME_US + 1] = fault
+        if fault[0] > Fault.CONFIG_CORRUPT:
+            m[S.FAULT : S.FAULT_TIME_US + 1] = fault
         self.blob, self._checksum = blob, config.checksum(blob)
         self.run += 1
         self.history.begin_run()
@@ -123,36 +92,36 @@ class Controller:
 
     def _halt(self) -> bool:
         """Stop the board, unless the feed is moving."""
-        if self.memory[_S_MOTION] or self._dead:
+        if self.memory[Guard.motion.word] or self._dead:
             return False
         self.board.stop()
-        self.memory[_S_OUTPUTS] = 0
+        self.memory[S.OUTPUTS] = 0
         return True
 
     def configure(self, blob: "list[bytes]") -> int:
         """The permit opens first: a flash write stops the tick, and with it the overload trip."""
         if blob == self.blob:
-            return _RESULT_OK
+            return Result.OK
         if not self._halt():
-            return _RESULT_MOVING
+            return Result.MOVING
         self.board.feed_watchdog()
         # A bench's configuration must not outlive HIL mode.
         saved = self.hil_mode or storage.save(self.board, config.FILE, blob)
         if saved or self.blob:
             self._begin_run(blob if saved else self.blob)
-        return _RESULT_OK if saved else _RESULT_STORAGE_FAILED
+        return Result.OK if saved else Result.STORAGE_FAILED
 
     def set_hil_mode(self, on: bool) -> int:
         if not (on or self.hil_mode):
-            return _RESULT_OK
+            return Result.OK
         m = self.memory
         if self.hil_mode:
-            m[_S_MOTION] = 0  # it was make-believe
+            m[Guard.motion.word] = 0  # it was make-believe
         if not self._halt():
-            return _RESULT_MOVING
+            return Result.MOVING
         if not self.hil_mode:
-            self._real_fault = m[_S_FAULT : _S_FAULT_TIME_US + 1]
-            self.box.holds_real_fault = self.tape[_T_BOX_LEFT] >= 0
+            self._real_fault = m[S.FAULT : S.FAULT_TIME_US + 1]
+            self.box.holds_real_fault = self.tape[Tape.BOX_LEFT] >= 0
         elif not self.box.holds_real_fault:
             self.box.release()
         self.history.count(m)
@@ -163,29 +132,29 @@ class Controller:
         self.hil_mode = on
         self._noted_fault = (0, 0)
         if not on:
-            m[_S_FAULT : _S_FAULT_TIME_US + 1] = self._real_fault
-            self._noted_fault = (m[_S_FAULT], m[_S_FAULT_TIME_US])
+            m[S.FAULT : S.FAULT_TIME_US + 1] = self._real_fault
+            self._noted_fault = (m[S.FAULT], m[S.FAULT_TIME_US])
         self.board.tidy_heap()
-        blob = storage.load(self.board, config.FILE, _CONFIG_BYTES_MAX)
+        blob = storage.load(self.board, config.FILE, CONFIG_BYTES_MAX)
         if blob and not self.objection(blob):
             self._begin_run(blob)
         else:
             self.blob, self._checksum = [], 0
-            m[_S_STATE], m[_S_FAULT] = _STATE_UNCONFIGURED, _FAULT_CONFIG_MISSING
-        return _RESULT_OK
+            m[S.STATE], m[S.FAULT] = State.UNCONFIGURED, Fault.CONFIG_MISSING
+        return Result.OK
 
     def hil_ticks(self, inputs: Buffer) -> Buffer:
         """Run one tick on each seven input words, and return the outcome word of each."""
         m, tape = self.memory, self.tape
-        outcomes = _zeros(len(inputs) // _INPUT_WORDS)
+        outcomes = _zeros(len(inputs) // INPUT_WORDS)
         if self.blob:
             target, source = memoryview(m), memoryview(inputs)
             for index in range(len(outcomes)):
-                target[:_INPUT_WORDS] = source[index * _INPUT_WORDS : (index + 1) * _INPUT_WORDS]
-                m[_IN_TIME_US] &= _COUNTER_MASK
+                target[:INPUT_WORDS] = source[index * INPUT_WORDS : (index + 1) * INPUT_WORDS]
+                m[In.TIME_US] &= COUNTER_MASK
                 tick(m)
                 record(m, tape)
-                outcomes[index] = tape[_T_OUTCOME]
+                outcomes[index] = tape[Tape.OUTCOME]
         return outcomes
 
     def ticking(self) -> bool:
@@ -197,20 +166,20 @@ class Controller:
         source = memoryview(m)[start:end]
         copy = memoryview(m[start:end])  # outside the loop, since finding room can take longer than a tick
         while True:
-            before = m[_S_TICK]
+            before = m[S.TICK]
             copy[:] = source
-            if m[_S_TICK] == before:
+            if m[S.TICK] == before:
                 return bytes(copy)
 
     def extra_words(self) -> Buffer:
-        extra = _zeros(_EXTRA_WORDS)
-        extra[_EXTRA_CONFIG_CRC] = self._checksum
-        extra[_EXTRA_FLAGS] = (
-            _FLAG_HIL_MODE * self.hil_mode | _FLAG_BOX_FROZEN * self.box.frozen() | _FLAG_RIG_MODE * self.board.rig_mode
+        extra = _zeros(EXTRA_WORDS)
+        extra[Extra.CONFIG_CRC] = self._checksum
+        extra[Extra.FLAGS] = (
+            Flag.HIL_MODE * self.hil_mode | Flag.BOX_FROZEN * self.box.frozen() | Flag.RIG_MODE * self.board.rig_mode
         )
-        extra[_EXTRA_RUN] = self.run
-        extra[_EXTRA_OVERRUNS] = self.board.health[0]
-        extra[_EXTRA_WORST_TICK_US] = self.board.health[1]
+        extra[Extra.RUN] = self.run
+        extra[Extra.OVERRUNS] = self.board.health[0]
+        extra[Extra.WORST_TICK_US] = self.board.health[1]
         return extra
 
     def poll(self) -> None:
@@ -218,8 +187,8 @@ class Controller:
         if board.health[2] and not self._dead:
             self._bury_tick()
         # With no tick running there are no outputs to guard, and the main loop alone proves life.
-        if m[_S_TICK] != self._fed_tick or self.hil_mode or not self.blob:
-            self._fed_tick = m[_S_TICK]
+        if m[S.TICK] != self._fed_tick or self.hil_mode or not self.blob:
+            self._fed_tick = m[S.TICK]
             board.feed_watchdog()
         if not self.blob:
             return
@@ -233,25 +202,25 @@ class Controller:
         self.board.stop()
         self._dead = True
         m = self.memory
-        m[_S_STATE], m[_S_FAULT], m[_S_FAULT_TIME_US] = _STATE_FAULT, _FAULT_TICK_EXCEPTION, m[_IN_TIME_US]
-        m[_S_OUTPUTS] = m[_S_STEPS] = m[_S_SCALE] = m[_S_MOTION] = m[_S_FAULT_VALUE] = m[_S_FAULT_LIMIT] = 0
+        m[S.STATE], m[S.FAULT], m[S.FAULT_TIME_US] = State.FAULT, Fault.TICK_EXCEPTION, m[In.TIME_US]
+        m[S.OUTPUTS] = m[S.STEPS] = m[S.SCALE] = m[Guard.motion.word] = m[S.FAULT_VALUE] = m[S.FAULT_LIMIT] = 0
         self.box.freeze()
 
     def _keep_history(self) -> None:
         m, history = self.memory, self.history
         history.count(m)
-        if m[_S_FAULT] and (m[_S_FAULT], m[_S_FAULT_TIME_US]) != self._noted_fault:
-            self._noted_fault = (m[_S_FAULT], m[_S_FAULT_TIME_US])
+        if m[S.FAULT] and (m[S.FAULT], m[S.FAULT_TIME_US]) != self._noted_fault:
+            self._noted_fault = (m[S.FAULT], m[S.FAULT_TIME_US])
             self.board.tidy_heap()
             history.add_fault(m, self._checksum)
             self._fault_unsaved = True
-        if not history.unsaved or self.hil_mode or m[_S_MOTION] or self.tape[_T_BOX_LEFT] > 0:
+        if not history.unsaved or self.hil_mode or m[Guard.motion.word] or self.tape[Tape.BOX_LEFT] > 0:
             return
         # A write stops the tick, so it waits until there is nothing to guard.
         now_ms = self.board.now_ms()
-        if self._fault_unsaved and not m[_S_OUTPUTS] & _OUT_PERMIT:
+        if self._fault_unsaved and not m[S.OUTPUTS] & Output.PERMIT:
             pass
-        elif abs(m[_S_SPEED]) > _STILL_SPEED or (now_ms - self._saved_ms) & _COUNTER_MASK < _SAVE_EVERY_MS:
+        elif abs(m[S.SPEED]) > _STILL_SPEED or (now_ms - self._saved_ms) & COUNTER_MASK < _SAVE_EVERY_MS:
             return
         self._fault_unsaved, self._saved_ms = False, now_ms
         history.save()

@@ -4,20 +4,13 @@ import json
 
 from framesaw.firmware import storage
 from framesaw.firmware.boards.base import Board
-from framesaw.firmware.compat import Buffer, const
+from framesaw.firmware.compat import Buffer
 from framesaw.shared.frames import sealed, unsealed
-
-# From shared/layout, by `make layout`.
-_COUNTER_MASK = const(1073741823)
-_S_FAULT = const(10)
-_S_FAULT_CHANNEL = const(13)
-_S_RATCHETS = const(39)
-_S_REVOLUTIONS = const(38)
-# End of the layout.
+from framesaw.shared.layout.memory import COUNTER_MASK, S
 
 FILE = "framesaw.hst"
-_VERSION = const(1)
-_FAULTS_KEPT = const(16)
+_VERSION = 1
+_FAULTS_KEPT = 16
 
 
 class History:
@@ -34,17 +27,17 @@ class History:
         self._revolutions = self._ratchets = 0
 
     def count(self, m: Buffer) -> None:
-        revolutions, ratchets = m[_S_REVOLUTIONS], m[_S_RATCHETS]
+        revolutions, ratchets = m[S.REVOLUTIONS], m[S.RATCHETS]
         if revolutions != self._revolutions or ratchets != self._ratchets:
-            self.data["revolutions"] += (revolutions - self._revolutions) & _COUNTER_MASK
-            self.data["ratchets"] += (ratchets - self._ratchets) & _COUNTER_MASK
+            self.data["revolutions"] += (revolutions - self._revolutions) & COUNTER_MASK
+            self.data["ratchets"] += (ratchets - self._ratchets) & COUNTER_MASK
             self._revolutions, self._ratchets = revolutions, ratchets
             self.unsaved = True
 
     def add_fault(self, m: Buffer, config_crc: int) -> None:
         """With no calendar on the board, the lifetime revolution dates a fault."""
         self.data["trips"] += 1
-        entry = list(m[_S_FAULT : _S_FAULT_CHANNEL + 1]) + [self.data["revolutions"], config_crc]
+        entry = list(m[S.FAULT : S.FAULT_CHANNEL + 1]) + [self.data["revolutions"], config_crc]
         self.data["faults"] = self.data["faults"][1 - _FAULTS_KEPT :] + [entry]
         self.unsaved = True
 

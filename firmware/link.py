@@ -4,15 +4,12 @@ import struct
 from binascii import crc32
 
 from framesaw.firmware.boards.base import Board
-from framesaw.firmware.compat import Buffer, const
+from framesaw.firmware.compat import Buffer
 from framesaw.shared.frames import LINE_BYTES_MAX, MESSAGE_HEADER_BYTES, decode_request, message_header
+from framesaw.shared.layout.memory import COUNTER_MASK
+from framesaw.shared.layout.wire import HOST_SILENCE_MS
 
-# From shared/layout, by `make layout`.
-_COUNTER_MASK = const(1073741823)
-_HOST_SILENCE_MS = const(2000)
-# End of the layout.
-
-_QUEUED_MAX = const(12)
+_QUEUED_MAX = 12
 _BLANK_HEADER = bytes(MESSAGE_HEADER_BYTES)
 
 
@@ -42,12 +39,12 @@ class Link:
         if request:
             self._heard_ms = self._board.now_ms()
         elif self._filled > 2:
-            self.bad_requests = (self.bad_requests + 1) & _COUNTER_MASK
+            self.bad_requests = (self.bad_requests + 1) & COUNTER_MASK
         self._filled = 0
         return request
 
     def host_present(self) -> bool:
-        if self._heard_ms >= 0 and (self._board.now_ms() - self._heard_ms) & _COUNTER_MASK > _HOST_SILENCE_MS:
+        if self._heard_ms >= 0 and (self._board.now_ms() - self._heard_ms) & COUNTER_MASK > HOST_SILENCE_MS:
             self._heard_ms = -1
             self._queue.clear()
         return self._heard_ms >= 0

@@ -1,8 +1,6 @@
 """Long data as a list of short pieces: the heap seldom has one gap that holds a whole configuration."""
 
-from framesaw.firmware.compat import const
-
-PIECE_BYTES = const(1008)  # with its closing zero and its header, a piece wastes little of the heap's 16-byte blocks
+PIECE_BYTES = 1008  # with its closing zero and its header, a piece wastes little of the heap's 16-byte blocks
 
 
 def size(pieces: "list[bytes]") -> int:

@@ -1,14 +1,12 @@
 """The stages as viper and as bytecode, timed on one emulated Pico over the same logged ticks."""
 
-import tempfile
-from pathlib import Path
-
 from framesaw.hil.chip.flashed import flashed_contents
 from framesaw.hil.chip.pico import Pico
 from framesaw.hil.chip.port import ChipPort
 from framesaw.hil.chip.repl import Repl
 from framesaw.hil.runtimes.logged import log_a_run, replay
-from framesaw.host.flash.bundle import compile_source, sources
+from framesaw.host.builder.modules import control_sources
+from framesaw.host.flash.bundle import compile_text
 from framesaw.shared.layout.memory import INPUT_WORDS
 
 _CONTROL = "framesaw.firmware.control."
@@ -37,19 +35,12 @@ for tick in (viper.tick, plain_tick.tick, nothing): total_us(tick)
 
 
 def _as_bytecode() -> dict[str, bytes]:
-    files = {}
-    with tempfile.TemporaryDirectory() as folder:
-        for path, source in sources([_CONTROL + "tick"]).items():
-            if "/control/" in path:
-                plain = Path(folder, f"plain_{source.name}")
-                text = source.read_text("utf-8").replace("@micropython.viper", "").replace(_CONTROL, "plain_")
-                plain.write_text(text, "utf-8")
-                files[f"{plain.stem}.mpy"] = compile_source(plain, "armv6m", plain.name)
-    return files
+    text = control_sources()["tick"].replace("@micropython.viper", "")
+    return {"plain_tick.mpy": compile_text(text, "armv6m", "plain_tick.py")}
 
 
 def cycles_per_tick() -> tuple[float, float]:
-    """Viper's and bytecode's, with the calls between the stages but no garbage collection."""
+    """Viper's and bytecode's, with no garbage collection."""
     run = log_a_run(feed_s=1.2, from_boot=False)
     first = len(run.records) - _TICKS - 400  # before the trip that ends the run
     memories = [m.tobytes() for at, m in enumerate(replay(run)) if at in (first - 1, first + _TICKS - 1)]

@@ -2,36 +2,30 @@
 
 from array import array
 
-from framesaw.firmware.compat import TYPE_CHECKING, Buffer, const, micropython, ptr32
+from framesaw.firmware.compat import TYPE_CHECKING, Buffer, machine_code, ptr8, ptr32
+from framesaw.shared.layout.codes import Sense
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-ptr8 = ptr32  # for CPython and mypy; viper knows the name
 
-# From shared/layout, by `make layout`.
-_SENSE_ADC_RESET = const(32)
-_SENSE_BAD_CRC = const(16)
-_SENSE_FRESH_ALL = const(15)
-# End of the layout.
+FRAME_BYTES = 18
+CRC_SEED = 0xFFFF
+STATUS_RESET = 0x0400
 
-FRAME_BYTES = const(18)
-CRC_SEED = const(0xFFFF)
-STATUS_RESET = const(0x0400)
-
-_CLOCK_HZ_MAX = const(8_192_000)
-_SETTLING_SAMPLES = const(4)
-_READ = const(0xA000)  # commands
-_WRITE = const(0x6000)
-_RESET = const(0x0011)
-_ID = const(0)  # registers
-_MODE = const(2)
-_CLOCK = const(3)
-_GAIN = const(4)
-_ID_HIGH_BYTE = const(0x24)
-_MODE_RUNNING = const(0x0110)  # as after a reset, but with the reset flag cleared
-_CLOCK_ALL_CHANNELS = const(0x0F02)  # in high resolution
-_GAIN_128 = const(0x7777)
+_CLOCK_HZ_MAX = 8_192_000
+_SETTLING_SAMPLES = 4
+_READ = 0xA000  # commands
+_WRITE = 0x6000
+_RESET = 0x0011
+_ID = 0  # registers
+_MODE = 2
+_CLOCK = 3
+_GAIN = 4
+_ID_HIGH_BYTE = 0x24
+_MODE_RUNNING = 0x0110  # as after a reset, but with the reset flag cleared
+_CLOCK_ALL_CHANNELS = 0x0F02  # in high resolution
+_GAIN_128 = 0x7777
 
 
 def clock_plan(source_hz: int, tick_us: int) -> "tuple[int, int]":
@@ -48,7 +42,7 @@ def clock_plan(source_hz: int, tick_us: int) -> "tuple[int, int]":
     return least_divider, 0
 
 
-@micropython.viper
+@machine_code
 def unpack(frame: ptr8, readings: ptr32) -> int:
     """The Sense bits of the answer to a NULL command. A sound frame's four `reading << 8` go into `readings`."""
     crc = CRC_SEED
@@ -57,13 +51,13 @@ def unpack(frame: ptr8, readings: ptr32) -> int:
         top ^= top >> 4
         crc = ((crc << 8) ^ (top << 12) ^ (top << 5) ^ top) & 0xFFFF  # x¹⁶ + x¹² + x⁵ + 1, a byte at a time
     if crc:
-        return _SENSE_BAD_CRC
+        return Sense.BAD_CRC
     if (frame[0] << 8) & STATUS_RESET:
-        return _SENSE_ADC_RESET
+        return Sense.ADC_RESET
     for channel in range(4):
         at = 3 + 3 * channel
         readings[channel] = (((frame[at] ^ 128) - 128) << 24) | (frame[at + 1] << 16) | (frame[at + 2] << 8)
-    return frame[1] & _SENSE_FRESH_ALL
+    return frame[1] & Sense.FRESH_ALL
 
 
 class Ads131m04:
@@ -89,7 +83,7 @@ class Ads131m04:
         """−1 if the answer is damaged."""
         self._send(_READ | address << 7)
         self._send(0)
-        if unpack(self._frame, array("i", self.readings)) == _SENSE_BAD_CRC:
+        if unpack(self._frame, array("i", self.readings)) == Sense.BAD_CRC:
             return -1
         return int(self._frame[0] << 8 | self._frame[1])
 

@@ -2,11 +2,8 @@
 
 from array import array
 
-from framesaw.firmware.compat import Buffer, const
-
-# From shared/layout, by `make layout`.
-_RP2040_BOX_TICKS = const(2304)
-# End of the layout.
+from framesaw.firmware.compat import Buffer
+from framesaw.shared.layout.wire import RP2040_BOX_TICKS
 
 # A boot that finds the ticket uses it up, and works on the files with this prefix. So however a rig run ends, the
 # next boot has the board's own configuration and history.
@@ -17,7 +14,7 @@ RIG_TICKET = "rig.ticket"
 class Board:
     name = ""
     chip = -1  # a Chip code that the configuration must match; −1 takes any
-    box_ticks = _RP2040_BOX_TICKS  # room in the black box
+    box_ticks = RP2040_BOX_TICKS  # room in the black box
     ticks_per_message = 32
     status_ms = 100  # between status messages
     rig_mode = False  # it booted on the rig's files, and not on its own

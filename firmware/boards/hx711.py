@@ -1,15 +1,15 @@
 """What an HX711's bits mean, however they were clocked out. 25 pulses select channel A at gain 128."""
 
-from framesaw.firmware.compat import const, micropython
+from framesaw.firmware.compat import machine_code
 
-PULSES = const(25)
-REJECTED = const(0x1000000)  # beyond any reading
+PULSES = 25
+REJECTED = 0x1000000  # beyond any reading
 
-_HIGHEST = const(0x7FFFFF)
-_TAIL = const(0xFFF)
+_HIGHEST = 0x7FFFFF
+_TAIL = 0xFFF
 
 
-@micropython.viper
+@machine_code
 def reading_of(bits: int, last: int) -> int:
     """The signed reading in DOUT's levels after each of the 25 pulses, first in the highest bit; or REJECTED.
 

@@ -1,46 +1,16 @@
 """The rules that a pin assignment must keep on each chip. The host explains them; the board only refuses."""
 
-from framesaw.firmware.compat import Buffer, const
-
-# From shared/layout, by `make layout`.
-_CELL_PARAMS = const(272)
-_CELL_PARAM_WORDS = const(16)
-_CHIP_RP2040 = const(0)
-_K_SOURCE = const(0)
-_PINS = const(336)
-_PIN_ADC_CLOCK = const(360)
-_PIN_ADC_CS = const(358)
-_PIN_ADC_DRDY = const(359)
-_PIN_ADC_MISO = const(357)
-_PIN_ADC_MOSI = const(356)
-_PIN_ADC_SCK = const(355)
-_PIN_COUNT = const(27)
-_PIN_CRANK_A = const(336)
-_PIN_CRANK_B = const(337)
-_PIN_CRANK_INDEX = const(338)
-_PIN_DIR = const(344)
-_PIN_DRIVE_A = const(339)
-_PIN_DRIVE_B = const(340)
-_PIN_ENABLE = const(345)
-_PIN_HX711_CLOCK = const(361)
-_PIN_HX711_DATA = const(362)
-_PIN_LAMP = const(347)
-_PIN_LOG_A = const(341)
-_PIN_LOG_B = const(342)
-_PIN_PERMIT = const(346)
-_PIN_STEP = const(343)
-_P_CHIP = const(192)
-_P_DRIVE_SIGN = const(216)
-_P_LOG_SIGN = const(220)
-_SOURCE_ADS131M04 = const(1)
-_SOURCE_HX711 = const(2)
-# End of the layout.
+from framesaw.firmware.compat import Buffer
+from framesaw.shared.layout.codes import Chip, Source
+from framesaw.shared.layout.memory import CELL_PARAM_WORDS, CELL_PARAMS, PARAMS, PINS, CellParam, Param
+from framesaw.shared.layout.memory import Pin as Signal
 
 MISSING, NO_SUCH_PIN, RESERVED, INPUT_ONLY, STRAPPING, TAKEN, NOT_NEXT, NOT_SPI = range(1, 9)
 
 OUTPUTS = (
-    _PIN_STEP, _PIN_DIR, _PIN_ENABLE, _PIN_PERMIT, _PIN_LAMP,
-    _PIN_ADC_SCK, _PIN_ADC_MOSI, _PIN_ADC_CS, _PIN_ADC_CLOCK, _PIN_HX711_CLOCK,
+    PINS + Signal.STEP, PINS + Signal.DIR, PINS + Signal.ENABLE, PINS + Signal.PERMIT, PINS + Signal.LAMP,
+    PINS + Signal.ADC_SCK, PINS + Signal.ADC_MOSI, PINS + Signal.ADC_CS, PINS + Signal.ADC_CLOCK,
+    PINS + Signal.HX711_CLOCK,
 )  # fmt: skip
 
 # By chip. Reserved pins serve the flash, PSRAM, the serial link or the module itself.
@@ -54,16 +24,42 @@ _INPUT_ONLY = ((), (34, 35, 36, 37, 38, 39), ())
 # A strapping pin is read at reset, and may be pulled up or toggled then. It may carry only a signal that moves
 # nothing and that nothing outside drives.
 _STRAPPING = ((), (0, 2, 5, 12, 15), (0, 3, 45, 46))
-_HARMLESS = (_PIN_LAMP, _PIN_ADC_SCK, _PIN_ADC_MOSI, _PIN_ADC_CS, _PIN_ADC_CLOCK, _PIN_HX711_CLOCK)
+_HARMLESS = (
+    PINS + Signal.LAMP,
+    PINS + Signal.ADC_SCK,
+    PINS + Signal.ADC_MOSI,
+    PINS + Signal.ADC_CS,
+    PINS + Signal.ADC_CLOCK,
+    PINS + Signal.HX711_CLOCK,
+)
 
-_ALWAYS = (_PIN_CRANK_A, _PIN_CRANK_B, _PIN_CRANK_INDEX, _PIN_STEP, _PIN_DIR, _PIN_ENABLE, _PIN_PERMIT)
-_ADC = (_PIN_ADC_SCK, _PIN_ADC_MOSI, _PIN_ADC_MISO, _PIN_ADC_CS, _PIN_ADC_DRDY, _PIN_ADC_CLOCK)
-_SPI_ROLES = ((_PIN_ADC_SCK, 2), (_PIN_ADC_MOSI, 3), (_PIN_ADC_MISO, 0))  # an RP2040's GPIO number modulo 4
+_ALWAYS = (
+    PINS + Signal.CRANK_A,
+    PINS + Signal.CRANK_B,
+    PINS + Signal.CRANK_INDEX,
+    PINS + Signal.STEP,
+    PINS + Signal.DIR,
+    PINS + Signal.ENABLE,
+    PINS + Signal.PERMIT,
+)
+_ADC = (
+    PINS + Signal.ADC_SCK,
+    PINS + Signal.ADC_MOSI,
+    PINS + Signal.ADC_MISO,
+    PINS + Signal.ADC_CS,
+    PINS + Signal.ADC_DRDY,
+    PINS + Signal.ADC_CLOCK,
+)
+_SPI_ROLES = (
+    (PINS + Signal.ADC_SCK, 2),
+    (PINS + Signal.ADC_MOSI, 3),
+    (PINS + Signal.ADC_MISO, 0),
+)  # an RP2040's GPIO number modulo 4
 
 
 def channels_on(m: Buffer, source: int) -> int:
     """A bit for each load channel that this converter reads."""
-    return sum(1 << n for n in range(4) if m[_CELL_PARAMS + n * _CELL_PARAM_WORDS + _K_SOURCE] == source)
+    return sum(1 << n for n in range(4) if m[CELL_PARAMS + n * CELL_PARAM_WORDS + CellParam.SOURCE] == source)
 
 
 def spi_block(gpio: int) -> int:
@@ -74,10 +70,10 @@ def spi_block(gpio: int) -> int:
 def _required(m: Buffer) -> "list[int]":
     words = list(_ALWAYS)
     for fitted, more in (
-        (m[_P_DRIVE_SIGN], (_PIN_DRIVE_A, _PIN_DRIVE_B)),
-        (m[_P_LOG_SIGN], (_PIN_LOG_A, _PIN_LOG_B)),
-        (channels_on(m, _SOURCE_ADS131M04), _ADC),
-        (channels_on(m, _SOURCE_HX711), (_PIN_HX711_CLOCK, _PIN_HX711_DATA)),
+        (m[PARAMS + Param.DRIVE_SIGN], (PINS + Signal.DRIVE_A, PINS + Signal.DRIVE_B)),
+        (m[PARAMS + Param.LOG_SIGN], (PINS + Signal.LOG_A, PINS + Signal.LOG_B)),
+        (channels_on(m, Source.ADS131M04), _ADC),
+        (channels_on(m, Source.HX711), (PINS + Signal.HX711_CLOCK, PINS + Signal.HX711_DATA)),
     ):
         if fitted:
             words += more
@@ -98,10 +94,10 @@ def pin_problem(chip: int, word: int, gpio: int) -> int:
 
 def problems(m: Buffer) -> "list[tuple[int, int, int]]":
     """Each broken rule as (the signal's word, the rule, the other signal's word or 0)."""
-    chip, required = m[_P_CHIP], _required(m)
+    chip, required = m[PARAMS + Param.CHIP], _required(m)
     found = []
     owners: dict[int, int] = {}
-    for word in range(_PINS, _PINS + _PIN_COUNT):
+    for word in range(PINS, PINS + len(Signal)):
         gpio = m[word]
         if gpio < 0:
             rule = MISSING if word in required else 0
@@ -111,13 +107,13 @@ def problems(m: Buffer) -> "list[tuple[int, int, int]]":
             found.append((word, rule, owners.get(gpio, 0)))
         elif gpio >= 0:
             owners[gpio] = word
-    if found or chip != _CHIP_RP2040:
+    if found or chip != Chip.RP2040:
         return found
-    for a in (_PIN_CRANK_A, _PIN_DRIVE_A, _PIN_LOG_A):
+    for a in (PINS + Signal.CRANK_A, PINS + Signal.DRIVE_A, PINS + Signal.LOG_A):
         if a in required and m[a + 1] != m[a] + 1:
             found.append((a + 1, NOT_NEXT, a))
-    if _PIN_ADC_SCK in required:
+    if PINS + Signal.ADC_SCK in required:
         for word, role in _SPI_ROLES:
-            if m[word] & 3 != role or spi_block(m[word]) != spi_block(m[_PIN_ADC_SCK]):
-                found.append((word, NOT_SPI, _PIN_ADC_SCK))
+            if m[word] & 3 != role or spi_block(m[word]) != spi_block(m[PINS + Signal.ADC_SCK]):
+                found.append((word, NOT_SPI, PINS + Signal.ADC_SCK))
     return found

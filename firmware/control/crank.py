@@ -1,196 +1,114 @@
-"""Crank: the clock, then counts and index to angle and speed. It also picks the slow job for this tick.
+"""The crank's angle and speed, from its encoder.
 
 An alpha-beta observer (400 rad/s, damping 0.7) smooths the counts. The index only homes it and checks the count.
 """
 
-from framesaw.firmware.compat import const, micropython, ptr32
+from framesaw.firmware.control.alarms import raise_alarm
+from framesaw.firmware.control.inputs import count_at_index, counts_between, crank_count, sense_bits
+from framesaw.shared.layout.codes import Fault, Home, Sense
+from framesaw.shared.layout.groups import Memory
+from framesaw.shared.layout.groups.crank import Crank
+from framesaw.shared.layout.memory import HALF_TURN, SPEED_MAX, TURN_MASK
 
-# From shared/layout, by `make layout`.
-_COUNTER_MASK = const(1073741823)
-_DT_MAX_US = const(32767)
-_FAULT_CRANK_REVERSE = const(33)
-_FAULT_ENCODER_JUMP = const(30)
-_FAULT_INDEX_COUNT = const(31)
-_FAULT_INDEX_MISSING = const(32)
-_FAULT_OVERSPEED = const(34)
-_FAULT_TICK_LATE = const(5)
-_HALF_TURN = const(8388608)
-_HOME_FOUND = const(2)
-_HOME_LOST = const(0)
-_HOME_ONE_INDEX = const(1)
-_IN_CRANK = const(1)
-_IN_FEED_FORCE = const(4)
-_IN_TIME_US = const(0)
-_JOB_ADAPTIVE = const(5)
-_JOB_STROKE = const(4)
-_NO_ALARM = const(127)
-_P_COUNTS = const(199)
-_P_COUNT_ANGLE = const(200)
-_P_CRANK_SIGN = const(201)
-_P_INDEX_ANGLE = const(202)
-_P_INDEX_POLLED = const(204)
-_P_INDEX_TOLERANCE = const(203)
-_P_JUMP_ANGLE = const(205)
-_P_LATE_US = const(194)
-_P_MAX_GAP_US = const(195)
-_P_MAX_SPEED = const(209)
-_P_TURNING_SPEED = const(206)
-_SENSE_INDEX = const(64)
-_SPEED_MAX = const(200000)
-_S_ALARM = const(15)
-_S_ALARM_LIMIT = const(74)
-_S_ALARM_VALUE = const(73)
-_S_ANGLE = const(23)
-_S_COUNT = const(77)
-_S_DT_US = const(70)
-_S_HALF = const(81)
-_S_HOME = const(22)
-_S_JOB = const(71)
-_S_LAST_TIME_US = const(69)
-_S_LOCK_US = const(79)
-_S_MOTION = const(114)
-_S_RAW_COUNT = const(76)
-_S_ROTA = const(72)
-_S_SINCE_INDEX = const(78)
-_S_SPEED = const(24)
-_S_WILD_READINGS = const(80)
-_TURN_MASK = const(16777215)
-# End of the layout.
-
-_LOCKED_US = const(50_000)
-_ERROR_MAX = const(524_287)  # 11°
+_LOCKED_US = 50_000
+_ERROR_MAX = 524_287  # 11°
 
 
-@micropython.viper
-def crank(m: ptr32) -> object:
-    now = m[_IN_TIME_US]
-    dt = (now - m[_S_LAST_TIME_US]) & _COUNTER_MASK
-    m[_S_LAST_TIME_US] = now
-    alarm = _NO_ALARM
-    value = 0
-    limit = 0
-    lock_us = m[_S_LOCK_US]
-    jump = m[_P_JUMP_ANGLE]
-    if dt > m[_P_LATE_US]:
-        jump <<= 2
-        if dt > m[_P_MAX_GAP_US]:
-            lock_us = 0  # the count may have wrapped unseen
-            if m[_S_MOTION]:
-                alarm = _FAULT_TICK_LATE
-                value = dt
-                limit = m[_P_MAX_GAP_US]
-            if dt > _DT_MAX_US:
-                dt = _DT_MAX_US
-    m[_S_DT_US] = dt
+def follow_crank(m: Memory) -> None:
+    crank = m.crank
+    last_raw_count = crank.raw_count
+    _correct(crank, _measure_error(m), m.clock.dt_us)
+    if crank.locked_us >= _LOCKED_US and crank.speed >= crank.turning_speed:
+        _follow_index(m, last_raw_count)
+        if crank.speed > crank.overspeed:
+            raise_alarm(m.alarm, Fault.OVERSPEED, crank.speed, crank.overspeed)
+    else:  # the index counts only at speed, so rocking and chatter at a standstill cannot home the crank
+        crank.home = Home.LOST
+        m.crank_index.since_counts = 0
+        if crank.locked_us >= _LOCKED_US and crank.speed < -crank.turning_speed:
+            raise_alarm(m.alarm, Fault.CRANK_REVERSE, crank.speed, -crank.turning_speed)
+    crank.angle &= TURN_MASK
 
-    counts = m[_P_COUNTS]
-    raw = m[_IN_CRANK] & 0xFFFF
-    last_raw = m[_S_RAW_COUNT]
-    moved = (((raw - last_raw + 0x8000) & 0xFFFF) - 0x8000) * m[_P_CRANK_SIGN]
-    count = m[_S_COUNT] + moved
-    if count >= counts or count < 0:
-        count %= counts
-    speed = m[_S_SPEED]
-    angle = m[_S_ANGLE] + (((speed >> 2) * dt) >> 8)
-    measured = ((count * m[_P_COUNT_ANGLE]) >> 6) + m[_P_INDEX_ANGLE]
-    error = ((measured - angle + _HALF_TURN) & _TURN_MASK) - _HALF_TURN
 
-    if error > jump or error + jump < 0:
-        if lock_us >= _LOCKED_US and m[_S_WILD_READINGS] == 0:
-            # Coast over one wild reading. A flywheel cannot jump, so a second one is a broken encoder.
-            m[_S_WILD_READINGS] = 1
-            raw = last_raw
-            count = m[_S_COUNT]
-            moved = 0
-            error = 0
-        else:
-            if lock_us >= _LOCKED_US and speed > m[_P_TURNING_SPEED]:
-                alarm = _FAULT_ENCODER_JUMP
-                value = error
-                limit = jump
-            lock_us = 0
-            if error > _ERROR_MAX or error + _ERROR_MAX < 0:
-                angle = measured
-                error = _ERROR_MAX if error > 0 else 0 - _ERROR_MAX
+def angle_turned(speed: int, time_us: int) -> int:
+    return ((speed >> 2) * time_us) >> 8
+
+
+def _angle_of(crank: Crank, counts: int) -> int:
+    return (counts * crank.angle_per_count_q6) >> 6
+
+
+def _measure_error(m: Memory) -> int:
+    """Moves the angle on at the last speed, and returns how far the encoder is ahead of it."""
+    crank, dt_us = m.crank, m.clock.dt_us
+    raw_count = crank_count(m.inputs)
+    moved = counts_between(crank.raw_count, raw_count) * crank.sign
+    count = crank.count + moved
+    if count >= crank.counts_per_turn or count < 0:
+        count %= crank.counts_per_turn
+    crank.angle += angle_turned(crank.speed, dt_us)
+    measured = _angle_of(crank, count) + m.crank_index.angle
+    error = ((measured - crank.angle + HALF_TURN) & TURN_MASK) - HALF_TURN
+
+    jump = crank.jump_angle << 2 if dt_us > m.clock.late_us else crank.jump_angle
+    if -jump <= error <= jump:
+        crank.wild_readings = 0
+        if crank.locked_us < _LOCKED_US:
+            crank.locked_us += dt_us
+    elif crank.locked_us >= _LOCKED_US and not crank.wild_readings:
+        # Coast over one wild reading. A flywheel cannot jump, so a second one is a broken encoder.
+        crank.wild_readings = 1
+        crank.moved_counts = 0
+        return 0
     else:
-        m[_S_WILD_READINGS] = 0
-        if lock_us < _LOCKED_US:
-            lock_us += dt
-    m[_S_LOCK_US] = lock_us
+        if crank.locked_us >= _LOCKED_US and crank.speed > crank.turning_speed:
+            raise_alarm(m.alarm, Fault.ENCODER_JUMP, error, jump)
+        crank.locked_us = 0
+        if abs(error) > _ERROR_MAX:
+            crank.angle = measured
+            error = _ERROR_MAX if error > 0 else -_ERROR_MAX
+    crank.raw_count, crank.count, crank.moved_counts = raw_count, count, moved
+    return error
 
-    if dt > 1024:  # the gains stop growing with dt here, which keeps a slow or late tick stable
-        speed += error * 172 // dt
+
+def _correct(crank: Crank, error: int, dt_us: int) -> None:
+    if dt_us > 1024:  # the gains stop growing with dt here, which keeps a slow or late tick stable
+        speed = crank.speed + error * 172 // dt_us
     else:
-        error = (error * dt) >> 10
-        speed += (error * 43 + 128) >> 8
-    angle += (error * 147) >> 8
-    if speed > _SPEED_MAX:
-        speed = _SPEED_MAX
-    elif speed + _SPEED_MAX < 0:
-        speed = 0 - _SPEED_MAX
+        error = (error * dt_us) >> 10
+        speed = crank.speed + ((error * 43 + 128) >> 8)
+    crank.angle += (error * 147) >> 8
+    crank.speed = max(-SPEED_MAX, min(speed, SPEED_MAX))
 
-    # The index counts only at speed, so rocking and chatter at a standstill cannot home the crank.
-    home = m[_S_HOME]
-    since = m[_S_SINCE_INDEX]
-    if lock_us < _LOCKED_US or speed < m[_P_TURNING_SPEED]:
-        home = _HOME_LOST
-        since = 0
-        if lock_us >= _LOCKED_US and speed + m[_P_TURNING_SPEED] < 0:
-            alarm = _FAULT_CRANK_REVERSE
-            value = speed
-            limit = 0 - m[_P_TURNING_SPEED]
-    else:
-        if m[_IN_FEED_FORCE] & _SENSE_INDEX:
-            at = ((((m[_IN_CRANK] >> 16) - last_raw + 0x8000) & 0xFFFF) - 0x8000) * m[_P_CRANK_SIGN]
-            tolerance = m[_P_INDEX_TOLERANCE] + moved * m[_P_INDEX_POLLED]
-            if home != _HOME_LOST:
-                since -= counts
-                home = _HOME_FOUND
-                if since + at > tolerance or since + at + tolerance < 0:
-                    alarm = _FAULT_INDEX_COUNT
-                    value = since + at + counts
-                    limit = counts
-                    home = _HOME_LOST
-            if home == _HOME_LOST and dt <= m[_P_LATE_US]:
-                home = _HOME_ONE_INDEX
-                since = 0 - at
-                angle -= (count * m[_P_COUNT_ANGLE]) >> 6
-                count = (moved - at) % counts
-                angle += (count * m[_P_COUNT_ANGLE]) >> 6
-        since += moved
-        if since > counts:
-            # Until it is homed, wait long enough to measure an encoder with many more lines than configured.
-            overdue = counts + (counts >> 4) + moved if home == _HOME_FOUND else counts * 6
-            if since > overdue:
-                alarm = _FAULT_INDEX_MISSING
-                value = since
-                limit = counts
-                home = _HOME_LOST
-                since = 0
-        if speed > m[_P_MAX_SPEED] and alarm == _NO_ALARM:
-            alarm = _FAULT_OVERSPEED
-            value = speed
-            limit = m[_P_MAX_SPEED]
 
-    angle &= _TURN_MASK
-    m[_S_ANGLE] = angle
-    m[_S_SPEED] = speed
-    m[_S_RAW_COUNT] = raw
-    m[_S_COUNT] = count
-    m[_S_SINCE_INDEX] = since
-    m[_S_ALARM] = alarm
-    m[_S_ALARM_VALUE] = value
-    m[_S_ALARM_LIMIT] = limit
+def _follow_index(m: Memory, last_raw_count: int) -> None:
+    crank, index = m.crank, m.crank_index
+    if sense_bits(m.inputs) & Sense.INDEX:
+        _take_index(m, counts_between(last_raw_count, count_at_index(m.inputs)) * crank.sign)
+    index.since_counts += crank.moved_counts
+    counts = crank.counts_per_turn
+    if index.since_counts > counts:
+        # Until it is homed, wait long enough to measure an encoder with many more lines than configured.
+        overdue = counts + (counts >> 4) + crank.moved_counts if crank.home == Home.FOUND else counts * 6
+        if index.since_counts > overdue:
+            raise_alarm(m.alarm, Fault.INDEX_MISSING, index.since_counts, counts)
+            crank.home = Home.LOST
+            index.since_counts = 0
 
-    half = angle >> 23
-    if half != m[_S_HALF] and home == _HOME_FOUND:
-        m[_S_JOB] = _JOB_STROKE
-    elif m[_S_JOB] == _JOB_STROKE and half == 0 and home == _HOME_FOUND:
-        m[_S_JOB] = _JOB_ADAPTIVE
-    else:
-        job = (m[_S_ROTA] + 1) & 3
-        m[_S_ROTA] = job
-        m[_S_JOB] = job
-    m[_S_HALF] = half
-    m[_S_HOME] = home
-    return None
+
+def _take_index(m: Memory, at_counts: int) -> None:
+    """The index came `at_counts` after the last tick."""
+    crank, index = m.crank, m.crank_index
+    if crank.home != Home.LOST:
+        index.since_counts -= crank.counts_per_turn
+        crank.home = Home.FOUND
+        extra = index.since_counts + at_counts
+        if abs(extra) > index.tolerance_counts + crank.moved_counts * index.polled:
+            raise_alarm(m.alarm, Fault.INDEX_COUNT, extra + crank.counts_per_turn, crank.counts_per_turn)
+            crank.home = Home.LOST
+    if crank.home == Home.LOST and m.clock.dt_us <= m.clock.late_us:
+        crank.home = Home.ONE_INDEX
+        index.since_counts = -at_counts
+        crank.angle -= _angle_of(crank, crank.count)
+        crank.count = (crank.moved_counts - at_counts) % crank.counts_per_turn
+        crank.angle += _angle_of(crank, crank.count)

@@ -3,102 +3,73 @@
 Every rounding keeps its remainder, so no error builds up. Feed that could not be sent in time is dropped.
 """
 
-from framesaw.firmware.compat import const, micropython, ptr32
-
-# From shared/layout, by `make layout`.
-_CAM_SEGMENTS = const(512)
-_CAM_TABLE = const(368)
-_COUNTER_MASK = const(1073741823)
-_HALF_TURN = const(8388608)
-_MOTION_CAM = const(1)
-_MOTION_JOG_BACK = const(3)
-_MOTION_NONE = const(0)
-_ONE = const(16384)
-_P_CAM_FRACTION = const(224)
-_P_JOG_PER_TICK = const(228)
-_P_LATE_US = const(194)
-_P_LEAD_US = const(225)
-_P_MAX_STEPS = const(227)
-_P_RAMP_PER_US = const(226)
-_P_TICK_US = const(193)
-_S_ANGLE = const(23)
-_S_CAM = const(118)
-_S_CAM_CARRY = const(119)
-_S_DRIVEN = const(115)
-_S_DT_US = const(70)
-_S_MOTION = const(114)
-_S_PHASE = const(117)
-_S_POSITION = const(25)
-_S_RAMP = const(116)
-_S_SCALE = const(27)
-_S_SCALE_CARRY = const(120)
-_S_SPEED = const(24)
-_S_STEPS = const(20)
-_S_STEP_CARRY = const(121)
-_S_TARGET = const(101)
-_TURN_MASK = const(16777215)
-# End of the layout.
+from framesaw.firmware.control.crank import angle_turned
+from framesaw.shared.layout.groups import Memory
+from framesaw.shared.layout.groups.feed import Cam, Feed
+from framesaw.shared.layout.memory import CAM_SEGMENTS, COUNTER_MASK, HALF_TURN, ONE, TURN_MASK, Motion
 
 
-@micropython.viper
-def feed(m: ptr32) -> object:
+def move_feed(m: Memory) -> None:
+    feed, motion = m.feed, m.guard.motion
     # Aim at where the crank will be once these steps are out and the servo has followed them.
-    phase = (m[_S_ANGLE] + (((m[_S_SPEED] >> 2) * m[_P_LEAD_US]) >> 8)) & _TURN_MASK
-    entry = _CAM_TABLE + (phase >> 15)
-    cam = m[entry]
-    cam += ((m[entry + 1] - cam) * (phase & 0x7FFF)) >> 15
-    motion = m[_S_MOTION]
-    rise = 0
-    if motion != _MOTION_CAM:
-        m[_S_PHASE] = phase
-        m[_S_CAM] = cam
-        if motion == _MOTION_NONE:
-            m[_S_RAMP] = 0
-            m[_S_SCALE] = 0
-            m[_S_STEPS] = 0
-            return None
-        rise = m[_P_JOG_PER_TICK]
-    elif ((phase - m[_S_PHASE]) & _TURN_MASK) < _HALF_TURN:  # never backwards
-        rise = cam - m[_S_CAM]
-        if phase < m[_S_PHASE]:
-            carry = m[_S_CAM_CARRY] + m[_P_CAM_FRACTION]
-            rise += m[_CAM_TABLE + _CAM_SEGMENTS] + (carry >> 20)
-            m[_S_CAM_CARRY] = carry & 0xFFFFF
-        m[_S_PHASE] = phase
-        m[_S_CAM] = cam
+    phase = (m.crank.angle + angle_turned(m.crank.speed, m.cam.lead_us)) & TURN_MASK
+    rise_q8 = _follow_cam(m.cam, phase, motion)
+    if motion == Motion.NONE:
+        feed.ramp_q14 = feed.rate = feed.steps = 0
+        return
+    _ramp(m)
+    rate = feed.rate
+    if motion != Motion.CAM:
+        rise_q8 = feed.jog_per_tick_q8
+    elif m.clock.dt_us > m.clock.late_us:
+        rate = rate * m.clock.period_us // m.clock.dt_us
+    steps_q8 = _scaled(feed, rise_q8, rate)
+    _send(feed, -steps_q8 if motion == Motion.JOG_BACK else steps_q8)
 
-    dt = m[_S_DT_US]
-    late = 1 if dt > m[_P_LATE_US] else 0
-    reach = m[_P_RAMP_PER_US] * (m[_P_TICK_US] if late else dt)
+
+def _cam_at(cam: Cam, phase: int) -> int:
+    """Steps from top dead centre, Q8."""
+    segment = phase >> 15
+    start = cam.table_q8[segment]
+    return start + (((cam.table_q8[segment + 1] - start) * (phase & 0x7FFF)) >> 15)
+
+
+def _follow_cam(cam: Cam, phase: int, motion: int) -> int:
+    """Its rise since the last tick, in Q8 steps. While it drives the feed it never goes backwards."""
+    if motion == Motion.CAM and ((phase - cam.phase) & TURN_MASK) >= HALF_TURN:
+        return 0
+    steps_q8 = _cam_at(cam, phase)
+    rise_q8 = steps_q8 - cam.steps_q8
+    if phase < cam.phase and motion == Motion.CAM:  # past top dead centre
+        carry = cam.carry_q20 + cam.fraction_q20
+        rise_q8 += cam.table_q8[CAM_SEGMENTS] + (carry >> 20)
+        cam.carry_q20 = carry & 0xFFFFF
+    cam.phase, cam.steps_q8 = phase, steps_q8
+    return rise_q8
+
+
+def _ramp(m: Memory) -> None:
+    feed, clock = m.feed, m.clock
+    reach = feed.ramp_per_us * (clock.period_us if clock.dt_us > clock.late_us else clock.dt_us)
     target = 0
-    if m[_S_DRIVEN]:
-        target = (m[_S_TARGET] if motion == _MOTION_CAM else _ONE) << 14
-    ramp = m[_S_RAMP]
-    if ramp + reach < target:
-        ramp += reach
-    elif ramp - reach > target:
-        ramp -= reach
-    else:
-        ramp = target
-    m[_S_RAMP] = ramp
-    scale = ramp >> 14
-    m[_S_SCALE] = scale
-    if late and motion == _MOTION_CAM:
-        scale = scale * m[_P_TICK_US] // dt
+    if m.guard.driven:
+        target = (m.governor.target_rate if m.guard.motion == Motion.CAM else ONE) << 14
+    ramp = feed.ramp_q14
+    if ramp != target:
+        ramp = min(ramp + reach, target) if ramp < target else max(ramp - reach, target)
+    feed.ramp_q14, feed.rate = ramp, ramp >> 14
 
-    # rise × scale in two halves, since the whole product can pass 32 bits.
-    carry = (rise & 0x3FFF) * scale + m[_S_SCALE_CARRY]
-    m[_S_SCALE_CARRY] = carry & 0x3FFF
-    carry = (rise >> 14) * scale + (carry >> 14)
-    if motion == _MOTION_JOG_BACK:
-        carry = 0 - carry
-    carry += m[_S_STEP_CARRY]
-    m[_S_STEP_CARRY] = carry & 0xFF
-    steps = carry >> 8
-    if steps > m[_P_MAX_STEPS]:
-        steps = m[_P_MAX_STEPS]
-    elif steps + m[_P_MAX_STEPS] < 0:
-        steps = 0 - m[_P_MAX_STEPS]
-    m[_S_STEPS] = steps
-    m[_S_POSITION] = (m[_S_POSITION] + steps) & _COUNTER_MASK
-    return None
+
+def _scaled(feed: Feed, rise_q8: int, rate: int) -> int:
+    """rise × rate in two halves, since the whole product can pass 32 bits."""
+    low = (rise_q8 & 0x3FFF) * rate + feed.scale_carry_q14
+    feed.scale_carry_q14 = low & 0x3FFF
+    return (rise_q8 >> 14) * rate + (low >> 14)
+
+
+def _send(feed: Feed, steps_q8: int) -> None:
+    steps_q8 += feed.step_carry_q8
+    feed.step_carry_q8 = steps_q8 & 0xFF
+    most = feed.steps_per_tick_max
+    feed.steps = max(-most, min(steps_q8 >> 8, most))
+    feed.position_steps = (feed.position_steps + feed.steps) & COUNTER_MASK

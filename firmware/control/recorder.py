@@ -1,109 +1,79 @@
-"""Recorder: packs each tick into the telemetry ring and the black box."""
+"""Recorder: packs each tick into the stream's ring and the black box. `Record` gives the form."""
 
-from framesaw.firmware.compat import const, micropython, ptr32
-
-# From shared/layout, by `make layout`.
-_BOX_AFTER_TICKS = const(160)
-_BOX_RECORD_WORDS = const(8)
-_COUNTER_MASK = const(1073741823)
-_IN_CLAMP = const(5)
-_IN_CRANK = const(1)
-_IN_FEED_FORCE = const(4)
-_IN_OTHERS = const(2)
-_IN_TENSION = const(6)
-_IN_TIME_US = const(0)
-_IN_TORQUE = const(3)
-_RECORD_WORDS = const(16)
-_RING_TICKS = const(256)
-_R_ANGLE = const(9)
-_R_LEAF = const(13)
-_R_OUTCOME = const(7)
-_R_POSITION = const(11)
-_R_SCALE = const(15)
-_R_SPEED = const(10)
-_R_STRESS = const(14)
-_R_TICK = const(8)
-_R_TORQUE = const(12)
-_S_ANGLE = const(23)
-_S_DEFLECTION = const(30)
-_S_FAULT = const(10)
-_S_FILTERED = const(34)
-_S_HOME = const(22)
-_S_LIMIT = const(16)
-_S_MARGIN = const(32)
-_S_OUTPUTS = const(19)
-_S_PACK_FORCE = const(29)
-_S_POSITION = const(25)
-_S_SCALE = const(27)
-_S_SPEED = const(24)
-_S_STATE = const(9)
-_S_STEPS = const(20)
-_S_STEP_CARRY = const(121)
-_S_STRESS = const(31)
-_S_TICK = const(8)
-_S_TORQUE = const(28)
-_S_TWIST = const(33)
-_TAPE_BOX = const(4105)
-_TAPE_RING = const(9)
-_T_BOX_LAST_TICK = const(7)
-_T_BOX_LEFT = const(6)
-_T_BOX_NEXT = const(5)
-_T_BOX_SIZE = const(4)
-_T_HEAD = const(1)
-_T_LAST_FAULT = const(8)
-_T_OUTCOME = const(3)
-_T_STREAMING = const(0)
-_T_TAIL = const(2)
-# End of the layout.
+from framesaw.firmware.compat import machine_code
+from framesaw.shared.layout.codes import Channel, Output
+from framesaw.shared.layout.groups import Memory
+from framesaw.shared.layout.groups.tape import Recorder
+from framesaw.shared.layout.memory import COUNTER_MASK, In
+from framesaw.shared.layout.wire import (
+    BOX_AFTER_TICKS,
+    BOX_RECORD_WORDS,
+    RECORD_WORDS,
+    RING_TICKS,
+    TAPE_BOX,
+    TAPE_RING,
+    Record,
+)
 
 
-@micropython.viper
-def record(m: ptr32, tape: ptr32) -> object:
-    fault = m[_S_FAULT]
-    outcome = (m[_S_STEPS] << 16) | (fault << 9) | (m[_S_LIMIT] << 6) | (m[_S_STATE] << 3) | m[_S_OUTPUTS]
-    tape[_T_OUTCOME] = outcome
+def _outcome(m: Memory) -> int:
+    outputs = m.guard.outputs & (Output.ENABLE | Output.PERMIT | Output.LAMP)
+    return (m.feed.steps << 16) | (m.fault.code << 9) | (m.governor.limit << 6) | (m.guard.state << 3) | outputs
 
-    left = tape[_T_BOX_LEFT]
-    if left:
-        at = tape[_T_BOX_NEXT]
-        tape[_T_BOX_NEXT] = at + _BOX_RECORD_WORDS if at + _BOX_RECORD_WORDS < tape[_T_BOX_SIZE] else 0
-        at += _TAPE_BOX
-        tape[at] = m[_IN_TIME_US]
-        tape[at + _IN_CRANK] = m[_IN_CRANK]
-        tape[at + _IN_OTHERS] = m[_IN_OTHERS]
-        tape[at + _IN_TORQUE] = m[_IN_TORQUE]
-        tape[at + _IN_FEED_FORCE] = m[_IN_FEED_FORCE]
-        tape[at + _IN_CLAMP] = m[_IN_CLAMP]
-        tape[at + _IN_TENSION] = m[_IN_TENSION]
-        tape[at + _R_OUTCOME] = outcome
-        tape[_T_BOX_LAST_TICK] = m[_S_TICK]
-        if left > 0:
-            tape[_T_BOX_LEFT] = left - 1
-        elif fault and tape[_T_LAST_FAULT] == 0:
-            tape[_T_BOX_LEFT] = _BOX_AFTER_TICKS
-    tape[_T_LAST_FAULT] = fault
 
-    if tape[_T_STREAMING]:
-        head = tape[_T_HEAD]
-        if ((head - tape[_T_TAIL]) & _COUNTER_MASK) >= _RING_TICKS:
-            tape[_T_STREAMING] = 0  # what is in the ring stays whole; the main loop starts a new burst
-            return None
-        tape[_T_HEAD] = (head + 1) & _COUNTER_MASK
-        at = _TAPE_RING + (head & (_RING_TICKS - 1)) * _RECORD_WORDS
-        tape[at] = m[_IN_TIME_US]
-        tape[at + _IN_CRANK] = m[_IN_CRANK]
-        tape[at + _IN_OTHERS] = m[_IN_OTHERS]
-        tape[at + _IN_TORQUE] = m[_IN_TORQUE]
-        tape[at + _IN_FEED_FORCE] = m[_IN_FEED_FORCE]
-        tape[at + _IN_CLAMP] = m[_IN_CLAMP]
-        tape[at + _IN_TENSION] = m[_IN_TENSION]
-        tape[at + _R_OUTCOME] = outcome
-        tape[at + _R_TICK] = m[_S_TICK]
-        tape[at + _R_ANGLE] = (m[_S_HOME] << 24) | m[_S_ANGLE]
-        tape[at + _R_SPEED] = (m[_S_SPEED] << 8) | m[_S_STEP_CARRY]
-        tape[at + _R_POSITION] = m[_S_POSITION]
-        tape[at + _R_TORQUE] = (m[_S_FILTERED] << 16) | (m[_S_TORQUE] & 0xFFFF)
-        tape[at + _R_LEAF] = (m[_S_DEFLECTION] << 16) | (m[_S_PACK_FORCE] & 0xFFFF)
-        tape[at + _R_STRESS] = (m[_S_MARGIN] << 16) | (m[_S_STRESS] & 0xFFFF)
-        tape[at + _R_SCALE] = (m[_S_TWIST] << 16) | m[_S_SCALE]
-    return None
+def _halves(high: int, low: int) -> int:
+    return (high << 16) | (low & 0xFFFF)
+
+
+def _put_inputs_and_outcome(m: Memory, tape: Recorder, at: int) -> None:
+    tape.words[at + In.TIME_US] = m.inputs.time_us
+    tape.words[at + In.CRANK] = m.inputs.crank_counts
+    tape.words[at + In.OTHERS] = m.inputs.other_counts
+    tape.words[at + In.TORQUE] = m.inputs.torque_and_panel
+    tape.words[at + In.FEED_FORCE] = m.inputs.force_and_sense
+    tape.words[at + In.CLAMP] = m.inputs.clamp_and_command
+    tape.words[at + In.TENSION] = m.inputs.tension_and_argument
+    tape.words[at + Record.OUTCOME] = tape.outcome
+
+
+def _put_in_box(m: Memory, tape: Recorder) -> None:
+    at = tape.box_next_word
+    tape.box_next_word = at + BOX_RECORD_WORDS if at + BOX_RECORD_WORDS < tape.box_words else 0
+    _put_inputs_and_outcome(m, tape, TAPE_BOX + at)
+    tape.box_last_tick = m.clock.tick
+    if tape.box_left_ticks > 0:
+        tape.box_left_ticks -= 1
+    elif m.fault.code and not tape.last_fault:
+        tape.box_left_ticks = BOX_AFTER_TICKS
+
+
+def _put_in_ring(m: Memory, tape: Recorder) -> None:
+    written, coupling = tape.records_written, m.coupling
+    if ((written - tape.records_read) & COUNTER_MASK) >= RING_TICKS:
+        tape.streaming = 0  # what is in the ring stays whole; the main loop starts a new burst
+        return
+    tape.records_written = (written + 1) & COUNTER_MASK
+    at = TAPE_RING + (written & (RING_TICKS - 1)) * RECORD_WORDS
+    _put_inputs_and_outcome(m, tape, at)
+    tape.words[at + Record.TICK] = m.clock.tick
+    tape.words[at + Record.ANGLE] = (m.crank.home << 24) | m.crank.angle
+    tape.words[at + Record.SPEED] = (m.crank.speed << 8) | m.feed.step_carry_q8
+    tape.words[at + Record.POSITION] = m.feed.position_steps
+    tape.words[at + Record.TORQUE] = _halves(m.cells[Channel.TORQUE].filtered_load, coupling.torque_load)
+    tape.words[at + Record.LEAF] = _halves(coupling.deflection, coupling.pack_force)
+    tape.words[at + Record.STRESS] = _halves(coupling.margin_load, coupling.stress)
+    tape.words[at + Record.SCALE] = _halves(m.twist.counts, m.feed.rate)
+
+
+def record_tick(m: Memory, tape: Recorder) -> None:
+    tape.outcome = _outcome(m)
+    if tape.box_left_ticks:
+        _put_in_box(m, tape)
+    tape.last_fault = m.fault.code
+    if tape.streaming:
+        _put_in_ring(m, tape)
+
+
+@machine_code
+def record(m: Memory, tape: Recorder) -> None:
+    record_tick(m, tape)

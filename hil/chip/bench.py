@@ -28,7 +28,7 @@ def _arm_saboteur():
             pass
     def strike(_):
         if order[0] == 1:
-            sys.modules["framesaw.firmware.control.tick"].STAGES = None
+            sys.modules["framesaw.firmware.boards.rp2.handler"].tick = None
         else:
             micropython.schedule(hang, 0)
     order, dma = bytearray(4), rp2.DMA()

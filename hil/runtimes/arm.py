@@ -8,13 +8,11 @@ import struct
 from array import array
 from collections import Counter
 from collections.abc import Iterable
-from pathlib import Path
 
 from rp2040py.rp2040 import RP2040
 
-from framesaw.firmware import control
-from framesaw.firmware.control.tick import STAGES
 from framesaw.hil.runtimes.mpy import ViperModule, lift
+from framesaw.host.builder.modules import control_sources
 
 _RAM = 0x2000_0000
 _STACK_TOP = _RAM + 0x4_0000
@@ -28,7 +26,7 @@ _GUARD = b"\xa5" * 4096  # on both sides of each array, since viper checks no in
 
 # Places in MicroPython's mp_fun_table.
 _FROM_OBJECT, _TO_OBJECT, _SWAP_GLOBALS, _LOAD_GLOBAL = 3, 4, 5, 7
-_CALL, _TRY, _END_TRY, _UNPACK, _DIVIDE, _MODULO = 27, 32, 33, 39, 46, 47
+_CALL, _TRY, _END_TRY, _DIVIDE, _MODULO = 27, 32, 33, 46, 47
 
 
 class ArmError(Exception):
@@ -45,12 +43,9 @@ def _small_int(value: int) -> int:
     return value << 1 | 1
 
 
-def stage_sources() -> list[Path]:
-    return sorted(Path(control.__path__[0]).glob("*.py"))
-
-
 class ArmStages:
-    def __init__(self, sources: Iterable[Path] | None = None) -> None:
+    def __init__(self, sources: Iterable[str] | None = None) -> None:
+        """`sources` are built texts. The default is the tick and the recorder."""
         chip = RP2040()
         self._core, self._ram = chip.core, chip.sram
         self._free = 0
@@ -59,12 +54,11 @@ class ArmStages:
         self._functions: dict[int, tuple[str, int]] = {}  # by object: name, and address of the code
         self._arrays: dict[tuple[int, int], int] = {}
         self._arguments = self._place(bytes(64))
-        self._objects["STAGES"] = self._place_words((0,))
         self._table = self._place_words(_TRAPS + 4 * index + 1 for index in range(_HELPERS))
         self.code_bytes: dict[str, int] = {}
         self.visited: set[int] = set()  # addresses of the instructions that have run
         self.cycles: Counter[str] = Counter()  # each function's own, until cleared
-        for source in stage_sources() if sources is None else sources:
+        for source in control_sources().values() if sources is None else sources:
             self._load(lift(source))
 
     def _place(self, data: bytes) -> int:
@@ -134,10 +128,6 @@ class ArmStages:
             return self._global(self._names[first])
         if index == _CALL:
             return self._run(first, second, third)
-        if index == _UNPACK and (first, second) == (self._objects["STAGES"], len(STAGES)):
-            last_first = [self._global(stage.__name__) for stage in reversed(STAGES)]
-            struct.pack_into(f"<{second}I", self._ram, third - _RAM, *last_first)
-            return 0
         if index in (_SWAP_GLOBALS, _TRY, _END_TRY):
             return index == _SWAP_GLOBALS  # the caller had other globals; nothing was raised
         if index not in (_DIVIDE, _MODULO):

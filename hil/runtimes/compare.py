@@ -1,29 +1,29 @@
-"""Runs a stage both as ARM code and under CPython, and insists on the same bits."""
+"""Runs a function as its source, as built source and as a chip's own code, and insists on the same bits."""
 
-import importlib
 from array import array
 from collections.abc import Callable
+from typing import Protocol
 
-from framesaw.firmware import control
-from framesaw.hil.runtimes.arm import ArmStages, stage_sources
-from framesaw.hil.runtimes.mpy import viper_functions
+from framesaw.firmware.control.recorder import record
+from framesaw.firmware.control.tick import tick
+from framesaw.hil.runtimes.arm import ArmStages
+from framesaw.host.builder.modules import built_control
 from framesaw.shared.layout import wire
-from framesaw.shared.layout.memory import S
+from framesaw.shared.layout.groups import word_name_at
 from framesaw.shared.layout.wire import Tape
 
 _BOX_TICKS = 8
+
+Functions = dict[str, Callable[..., object]]
 
 
 class Difference(AssertionError):
     pass
 
 
-def python_stages() -> dict[str, Callable[..., object]]:
-    return {
-        node.name: getattr(importlib.import_module(f"{control.__name__}.{source.stem}"), node.name)
-        for source in stage_sources()
-        for node in viper_functions(source.read_text(encoding="utf-8"))
-    }
+class ChipCode(Protocol):
+    def call(self, name: str, *arrays: "array[int]") -> None:
+        """Changes the arrays as the function does."""
 
 
 def streaming_tape() -> "array[int]":
@@ -33,20 +33,25 @@ def streaming_tape() -> "array[int]":
 
 
 class Twins:
-    def __init__(self, arm: ArmStages | None = None, python: dict[str, Callable[..., object]] | None = None) -> None:
-        self.arm = arm or ArmStages()
-        self.python = python or python_stages()
+    """By default the functions are `tick` and `record`, and the chip's code is the RP2040's."""
+
+    def __init__(self, chip: ChipCode | None = None, source: Functions | None = None, built: Functions | None = None):
+        self.chip = chip or ArmStages()
+        self.source = source or {"tick": tick, "record": record}
+        self.built = built or source or dict(zip(self.source, built_control(), strict=True))
 
     def call(self, name: str, *arrays: "array[int]") -> None:
-        """Changes the arrays as the stage does."""
-        copies = [words[:] for words in arrays]
-        self.arm.call(name, *copies)
+        """Changes the arrays as the function does."""
+        on_chip, built = ([words[:] for words in arrays] for _ in range(2))
+        self.chip.call(name, *on_chip)
         try:
-            self.python[name](*arrays)
+            self.source[name](*arrays)
+            self.built[name](*built)
         except OverflowError as error:
             raise Difference(f"{name} stores a value of more than 32 bits") from error
-        for position, (ours, theirs) in enumerate(zip(arrays, copies, strict=True)):
-            if ours != theirs:
-                word = next(index for index, value in enumerate(ours) if value != theirs[index])
-                label = next((f"S.{s.name}" for s in S if s == word and position == 0), f"word {word}")
-                raise Difference(f"{name}: {label} is {theirs[word]} on the ARM and {ours[word]} under CPython")
+        for where, results in (("once built", built), ("on the chip", on_chip)):
+            for position, (ours, theirs) in enumerate(zip(arrays, results, strict=True)):
+                if ours != theirs:
+                    word = next(index for index, value in enumerate(ours) if value != theirs[index])
+                    label = word_name_at(word) if position == 0 and name in ("tick", "record") else f"word {word}"
+                    raise Difference(f"{name}: {label} is {theirs[word]} {where} and {ours[word]} in the source")

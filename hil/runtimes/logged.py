@@ -4,13 +4,15 @@ from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from framesaw.hil.runtimes.compare import Difference, Twins, python_stages, streaming_tape
+from framesaw.hil.runtimes.compare import Difference, Twins, streaming_tape
 from framesaw.hil.sim.simulator import SimBench
+from framesaw.host.builder.modules import built_control
 from framesaw.host.link.controller import connect
 from framesaw.host.link.parser import Frame
 from framesaw.host.machine.configuration import Configuration
 from framesaw.host.machine.file import MachineFile
-from framesaw.shared.layout.codes import State
+from framesaw.shared.layout.codes import Sense, State
+from framesaw.shared.layout.groups import Memory
 from framesaw.shared.layout.memory import INPUT_WORDS, MAILBOX
 from framesaw.shared.layout.wire import RECORD_WORDS, RING_TICKS, TAPE_RING, Message, Record, Stream, Tape
 
@@ -47,8 +49,9 @@ def logged_run(configuration: Configuration, frames: list[Frame]) -> LoggedRun:
 
 
 def replay(run: LoggedRun, twins: Twins | None = None) -> "Iterator[array[int]]":
-    """The memory after each tick, once its record has matched the log: under CPython, and with `twins` as ARM code."""
-    m, tape, stages = run.memory[:], streaming_tape(), python_stages()
+    """The memory after each tick, once its record has matched the log. It runs the built source, or else `twins`."""
+    m, tape = run.memory[:], streaming_tape()
+    stages = dict(zip(("tick", "record"), built_control(), strict=True))
     call = twins.call if twins else lambda name, *arrays: stages[name](*arrays)
     for logged in run.records:
         m[:INPUT_WORDS] = logged[:INPUT_WORDS]
@@ -59,3 +62,14 @@ def replay(run: LoggedRun, twins: Twins | None = None) -> "Iterator[array[int]]"
         if tape[at : at + RECORD_WORDS] != logged:
             raise Difference(f"tick {logged[Record.TICK]} differs from the log")
         yield m
+
+
+def turning_points(run: LoggedRun) -> "list[array[int]]":
+    """The run's last memory before a tick, for each state, slow job and half of the stroke, and at an index."""
+    found, before = {}, run.memory[:]
+    for words in replay(run):
+        m = Memory(words)
+        before[:INPUT_WORDS] = words[:INPUT_WORDS]
+        found[m.guard.state, m.clock.job, m.crank.returning, m.inputs.force_and_sense & Sense.INDEX] = before
+        before = words[:]
+    return list(found.values())

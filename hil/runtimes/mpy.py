@@ -3,9 +3,8 @@
 import ast
 import io
 from dataclasses import dataclass
-from pathlib import Path
 
-from framesaw.host.flash.bundle import compile_source
+from framesaw.host.flash.bundle import compile_text
 
 _BYTECODE, _VIPER = 0, 2
 _FUNCTION_TABLE, _LAST_SINGLETON, _STR, _BYTES, _TUPLE = 0, 4, 5, 6, 10
@@ -61,13 +60,13 @@ def viper_functions(source: str) -> list[ast.FunctionDef]:
     return sorted(marked, key=lambda node: node.lineno)
 
 
-def lift(source: Path) -> ViperModule:
-    """Compiled as `framesaw flash` does for the RP2040."""
-    reader = _Reader(compile_source(source, "armv6m", source.name))
+def lift(text: str, architecture: str = "armv6m") -> ViperModule:
+    """Built source, compiled as `framesaw flash` does."""
+    reader = _Reader(compile_text(text, architecture, "lifted.py"))
     if reader.read(4)[:2] != b"M\x06":
         raise ValueError("mpy-cross no longer writes version 6")
     name_count, constant_count = reader.number(), reader.number()
     names = [reader.name_entry() for _ in range(name_count)]
     slots = [reader.constant_kind() == _FUNCTION_TABLE for _ in range(constant_count)]
-    defined = [node.name for node in viper_functions(source.read_text(encoding="utf-8"))]
+    defined = [node.name for node in viper_functions(text)]
     return ViperModule(names, slots, dict(zip(defined, reader.viper_bodies(), strict=True)))

@@ -4,7 +4,6 @@ That port's viper has 64-bit words and loads them without their sign, so the sta
 """
 
 import os
-import re
 import struct
 import subprocess
 import sys
@@ -17,7 +16,7 @@ from framesaw.firmware import config
 from framesaw.hil.plant.sampler import Sampler
 from framesaw.hil.sim.bench import Bench
 from framesaw.hil.sim.port import SimPort
-from framesaw.host.flash.bundle import sources
+from framesaw.host.builder.modules import built_sources
 from framesaw.shared.layout.memory import Param, S
 
 _PROGRAM = "framesaw.hil.runtimes.unix_board"
@@ -37,10 +36,9 @@ def why_unavailable() -> str | None:
 
 def install(folder: Path) -> None:
     """Copy the files that `framesaw flash` would compile, less their viper decorators."""
-    for path, source in sources([_PROGRAM]).items():
+    for path, text in built_sources([_PROGRAM]).items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
-        text = re.sub(r"(?m)^@micropython\.viper$", "", source.read_text(encoding="utf-8"))
-        (folder / path).write_text(text, encoding="utf-8")
+        (folder / path).write_text(text.replace("@micropython.viper", ""), encoding="utf-8")
 
 
 class UnixBench(Bench):

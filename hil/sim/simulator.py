@@ -4,12 +4,11 @@ from typing import Any
 
 from framesaw.firmware import config
 from framesaw.firmware.app import App
-from framesaw.firmware.control.recorder import record
-from framesaw.firmware.control.tick import tick
 from framesaw.hil.plant.sampler import Sampler
 from framesaw.hil.sim.bench import Bench
 from framesaw.hil.sim.board import Flash, PowerCut, SimBoard
 from framesaw.hil.sim.port import SimPort
+from framesaw.host.builder.modules import built_control
 from framesaw.host.machine.compile import STEP_DELAY_S
 from framesaw.host.machine.configuration import Configuration
 from framesaw.shared.layout.memory import PARAMS, Param, S
@@ -32,6 +31,7 @@ class SimBench(Bench):
         self._elapsed_us = self._stalled_until_us = self._poll_due_us = 0
         self._tick_us = self.configuration.param(Param.TICK_US)
         self._direction = 1
+        self._tick, self._record = built_control()
         self._boot(clock_us)
 
     def _boot(self, clock_us: int = 0, watchdog_fired: bool = False) -> None:
@@ -79,9 +79,9 @@ class SimBench(Bench):
                 board.stop()
                 board.health[2] = 1
             else:
-                tick(m)
+                self._tick(m)
                 board.steps, board.outputs = m[_STEPS] * self._direction, m[_OUTPUTS]
-                record(m, tape)
+                self._record(m, tape)
         if self._elapsed_us >= self._poll_due_us and not self._hung:
             self._poll_due_us = self._elapsed_us + _MAIN_LOOP_US
             self._run_main_loop()

@@ -9,7 +9,8 @@ from framesaw.host.log.entries import Words
 from framesaw.host.machine.configuration import Configuration
 from framesaw.host.machine.scales import DEGREES_PER_ANGLE_UNIT, RPM_PER_SPEED_UNIT
 from framesaw.shared.layout.codes import Home, Sense
-from framesaw.shared.layout.memory import In, Param, S
+from framesaw.shared.layout.groups.crank import Crank
+from framesaw.shared.layout.memory import In, Param
 from framesaw.shared.methods.feed import Floats
 from framesaw.shared.reference.crank import Observer
 from framesaw.shared.reference.feed import LATE_TICKS
@@ -33,7 +34,7 @@ class CrankReference:
         self._raw = 0
         self._count: int | None = None  # from the index
         if snapshot is not None:
-            self._raw, self._count = int(snapshot[S.RAW_COUNT]), int(snapshot[S.COUNT])
+            self._raw, self._count = int(snapshot[Crank.raw_count.word]), int(snapshot[Crank.count.word])
 
     def follow(self, words: Words, dt_s: Floats) -> tuple[Floats, Floats]:
         """Angle in degrees and speed in degrees a second; NaN where there is none."""

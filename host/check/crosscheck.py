@@ -13,7 +13,8 @@ from framesaw.host.log.columns import join
 from framesaw.host.log.entries import Configured, Entry, Snapshot, Stroke, Ticks
 from framesaw.host.log.reader import LogReader
 from framesaw.host.machine.configuration import Configuration
-from framesaw.shared.layout.memory import CONTROL_VERSION, COUNTER_MASK, MEMORY_WORDS, STATE_END
+from framesaw.shared.layout.groups import STATE_END
+from framesaw.shared.layout.memory import CONTROL_VERSION, COUNTER_MASK, MEMORY_WORDS
 
 
 class CrossCheck:

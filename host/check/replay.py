@@ -4,13 +4,13 @@ from array import array
 
 import numpy as np
 
-from framesaw.firmware.control.recorder import record
-from framesaw.firmware.control.tick import tick
+from framesaw.host.builder.modules import built_control
 from framesaw.host.check.findings import Disagreement, Findings
 from framesaw.host.log.columns import FIELDS, field
 from framesaw.host.log.entries import Snapshot, Ticks, Words
 from framesaw.host.machine.configuration import Configuration
-from framesaw.shared.layout.memory import COUNTER_MASK, INPUT_WORDS, MAILBOX, STATE_END, S
+from framesaw.shared.layout.groups import STATE_END, word_name_at
+from framesaw.shared.layout.memory import COUNTER_MASK, INPUT_WORDS, MAILBOX, S
 from framesaw.shared.layout.wire import RECORD_WORDS, RING_TICKS, TAPE_BOX, TAPE_RING, Tape
 
 
@@ -24,6 +24,7 @@ class Replayer:
     def run(self, inputs: Words) -> Words:
         """The records that these rows of inputs give."""
         m, tape, pieces = self.memory, self._tape, []
+        tick, record = built_control()
         for start in range(0, len(inputs), RING_TICKS):
             rows = inputs[start : start + RING_TICKS, :INPUT_WORDS].tolist()
             tape[Tape.STREAMING], tape[Tape.HEAD] = 1, 0
@@ -35,8 +36,7 @@ class Replayer:
 
 
 def _state_word_name(index: int) -> str:
-    word = max(word for word in S if word <= index)
-    return f"state word {word.name}" + (f"+{index - word}" if index > word else "")
+    return f"state word {word_name_at(index)}"
 
 
 class ReplayCheck:

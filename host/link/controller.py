@@ -6,6 +6,7 @@ import struct
 from collections.abc import Callable, Iterator
 from typing import Any, Self
 
+from framesaw.firmware.config import wire_number
 from framesaw.host.errors import CheckFailed, UserError
 from framesaw.host.faults import ADVICE, RESULT_ADVICE
 from framesaw.host.link.parser import Frame
@@ -16,7 +17,7 @@ from framesaw.host.link.status import Status
 from framesaw.host.machine.configuration import Configuration, word_name
 from framesaw.host.machine.difference import same_configuration
 from framesaw.shared.layout.codes import Command, Fault, Output, Result, State
-from framesaw.shared.layout.memory import CONFIG_START, STATUS_END, S
+from framesaw.shared.layout.memory import CONFIG_START, MEMORY_WORDS, STATUS_END, S
 from framesaw.shared.layout.wire import CONFIG_CHUNK_BYTES, BoxPart, Extra, Request, Stream
 
 _CAUSE_LOOKS = 8
@@ -210,8 +211,8 @@ class Controller:
             why = "it arrived damaged, or is of another version. Push it again, or run `framesaw flash`"
             if word == 2:
                 why = f"board.chip or board.pins do not suit this board, which is: {self.session.info.get('board')}"
-            elif word >= CONFIG_START:
-                why = "{} is out of range{}".format(*word_name(word))
+            elif named := [each for each in range(CONFIG_START, MEMORY_WORDS) if wire_number(each) == word]:
+                why = "{} is out of range{}".format(*word_name(named[0]))
             raise UserError(f"The board refused the configuration and keeps its old one: {why}.")
         if result != Result.OK:
             raise self._refusal(Result(result), "take a configuration")

@@ -82,6 +82,8 @@ class Source(IntEnum):
     NONE = 0
     ADS131M04 = 1
     HX711 = 2
+    LOOP = 3  # a 4 to 20 mA transducer on the motor, through the chip's own converter
+    CRANK = 4  # no signal: the torque is worked out from how far the motor has slowed
 
 
 class Chip(IntEnum):
@@ -165,3 +167,4 @@ class Output(IntFlag):
     ENABLE = 1
     PERMIT = 2
     LAMP = 4
+    BRAKE = 8  # a tick's record has no room for this one

@@ -1,4 +1,6 @@
-"""The controller's memory: one int32 array of inputs, state, parameters and the cam table.
+"""The controller's memory: its units, and the places that are fixed because they are sent or stored.
+
+It is one int32 array of inputs, state, settings and the cam table. shared/layout/groups names every word of it.
 
 Units used throughout:
   angle   Q24 of a turn, from top dead centre
@@ -11,7 +13,7 @@ Counters wrap at 2³⁰, the most that MicroPython holds without allocating. Enc
 from enum import IntEnum, auto
 from typing import Self
 
-CONTROL_VERSION = 1  # raise it when the stages' arithmetic or private state changes: a replay needs the same one
+CONTROL_VERSION = 2  # raise it when the stages' arithmetic or private state changes: a replay needs the same one
 
 ONE = 1 << 14
 LOAD_MAX = 2 * ONE - 1
@@ -42,26 +44,8 @@ INPUT_WORDS = len(In)
 MAILBOX = INPUT_WORDS  # argument << 8 | command, from the main loop; a tick takes it and leaves 0
 
 
-class Cell(IntEnum):
-    """State of one load channel, from S.CELLS + channel × CELL_WORDS."""
-
-    LAST = 0  # raw
-    BEFORE_LAST = auto()
-    REPEATS = auto()
-    AGE = auto()  # visits since a new sample
-    VALUE = auto()  # load, spikes removed
-    FILTER = auto()  # load << 14
-    SUM = auto()  # over this stroke
-    SAMPLES = auto()
-    HIGHEST = auto()
-    LOWEST = auto()
-
-
-CELL_WORDS = len(Cell)
-
-
 class S(IntEnum):
-    """State. TICK to the last STROKE_ word go on the wire, and keep their places for good."""
+    """The state that goes on the wire. It keeps its places for good."""
 
     TICK = MAILBOX + 1
     STATE = auto()
@@ -111,61 +95,6 @@ class S(IntEnum):
     STROKE_HIGHEST = 61
     STROKE_LOWEST = 65
 
-    LAST_TIME_US = 69
-    DT_US = auto()
-    JOB = auto()
-    ROTA = auto()
-    ALARM_VALUE = auto()
-    ALARM_LIMIT = auto()
-    ALARM_CHANNEL = auto()
-    RAW_COUNT = auto()  # last crank reading that was believed
-    COUNT = auto()  # from the index, below P.COUNTS
-    SINCE_INDEX = auto()  # counts
-    LOCK_US = auto()  # the observer has followed the encoder for this long
-    WILD_READINGS = auto()
-    HALF = auto()  # 0 on the cutting stroke, 1 on the return
-    FRESH = auto()  # Sense bits of samples not yet used
-    BAD_FRAMES = auto()
-    TWIST_ZERO = auto()
-    TWIST_KNOWN = auto()
-    TWIST_BEYOND = auto()  # ticks
-    MISMATCH_US = auto()
-    RATCHETING = auto()
-    SPEED_SUM = auto()
-    SPEED_SAMPLES = auto()
-    SPEED_CHANGE = auto()  # between the last two return strokes
-    BOTTOM_POSITION = auto()  # at the last bottom dead centre
-    BOTTOM_LOG_COUNT = auto()
-    FED_STEPS = auto()
-    MOVED_COUNTS = auto()
-    WHOLE_STROKES = auto()  # since homing, up to 3
-    SLIP_STROKES = auto()
-    FLAT_STROKES = auto()
-    CAP = auto()  # rate that the limits allow
-    CAP_LIMIT = auto()
-    TARGET = auto()  # rate to ramp to
-    WARN_US = auto()
-    RAW_PANEL = auto()
-    PANEL_STEADY_US = auto()
-    STUCK_BUTTONS = auto()
-    STATE_US = auto()  # in BOOTING the time so far; in FAULT the time with no cause present
-    AT_SPEED_US = auto()
-    HOST_SILENT_US = auto()
-    STOP_HELD_US = auto()
-    JOG_BUTTON = auto()  # the Panel bit that holds this jog
-    JOG_LEFT_US = auto()  # of a jog by command
-    TEST_OUTPUTS = auto()
-    TEST_LEFT_US = auto()
-    MOTION = auto()  # Motion: the guard's word to the feed
-    DRIVEN = auto()  # 1 ramps in, 0 ramps out
-    RAMP = auto()  # rate << 14
-    PHASE = auto()  # angle, with the lead, that the feed has reached
-    CAM = auto()  # Q8 steps at that angle
-    CAM_CARRY = auto()  # Q20 of a table unit
-    SCALE_CARRY = auto()  # Q14 of a table unit
-    STEP_CARRY = auto()  # Q8 steps, offset by half a step so that steps round to nearest
-    CELLS = auto()
-
 
 class Motion(IntEnum):
     NONE = 0
@@ -175,8 +104,10 @@ class Motion(IntEnum):
 
 
 STATUS_END = int(S.STROKE_NUMBER)
-STROKE_END = int(S.LAST_TIME_US)
-STATE_END = S.CELLS + 4 * CELL_WORDS
+STROKE_END = S.STROKE_LOWEST + 4
+ADDED_STROKE_WORDS = 4  # they follow STROKE_END, in the memory and in a stroke message
+ADDED_STATUS = STROKE_END + ADDED_STROKE_WORDS  # these follow the Extra words in a status message
+ADDED_STATUS_END = ADDED_STATUS + 24
 
 
 class _Bounded(IntEnum):
@@ -193,37 +124,37 @@ class _Bounded(IntEnum):
 
 
 class CellParam(_Bounded):
-    """Parameters of one load channel. A level is the load times SIGN, so that higher is always worse."""
+    """The numbers and bounds of a load channel's settings in configuration version 1."""
 
-    SOURCE = 0, 2
+    SOURCE = 0, 4
     TARE = -(1 << 23), 1 << 23
-    SHIFT = 0, 10  # load = ((reading − TARE) >> SHIFT) × GAIN >> 14
+    SHIFT = 0, 10
     GAIN = -(1 << 20), 1 << 20
-    SPAN = 1, 1 << 16  # the shifted reading is held within ±SPAN; SPAN × GAIN is under 2²⁹
-    FILTER_GAIN = 1, ONE  # Q14, for each visit
+    SPAN = 1, 1 << 16
+    FILTER_GAIN = 1, ONE
     STALE_VISITS = 1, 100_000
     SIGN = -1, 1
-    SLOW_AT = -NEVER, NEVER  # level
-    SLOW_GAIN = 0, ONE  # Q8: rate lost for each unit of level above SLOW_AT
-    FAULT_AT = -NEVER, NEVER  # level
+    SLOW_AT = -NEVER, NEVER
+    SLOW_GAIN = 0, ONE
+    FAULT_AT = -NEVER, NEVER
 
 
 class Param(_Bounded):
-    """Parameters, as stored on the board. Add new ones at the end, with 0 meaning what it did before."""
+    """The numbers and bounds of the settings in configuration version 1. A new one is declared in its group alone."""
 
     CHIP = 0, 2
-    TICK_US = 125, 20_000
-    LATE_US = 125, 30_000  # a longer tick loses the feed that it missed
+    TICK_US = 100, 20_000
+    LATE_US = 125, 30_000
     MAX_GAP_US = 250, 32_000
     BOOT_US = 50_000, 2_000_000
     HOST_TIMEOUT_US = 100_000, 10_000_000
     PANEL_WIRED = 0, 127
-    COUNTS = 1024, 20_000  # in a turn
-    COUNT_ANGLE = 53_687, 1 << 20  # 2³⁰ / COUNTS
+    COUNTS = 1024, 20_000
+    COUNT_ANGLE = 53_687, 1 << 20
     CRANK_SIGN = -1, 1
     INDEX_ANGLE = 0, TURN_MASK
-    INDEX_TOLERANCE = 1, 2000  # counts
-    INDEX_POLLED = 0, 1  # no hardware latch: the index is known only to within the tick's travel
+    INDEX_TOLERANCE = 1, 2000
+    INDEX_POLLED = 0, 1
     JUMP_ANGLE = 1000, 1 << 17
     TURNING_SPEED = 1000, SPEED_MAX
     MIN_SPEED = 1000, SPEED_MAX
@@ -232,36 +163,36 @@ class Param(_Bounded):
     WARN_TORQUE = 0, ONE
     TRIP_TORQUE = 1, ONE
     LEAST_SWING = 0, LOAD_MAX
-    PACK_FORCE_GAIN = 0, ONE  # Q14
+    PACK_FORCE_GAIN = 0, ONE
     DEFLECTION_GAIN = 0, ONE
     STRESS_GAIN = 0, ONE
-    DRIVE_SIGN = -1, 1  # 0: not fitted
-    RELEASE_TWIST = 0, 65_535  # Q4 counts
-    TWIST_TOLERANCE = 0, 8000  # counts
+    DRIVE_SIGN = -1, 1
+    RELEASE_TWIST = 0, 65_535
+    TWIST_TOLERANCE = 0, 8000
     MISMATCH_US = 1000, 2_000_000
-    LOG_SIGN = -1, 1  # 0: not fitted
+    LOG_SIGN = -1, 1
     LOG_COUNTS_PER_REV = 1, 30_000
-    LEAST_GRIP = 0, ONE  # Q14 of the feed, that the wheel must see
+    LEAST_GRIP = 0, ONE
     STEPS_PER_REV = 1, 131_071
-    CAM_FRACTION = 0, (1 << 20) - 1  # what the table's last entry lost to rounding down
+    CAM_FRACTION = 0, (1 << 20) - 1
     LEAD_US = 0, 32_767
     RAMP_PER_US = 1, 8192
-    MAX_STEPS = 1, 30_000  # in a tick
-    JOG_PER_TICK = 1, 1 << 20  # Q8 steps
+    MAX_STEPS = 1, 30_000
+    JOG_PER_TICK = 1, 1 << 20
     SLOWEST = 1, ONE
-    RECOVERY = 1, ONE  # rate regained at each run of the governor
+    RECOVERY = 1, ONE
     ADAPTIVE = 0, 1
-    SET_LOAD = 1, LOAD_MAX  # above IDLE_LOAD
+    SET_LOAD = 1, LOAD_MAX
     IDLE_LOAD = 0, LOAD_MAX
-    WOOD_LOAD = 1, LOAD_MAX  # above IDLE_LOAD by this much, the saws are in wood
-    FLYWHEEL_GAIN = 0, 1 << 17  # Q10: load for each unit of speed lost in a stroke
+    WOOD_LOAD = 1, LOAD_MAX
+    FLYWHEEL_GAIN = 0, 1 << 17
     FLOOR_RATE = 1, ONE
     ENTRY_RATE = 1, ONE
     DIRECTION_INVERTED = 0, 1
     PULSE_NS = 1000, 20_000
     DIRECTION_SETUP_NS = 1000, 50_000
     DIRECTION_HOLD_NS = 1000, 50_000
-    WHEEL_DISTANCE = 0, 1 << 26  # rate: from the saws, in feeds. 0: the measuring wheel never leaves the log
+    WHEEL_DISTANCE = 0, 1 << 26
 
 
 class Pin(IntEnum):
@@ -294,14 +225,24 @@ class Pin(IntEnum):
     ADC_CLOCK = auto()
     HX711_CLOCK = auto()
     HX711_DATA = auto()
+    BRAKE = auto()  # from here on they came with configuration version 2
+    SPEED = auto()
+    RATE_KNOB = auto()
+    FASTER = auto()
+    SLOWER = auto()
+    LOAD_LOOP = auto()
+    ADC_RESET = auto()
 
 
-# The stored configuration is these words in order. Each block has room to grow.
-CONFIG_START = 192
+# The configuration is these words in order. firmware/config.py says how they are stored.
+CONFIG_START = 384
 PARAMS = CONFIG_START
 CELL_PARAMS = PARAMS + 80
 CELL_PARAM_WORDS = 16
 PINS = CELL_PARAMS + 4 * CELL_PARAM_WORDS
-CAM_TABLE = PINS + 32  # Q8 steps from top dead centre, CAM_SEGMENTS + 1 entries, never falling
+ADDED_WORDS_START = PINS + Pin.BRAKE  # from here to the cam table, configuration version 1 has nothing
+ADDED_SETTINGS = PINS + 40
+ADDED_SETTING_WORDS = 128
+CAM_TABLE = ADDED_SETTINGS + ADDED_SETTING_WORDS
 MEMORY_WORDS = CAM_TABLE + CAM_SEGMENTS + 1
 CONFIG_WORDS = MEMORY_WORDS - CONFIG_START

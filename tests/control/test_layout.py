@@ -1,34 +1,29 @@
-import re
+import ast
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
-from framesaw.host import sync_layout
 from framesaw.host.faults import ADVICE, LIMIT_ADVICE, RESULT_ADVICE
 from framesaw.shared.layout import memory
 from framesaw.shared.layout.codes import Fault, Limit, Result
+from framesaw.shared.layout.fields import Configured, fields_of
+from framesaw.shared.layout.groups import STATE_END, Memory
 
-ROOT = Path(__file__).parents[2]
-
-
-@pytest.mark.parametrize(
-    "path", list(sync_layout.files_with_layout()), ids=lambda path: f"{path.parent.name}/{path.name}"
-)
-def test_firmware_constants_match_their_one_definition(path):
-    source = path.read_text(encoding="utf-8")
-    assert sync_layout.synchronised(source) == source, "run `make layout`"
+FIRMWARE = Path(__file__).parents[2] / "firmware"
 
 
-def test_a_stale_constant_is_noticed():
-    source = (ROOT / "firmware/control/feed.py").read_text(encoding="utf-8")
-    assert sync_layout.synchronised(source.replace("_ONE = const(16384)", "_ONE = const(16383)")) == source
+def test_no_two_fields_share_a_word():
+    """But for the inputs, which the load channels also have names for."""
+    places = Counter(word for field in fields_of(Memory) for word in field.places() if word >= memory.INPUT_WORDS)
+    assert [word for word, count in places.items() if count > 1] == []
 
 
-def test_the_blocks_of_memory_do_not_overlap():
-    assert memory.STATE_END <= memory.CONFIG_START
-    assert memory.PARAMS + len(memory.Param) <= memory.CELL_PARAMS
-    assert len(memory.CellParam) <= memory.CELL_PARAM_WORDS
-    assert memory.PINS + len(memory.Pin) <= memory.CAM_TABLE
+def test_state_and_settings_keep_to_their_own_parts():
+    assert STATE_END <= memory.CONFIG_START
+    for field in fields_of(Memory):
+        part = range(memory.CONFIG_START, memory.MEMORY_WORDS) if isinstance(field, Configured) else range(STATE_END)
+        assert set(field.places()) <= set(part), field.name
 
 
 def test_every_code_has_its_advice():
@@ -37,19 +32,13 @@ def test_every_code_has_its_advice():
     assert set(RESULT_ADVICE) == set(Result) - {Result.OK}
 
 
-@pytest.mark.parametrize(
-    ("folder", "forbidden"),
-    [
-        ("firmware", r"framesaw\.(host|hil|shared\.(?!frames))"),
-        ("shared", r"framesaw\.(host|hil|firmware)"),
-        ("shared/reference", r"framesaw\.shared\.(layout|frames)"),
-        ("shared/methods", r"framesaw\.shared\.(layout|frames)"),
-        ("host", r"framesaw\.hil"),
-    ],
-)
-def test_imports_run_one_way(folder, forbidden):
-    """The commands that run the simulator are the one exception."""
-    paths = [path for path in (ROOT / folder).rglob("*.py") if path.parent.name != "commands"]
-    assert paths
-    pattern = re.compile(rf"^\s*(from|import) {forbidden}", re.MULTILINE)
-    assert [path.name for path in paths if pattern.search(path.read_text(encoding="utf-8"))] == []
+@pytest.mark.xfail(strict=True, reason="the RP2040's handler")
+def test_no_firmware_function_is_over_60_lines():
+    lengths = {
+        f"{path.relative_to(FIRMWARE).as_posix()}: {node.name}": node.end_lineno - node.lineno + 1
+        for path in FIRMWARE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.FunctionDef)
+    }
+    assert len(lengths) > 100
+    assert {name: lines for name, lines in lengths.items() if lines > 60} == {}

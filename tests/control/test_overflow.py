@@ -8,14 +8,16 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from framesaw.firmware.config import first_bad_word
-from framesaw.firmware.control.recorder import record
-from framesaw.firmware.control.tick import restart, tick
+from framesaw.firmware.control.tick import restart
+from framesaw.host.builder.modules import built_control
 from framesaw.host.machine.compile import compile_machine
 from framesaw.host.machine.file import load_machine
 from framesaw.shared.layout import memory as mem
 from framesaw.shared.layout import wire
 from framesaw.shared.layout.codes import Home, Sense, State
-from framesaw.shared.layout.memory import Cell, CellParam, Motion, Param, S
+from framesaw.shared.layout.fields import Setting
+from framesaw.shared.layout.groups import SETTINGS, Memory
+from framesaw.shared.layout.memory import CellParam, Motion, Param, S
 
 
 class Int32(int):
@@ -55,28 +57,27 @@ def edgy(low, high):
 @st.composite
 def accepted_memories(draw):
     """Anything that the board's own validation accepts, which is more than any machine file compiles to."""
-    params = {param: draw(edgy(param.low, param.high)) for param in Param}
-    params[Param.COUNT_ANGLE] = round(2**30 / params[Param.COUNTS])
-    params[Param.CRANK_SIGN] = params[Param.CRANK_SIGN] or 1
-    params[Param.LATE_US] = draw(edgy(params[Param.TICK_US], Param.LATE_US.high))
-    params[Param.MAX_GAP_US] = draw(edgy(max(params[Param.LATE_US], Param.MAX_GAP_US.low), Param.MAX_GAP_US.high))
-    speeds = (Param.TURNING_SPEED, Param.MIN_SPEED, Param.START_SPEED, Param.MAX_SPEED)
-    params |= zip(speeds, sorted(draw(st.sets(edgy(1000, Param.MAX_SPEED.high), min_size=4, max_size=4))), strict=True)
-    params[Param.WARN_TORQUE] = min(params[Param.WARN_TORQUE], params[Param.TRIP_TORQUE])
-    m = [0] * mem.MEMORY_WORDS
-    m[mem.PARAMS : mem.PARAMS + len(Param)] = [params[param] for param in Param]
-    for channel in range(4):
-        cell = {param: draw(edgy(param.low, param.high)) for param in CellParam}
-        cell[CellParam.GAIN] = cell[CellParam.GAIN] or 1
-        cell[CellParam.SPAN] = min(cell[CellParam.SPAN], (mem.LOAD_MAX << 14) // abs(cell[CellParam.GAIN]))
-        cell[CellParam.SOURCE] = cell[CellParam.SOURCE] or int(channel == 0)
-        start = mem.CELL_PARAMS + channel * mem.CELL_PARAM_WORDS
-        m[start : start + len(CellParam)] = [cell[param] for param in CellParam]
-    m[mem.PINS : mem.PINS + len(mem.Pin)] = range(len(mem.Pin))
+    example = compile_machine(load_machine()).memory()
+    m = Memory(list(example))
+    for setting in (each for each in SETTINGS if isinstance(each, Setting)):
+        for word in setting.places():
+            m.words[word] = draw(edgy(setting.low, setting.high))
+    clock, crank = m.clock, m.crank
+    crank.angle_per_count_q6, crank.sign = round(2**30 / crank.counts_per_turn), crank.sign or 1
+    clock.late_us = draw(edgy(max(clock.period_us, Param.LATE_US.low), Param.LATE_US.high))
+    clock.gap_max_us = draw(edgy(max(clock.late_us, Param.MAX_GAP_US.low), Param.MAX_GAP_US.high))
+    speeds = sorted(draw(st.sets(edgy(1000, Param.MAX_SPEED.high), min_size=4, max_size=4)))
+    crank.turning_speed, crank.least_speed, crank.start_speed, crank.overspeed = speeds
+    m.coupling.warn_load = min(m.coupling.warn_load, m.coupling.trip_load)
+    for cell in m.cells.values():
+        cell.gain_q14, cell.source = cell.gain_q14 or 1, cell.source or int(cell.index == 0)
+        cell.span_counts = min(cell.span_counts, (mem.LOAD_MAX << 14) // abs(cell.gain_q14))
     rises = draw(st.lists(edgy(0, mem.CAM_RISE_MAX), min_size=1, max_size=4))
     for index in range(mem.CAM_SEGMENTS):
-        m[mem.CAM_TABLE + index + 1] = m[mem.CAM_TABLE + index] + rises[index % len(rises)]
-    return m
+        m.cam.table_q8[index + 1] = m.cam.table_q8[index] + rises[index % len(rises)]
+    while (word := first_bad_word(m.words)) and m.words[word] != example[word]:  # any further rule between settings
+        m.words[word] = example[word]
+    return m.words
 
 
 def shake(memory, seed, ticks=150):
@@ -86,11 +87,12 @@ def shake(memory, seed, ticks=150):
     tape[wire.Tape.STREAMING], tape[wire.Tape.BOX_LEFT], tape[wire.Tape.BOX_SIZE] = 1, -1, 8 * wire.BOX_RECORD_WORDS
     now_us, count = dice.randrange(1 << 30), 0.0
     restart(m, now_us)
+    named, (tick, record) = Memory(m), built_control()
     params = dict(zip(Param, memory[mem.PARAMS :], strict=False))
     speed = dice.choice((mem.SPEED_MAX, -mem.SPEED_MAX, dice.randrange(mem.SPEED_MAX)))
     wildness, motion = dice.choice((0, 0.05, 1)), dice.choice((Motion.CAM, Motion.CAM, *Motion))
     readings = [dice.choice((-(1 << 23), (1 << 23) - 1)) for _ in range(4)]
-    m[S.SPEED], m[S.ANGLE], m[S.RAMP] = speed, params[Param.INDEX_ANGLE], dice.choice((0, 1 << 28))
+    m[S.SPEED], m[S.ANGLE], named.feed.ramp_q14 = speed, params[Param.INDEX_ANGLE], dice.choice((0, 1 << 28))
     for number in range(ticks):
         dt_us = dice.choice((0, 1024, params[Param.TICK_US], params[Param.LATE_US], params[Param.MAX_GAP_US]))
         raw = round(count := count + speed * dt_us / 1024 / mem.TURN * params[Param.COUNTS] * params[Param.CRANK_SIGN])
@@ -104,13 +106,13 @@ def shake(memory, seed, ticks=150):
             [dice.getrandbits(8) for _ in range(4)] if dice.random() < wildness else (7, int(Sense.FRESH_ALL), 0, 0)
         )
         m[3:7] = [reading << 8 | low for reading, low in zip(readings, low_bytes, strict=True)]
-        m[S.STATE], m[S.MOTION], m[S.HOME], m[S.LOCK_US] = int(State.FEEDING), int(motion), int(Home.FOUND), 50_000
-        m[S.WHOLE_STROKES], m[S.SINCE_INDEX] = 2, 0
+        m[S.STATE], named.guard.motion, m[S.HOME] = int(State.FEEDING), int(motion), int(Home.FOUND)
+        named.sums.whole_strokes, named.crank_index.since_counts, named.crank.locked_us = 2, 0, 50_000
         if number % 50 == 0:  # as after the longest stroke that the sums count
-            m[S.SPEED_SAMPLES], m[S.SPEED_SUM] = 9999, 9999 * speed
+            named.sums.speed_samples, named.sums.speed_sum = 9999, 9999 * speed
             m[S.POSITION] = dice.choice((mem.COUNTER_MASK, dice.randrange(1 << 18)))
-            for cell in range(S.CELLS, mem.STATE_END, mem.CELL_WORDS):
-                m[cell + Cell.SAMPLES], m[cell + Cell.SUM] = 29_999, 29_999 * dice.choice((-1, 1)) * mem.LOAD_MAX
+            for cell in named.cells.values():
+                cell.samples, cell.load_sum = 29_999, 29_999 * dice.choice((-1, 1)) * mem.LOAD_MAX
         tick(m)
         record(m, tape)
     return m

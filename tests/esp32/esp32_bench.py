@@ -14,7 +14,7 @@ from framesaw.hil.plant.sensors import AdcFault
 from framesaw.hil.sim.bench import Bench
 from framesaw.hil.sim.board import Flash
 from framesaw.hil.sim.port import SimPort
-from framesaw.host.flash.bundle import source_of
+from framesaw.host.builder.names import source_of
 from framesaw.host.machine.file import load_machine
 from framesaw.shared.layout.codes import Channel, Output, Source
 from framesaw.shared.layout.memory import CellParam, Pin

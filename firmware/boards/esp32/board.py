@@ -10,47 +10,33 @@ from framesaw.firmware.boards import wiring
 from framesaw.firmware.boards.esp32.inputs import Inputs
 from framesaw.firmware.boards.esp32.steps import Stepper
 from framesaw.firmware.boards.micro import MicroPythonBoard
-from framesaw.firmware.compat import Buffer, const
+from framesaw.firmware.compat import Buffer
 from framesaw.firmware.control.recorder import record
 from framesaw.firmware.control.tick import tick
+from framesaw.shared.layout.codes import Chip, Output, Sense
+from framesaw.shared.layout.memory import COUNTER_MASK, PARAMS, PINS, Param, S
+from framesaw.shared.layout.memory import Pin as Signal
+from framesaw.shared.layout.wire import ESP32_BOX_TICKS
 
-# From shared/layout, by `make layout`.
-_CHIP_ESP32 = const(1)
-_CHIP_ESP32S3 = const(2)
-_COUNTER_MASK = const(1073741823)
-_ESP32_BOX_TICKS = const(1024)
-_OUT_ENABLE = const(1)
-_OUT_LAMP = const(4)
-_OUT_PERMIT = const(2)
-_PIN_ENABLE = const(345)
-_PIN_LAMP = const(347)
-_PIN_PERMIT = const(346)
-_P_INDEX_POLLED = const(204)
-_P_TICK_US = const(193)
-_SENSE_STEP_BACKLOG = const(128)
-_S_OUTPUTS = const(19)
-_S_STEPS = const(20)
-# End of the layout.
-
-_CPU_HZ = const(240_000_000)
-_SHORTEST_TICK_US = const(1000)
-_WATCHDOG_MS = const(2000)  # longer than a flash erase, or a write to a host that has stopped reading
+_CPU_HZ = 240_000_000
+_SHORTEST_TICK_US = 1000
+_WATCHDOG_MS = 2000  # longer than a flash erase, or a write to a host that has stopped reading
 _OVERRUNS, _WORST_US, _RAISED = 0, 1, 2  # in Board.health
 
 # At 115200 baud a byte takes 86.8 µs. A write beyond the UART's 128-byte FIFO would hold up the tick.
-_BYTE_US = const(88)
-_FIFO_BYTES = const(120)
-_LEAST_WRITE_BYTES = const(48)  # each write leaves garbage, so make few
+_BYTE_US = 88
+_FIFO_BYTES = 120
+_LEAST_WRITE_BYTES = 48  # each write leaves garbage, so make few
 
 
 class Esp32Board(MicroPythonBoard):
-    box_ticks = _ESP32_BOX_TICKS
+    box_ticks = ESP32_BOX_TICKS
     ticks_per_message = 8  # 46 ms on the wire: no reply or stroke waits long behind one
     status_ms = 200
 
     def __init__(self, is_s3: bool) -> None:
         super().__init__()
-        self.name, self.chip = ("ESP32-S3", _CHIP_ESP32S3) if is_s3 else ("ESP32", _CHIP_ESP32)
+        self.name, self.chip = ("ESP32-S3", Chip.ESP32S3) if is_s3 else ("ESP32", Chip.ESP32)
         self.watchdog_fired = machine.reset_cause() == machine.WDT_RESET
         self._watchdog: machine.WDT | None = None
         self._timer = machine.Timer(0)
@@ -63,19 +49,27 @@ class Esp32Board(MicroPythonBoard):
         self._outputs: list[tuple[int, Pin]] = []
 
     def accepts(self, m: Buffer) -> bool:
-        return m[_P_TICK_US] >= _SHORTEST_TICK_US and m[_P_INDEX_POLLED] == 1 and not wiring.problems(m)
+        return (
+            m[PARAMS + Param.TICK_US] >= _SHORTEST_TICK_US
+            and m[PARAMS + Param.INDEX_POLLED] == 1
+            and not wiring.problems(m)
+        )
 
     def start(self, m: Buffer, tape: Buffer) -> None:
         self.stop()
         self._m, self._tape = m, tape
-        wired = ((_OUT_ENABLE, m[_PIN_ENABLE]), (_OUT_PERMIT, m[_PIN_PERMIT]), (_OUT_LAMP, m[_PIN_LAMP]))
+        wired = (
+            (Output.ENABLE, m[PINS + Signal.ENABLE]),
+            (Output.PERMIT, m[PINS + Signal.PERMIT]),
+            (Output.LAMP, m[PINS + Signal.LAMP]),
+        )
         self._outputs = [(bit, Pin(gpio, Pin.OUT, value=0)) for bit, gpio in wired if gpio >= 0]
         self._stepper = Stepper(m)
         self._inputs = Inputs(m)
         self._inputs.service(self.now_ms())
         # The timer is never stopped, and set only for a new rate: 255 of these calls stop the system's clock.
-        if self._tick_us != m[_P_TICK_US]:
-            self._tick_us = m[_P_TICK_US]
+        if self._tick_us != m[PARAMS + Param.TICK_US]:
+            self._tick_us = m[PARAMS + Param.TICK_US]
             self._timer.init(period=self._tick_us, tick_hz=1_000_000, callback=self._on_timer)  # type: ignore[call-overload]
         self._last_us = self.now_us()
         self._ticking = True
@@ -109,20 +103,20 @@ class Esp32Board(MicroPythonBoard):
     def _tick(self) -> None:
         m, inputs, health, tick_us = self._m, self._inputs, self.health, self._tick_us
         now_us = self.now_us()
-        dt_us = (now_us - self._last_us) & _COUNTER_MASK
+        dt_us = (now_us - self._last_us) & COUNTER_MASK
         if 2 * dt_us < tick_us:  # after a stall, up to eight queued callbacks come at once
             return
         self._last_us = now_us
         inputs.read(now_us, dt_us)
         tick(m)
-        if m[_S_OUTPUTS] != self._driven:
-            self._drive(m[_S_OUTPUTS])
-        if not self._stepper.send(m[_S_STEPS], now_us):
-            inputs.sense |= _SENSE_STEP_BACKLOG
+        if m[S.OUTPUTS] != self._driven:
+            self._drive(m[S.OUTPUTS])
+        if not self._stepper.send(m[S.STEPS], now_us):
+            inputs.sense |= Sense.STEP_BACKLOG
         record(m, self._tape)
         inputs.read_slow_cell()
-        health[_OVERRUNS] = (health[_OVERRUNS] + (2 * dt_us - tick_us) // (2 * tick_us)) & _COUNTER_MASK
-        health[_WORST_US] = max(health[_WORST_US], (self.now_us() - now_us) & _COUNTER_MASK)
+        health[_OVERRUNS] = (health[_OVERRUNS] + (2 * dt_us - tick_us) // (2 * tick_us)) & COUNTER_MASK
+        health[_WORST_US] = max(health[_WORST_US], (self.now_us() - now_us) & COUNTER_MASK)
 
     def service(self) -> None:
         if self._inputs:
@@ -146,7 +140,7 @@ class Esp32Board(MicroPythonBoard):
     def send(self, data: Buffer) -> int:
         """The UART cannot be asked for room, so this counts what has had time to leave. An S3 copies USB to it too."""
         now_us = self.now_us()
-        draining_us = max(0, self._draining_us - ((now_us - self._written_us) & _COUNTER_MASK))
+        draining_us = max(0, self._draining_us - ((now_us - self._written_us) & COUNTER_MASK))
         room = _FIFO_BYTES - draining_us // _BYTE_US
         if room < min(len(data), _LEAST_WRITE_BYTES):
             return 0
@@ -154,7 +148,7 @@ class Esp32Board(MicroPythonBoard):
         sent = super().send(data)
         # A stall may have come just before the write, so count from its end.
         done_us = self.now_us()
-        draining_us = max(0, draining_us - ((done_us - now_us) & _COUNTER_MASK))
+        draining_us = max(0, draining_us - ((done_us - now_us) & COUNTER_MASK))
         self._written_us, self._draining_us = done_us, draining_us + sent * _BYTE_US
         return sent
 

@@ -3,11 +3,9 @@
 from esp32 import PCNT
 from machine import Pin
 
-from framesaw.firmware.compat import const
-
 # A counter returns to 0 at either limit, so it holds the position modulo this. That needs no overflow interrupt.
-_MODULUS = const(32_000)
-_FILTER_CLOCKS = const(80)  # pulses under 1 µs are noise
+_MODULUS = 32_000
+_FILTER_CLOCKS = 80  # pulses under 1 µs are noise
 
 
 class Counter:

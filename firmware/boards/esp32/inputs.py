@@ -7,51 +7,33 @@ from machine import Pin
 from framesaw.firmware.boards import wiring
 from framesaw.firmware.boards.esp32.cells import Ads, Hx711
 from framesaw.firmware.boards.esp32.encoders import Counter, IndexFinder
-from framesaw.firmware.compat import Buffer, const, micropython, ptr32
+from framesaw.firmware.compat import Buffer, machine_code, ptr32
+from framesaw.shared.layout.codes import Chip, Sense, Source
+from framesaw.shared.layout.memory import PARAMS, PINS, In, Param
+from framesaw.shared.layout.memory import Pin as Signal
 
-# From shared/layout, by `make layout`.
-_CHIP_ESP32 = const(1)
-_IN_CRANK = const(1)
-_IN_FEED_FORCE = const(4)
-_IN_OTHERS = const(2)
-_IN_TIME_US = const(0)
-_IN_TORQUE = const(3)
-_PIN_CRANK_A = const(336)
-_PIN_CRANK_INDEX = const(338)
-_PIN_DRIVE_A = const(339)
-_PIN_INTERLOCK = const(348)
-_PIN_LOG_A = const(341)
-_P_CHIP = const(192)
-_P_COUNTS = const(199)
-_SENSE_ADC_RESET = const(32)
-_SENSE_BAD_CRC = const(16)
-_SENSE_INDEX = const(64)
-_SOURCE_ADS131M04 = const(1)
-_SOURCE_HX711 = const(2)
-# End of the layout.
-
-_PANEL_INPUTS = const(7)
-_FIRST_GPIO_WITHOUT_PULLS = const(34)  # on the original ESP32
+_PANEL_INPUTS = 7
+_FIRST_GPIO_WITHOUT_PULLS = 34  # on the original ESP32
 
 
 # Whole words pass 30 bits, and would allocate outside viper.
-@micropython.viper
+@machine_code
 def put_counts(m: ptr32, word: int, high: int, low: int) -> object:
     m[word] = ((((high & 0xFFFF) ^ 0x8000) - 0x8000) << 16) | (low & 0xFFFF)
     return None
 
 
-@micropython.viper
+@machine_code
 def put_loads(m: ptr32, readings: ptr32, slow_bit: int, slow_reading: int, panel: int, sense: int) -> object:
     for channel in range(4):
-        m[_IN_TORQUE + channel] = slow_reading << 8 if slow_bit == 1 << channel else readings[channel]
-    m[_IN_TORQUE] |= panel
-    m[_IN_FEED_FORCE] |= sense
+        m[In.TORQUE + channel] = slow_reading << 8 if slow_bit == 1 << channel else readings[channel]
+    m[In.TORQUE] |= panel
+    m[In.FEED_FORCE] |= sense
     return None
 
 
 def _panel_pin(m: Buffer, gpio: int) -> Pin:
-    if m[_P_CHIP] == _CHIP_ESP32 and gpio >= _FIRST_GPIO_WITHOUT_PULLS:
+    if m[PARAMS + Param.CHIP] == Chip.ESP32 and gpio >= _FIRST_GPIO_WITHOUT_PULLS:
         return Pin(gpio, Pin.IN)
     return Pin(gpio, Pin.IN, Pin.PULL_DOWN)
 
@@ -60,18 +42,22 @@ class Inputs:
     def __init__(self, m: Buffer) -> None:
         self._m = m
         self._counters = self._crank, self._index, self._drive, self._log = [Counter(unit) for unit in range(4)]
-        self._index.count_rises(m[_PIN_CRANK_INDEX])
-        for counter, a in ((self._crank, _PIN_CRANK_A), (self._drive, _PIN_DRIVE_A), (self._log, _PIN_LOG_A)):
+        self._index.count_rises(m[PINS + Signal.CRANK_INDEX])
+        for counter, a in (
+            (self._crank, PINS + Signal.CRANK_A),
+            (self._drive, PINS + Signal.DRIVE_A),
+            (self._log, PINS + Signal.LOG_A),
+        ):
             if m[a] >= 0 and m[a + 1] >= 0:
                 counter.count_quadrature(m[a], m[a + 1])
-        self._finder = IndexFinder(m[_P_COUNTS])
+        self._finder = IndexFinder(m[PARAMS + Param.COUNTS])
         self._crank_count = self._index_count = self._drive_count = self._log_count = 0
 
-        gpios = m[_PIN_INTERLOCK : _PIN_INTERLOCK + _PANEL_INPUTS]
+        gpios = m[PINS + Signal.INTERLOCK : PINS + Signal.INTERLOCK + _PANEL_INPUTS]
         self._panel = [(1 << bit, _panel_pin(m, gpio).value) for bit, gpio in enumerate(gpios) if gpio >= 0]
 
-        self._fast_bits = wiring.channels_on(m, _SOURCE_ADS131M04)
-        self._slow_bit = wiring.channels_on(m, _SOURCE_HX711)
+        self._fast_bits = wiring.channels_on(m, Source.ADS131M04)
+        self._slow_bit = wiring.channels_on(m, Source.HX711)
         self._ads = Ads(m) if self._fast_bits else None
         self._hx711 = Hx711(m) if self._slow_bit else None
         self._readings: Buffer = self._ads.readings if self._ads else array("i", (0, 0, 0, 0))
@@ -87,17 +73,17 @@ class Inputs:
         self._crank_count = (self._crank_count + moved) & 0xFFFF
         self._finder.follow(moved)
         if passed:
-            sense |= _SENSE_INDEX
+            sense |= Sense.INDEX
             self._index_count = self._crank_count + self._finder.locate(moved)
         panel = 0
         for bit, level in self._panel:
             if level():
                 panel |= bit
         if self._ads:
-            sense |= self._ads.read(dt_us) & (self._fast_bits | _SENSE_BAD_CRC | _SENSE_ADC_RESET)
-        m[_IN_TIME_US] = now_us
-        put_counts(m, _IN_CRANK, self._index_count, self._crank_count)
-        put_counts(m, _IN_OTHERS, self._log_count, self._drive_count)
+            sense |= self._ads.read(dt_us) & (self._fast_bits | Sense.BAD_CRC | Sense.ADC_RESET)
+        m[In.TIME_US] = now_us
+        put_counts(m, In.CRANK, self._index_count, self._crank_count)
+        put_counts(m, In.OTHERS, self._log_count, self._drive_count)
         put_loads(m, self._readings, self._slow_bit, self._slow_reading, panel, sense)
 
     def read_slow_cell(self) -> None:

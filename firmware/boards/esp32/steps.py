@@ -5,22 +5,12 @@ import time
 import esp32
 from machine import Pin
 
-from framesaw.firmware.compat import Buffer, const
+from framesaw.firmware.compat import Buffer
+from framesaw.shared.layout.memory import COUNTER_MASK, PARAMS, PINS, Param
+from framesaw.shared.layout.memory import Pin as Signal
 
-# From shared/layout, by `make layout`.
-_COUNTER_MASK = const(1073741823)
-_PIN_DIR = const(344)
-_PIN_STEP = const(343)
-_P_DIRECTION_HOLD_NS = const(241)
-_P_DIRECTION_INVERTED = const(238)
-_P_DIRECTION_SETUP_NS = const(240)
-_P_MAX_STEPS = const(227)
-_P_PULSE_NS = const(239)
-_P_TICK_US = const(193)
-# End of the layout.
-
-_CLOCKS_PER_US = const(2)  # at this rate the RMT's longest level, 16 ms, is over half the longest tick
-_SOURCE_CLOCKS_PER_US = const(80)
+_CLOCKS_PER_US = 2  # at this rate the RMT's longest level, 16 ms, is over half the longest tick
+_SOURCE_CLOCKS_PER_US = 80
 
 
 def _channel(pin: Pin) -> esp32.RMT:
@@ -32,23 +22,23 @@ def _channel(pin: Pin) -> esp32.RMT:
 
 class Stepper:
     def __init__(self, m: Buffer) -> None:
-        self._step = Pin(m[_PIN_STEP], Pin.OUT, value=0)
-        self._forward_level = self._level = 1 - m[_P_DIRECTION_INVERTED]
-        self._direction = Pin(m[_PIN_DIR], Pin.OUT, value=self._level)
-        self._hold_us = m[_P_DIRECTION_HOLD_NS] // 1000 + 1
-        self._setup_us = m[_P_DIRECTION_SETUP_NS] // 1000 + 1
-        self._tick_us: int = m[_P_TICK_US]
+        self._step = Pin(m[PINS + Signal.STEP], Pin.OUT, value=0)
+        self._forward_level = self._level = 1 - m[PARAMS + Param.DIRECTION_INVERTED]
+        self._direction = Pin(m[PINS + Signal.DIR], Pin.OUT, value=self._level)
+        self._hold_us = m[PARAMS + Param.DIRECTION_HOLD_NS] // 1000 + 1
+        self._setup_us = m[PARAMS + Param.DIRECTION_SETUP_NS] // 1000 + 1
+        self._tick_us: int = m[PARAMS + Param.TICK_US]
         # A batch ends an eighth of a tick early, so that the next seldom has to wait for it.
         self._batch_clocks = self._tick_us * _CLOCKS_PER_US * 7 // 8
-        at_top_rate = -(-self._tick_us * _CLOCKS_PER_US // (2 * m[_P_MAX_STEPS]))
-        self._least_clocks = max(at_top_rate, -(-m[_P_PULSE_NS] * _CLOCKS_PER_US // 1000))
+        at_top_rate = -(-self._tick_us * _CLOCKS_PER_US // (2 * m[PARAMS + Param.MAX_STEPS]))
+        self._least_clocks = max(at_top_rate, -(-m[PARAMS + Param.PULSE_NS] * _CLOCKS_PER_US // 1000))
         self._levels: list[bool] = []  # kept between ticks: a new list for each would soon call the collector
         self._sent_us = self._busy_us = 0
         self._rmt = _channel(self._step)
 
     def send(self, steps: int, now_us: int) -> bool:
         """Start a square wave of this many steps. False, with none sent, if earlier ones need a whole tick more."""
-        left_us = self._busy_us = max(0, self._busy_us - ((now_us - self._sent_us) & _COUNTER_MASK))
+        left_us = self._busy_us = max(0, self._busy_us - ((now_us - self._sent_us) & COUNTER_MASK))
         self._sent_us = now_us
         if not steps:
             return True

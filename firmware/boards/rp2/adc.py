@@ -15,27 +15,18 @@ from uctypes import addressof
 from framesaw.firmware.boards import ads131m04, wiring
 from framesaw.firmware.boards.rp2 import handler, pio
 from framesaw.firmware.boards.rp2.handler import shared
-from framesaw.firmware.compat import Buffer, const
+from framesaw.firmware.compat import Buffer
+from framesaw.shared.layout.codes import Sense
+from framesaw.shared.layout.memory import COUNTER_MASK, PARAMS, PINS, Param
+from framesaw.shared.layout.memory import Pin as Signal
 
-# From shared/layout, by `make layout`.
-_COUNTER_MASK = const(1073741823)
-_PIN_ADC_CLOCK = const(360)
-_PIN_ADC_CS = const(358)
-_PIN_ADC_DRDY = const(359)
-_PIN_ADC_MISO = const(357)
-_PIN_ADC_MOSI = const(356)
-_PIN_ADC_SCK = const(355)
-_P_TICK_US = const(193)
-_SENSE_BAD_CRC = const(16)
-# End of the layout.
-
-_SPI_HZ = const(12_000_000)  # the next rate up, 24 MHz, leaves no time for the chip's output delay
-_FRAME_US = const(50)  # at most
-_RETRY_US = const(250_000)
+_SPI_HZ = 12_000_000  # the next rate up, 24 MHz, leaves no time for the chip's output delay
+_FRAME_US = 50  # at most
+_RETRY_US = 250_000
 
 _SPI_DATA = (0x4003C008, 0x40040008)
 _DMA, _DMA_CHANNEL_BYTES, _SNIFF_CONTROL, _SNIFF_DATA = 0x50000000, 0x40, 0x50000434, 0x50000438
-_SNIFF_CRC16 = const(2 << 5 | 1)
+_SNIFF_CRC16 = 2 << 5 | 1
 _READY_TX, _READY_RX = pio.PULSE_BLOCK + 0x10 + 4 * pio.READY_MACHINE, pio.PULSE_BLOCK + 0x20 + 4 * pio.READY_MACHINE
 _REQUEST_PIO1_RX, _REQUEST_SPI0_TX = 12, 16
 
@@ -46,22 +37,22 @@ _clock: Buffer = time
 class Adc:
     def __init__(self, m: Buffer, channels: int) -> None:
         self._channels = channels
-        self._tick_us = m[_P_TICK_US]
+        self._tick_us = m[PARAMS + Param.TICK_US]
         clocks: Buffer = machine
         divider, self._osr_code = ads131m04.clock_plan(clocks.freq(), self._tick_us)
-        self._clock = PWM(Pin(m[_PIN_ADC_CLOCK]), freq=clocks.freq() // divider, duty_u16=32768)
-        self._select = Pin(m[_PIN_ADC_CS], Pin.OUT, value=1)
-        self._ready_gpio = m[_PIN_ADC_DRDY]
+        self._clock = PWM(Pin(m[PINS + Signal.ADC_CLOCK]), freq=clocks.freq() // divider, duty_u16=32768)
+        self._select = Pin(m[PINS + Signal.ADC_CS], Pin.OUT, value=1)
+        self._ready_gpio = m[PINS + Signal.ADC_DRDY]
         Pin(self._ready_gpio, Pin.IN, Pin.PULL_UP)  # a cut wire never says ready
-        self._block = wiring.spi_block(m[_PIN_ADC_SCK])
-        sck, mosi, miso = Pin(m[_PIN_ADC_SCK]), Pin(m[_PIN_ADC_MOSI]), Pin(m[_PIN_ADC_MISO])
+        self._block = wiring.spi_block(m[PINS + Signal.ADC_SCK])
+        sck, mosi, miso = Pin(m[PINS + Signal.ADC_SCK]), Pin(m[PINS + Signal.ADC_MOSI]), Pin(m[PINS + Signal.ADC_MISO])
         self._spi = SPI(self._block, _SPI_HZ, polarity=0, phase=1, sck=sck, mosi=mosi, miso=miso)
         self._chip = ads131m04.Ads131m04(self._transfer, time.sleep_us)
         self._frame = bytearray(ads131m04.FRAME_BYTES)
         self._zero = bytearray(4)
         self._dmas: list[Buffer] = []
         self._answered = True
-        shared[handler.ADC_SELECT] = 1 << m[_PIN_ADC_CS]
+        shared[handler.ADC_SELECT] = 1 << m[PINS + Signal.ADC_CS]
         shared[handler.ADC_FRAME] = addressof(self._frame)
         shared[handler.SNIFFER] = _SNIFF_DATA
 
@@ -105,12 +96,12 @@ class Adc:
         if self._answered:
             self._hand_bus_over()
         elif not shared[handler.ADC_TROUBLE]:
-            shared[handler.ADC_TROUBLE] = _SENSE_BAD_CRC
+            shared[handler.ADC_TROUBLE] = Sense.BAD_CRC
 
     def service(self) -> None:
         """Set the chip up at once after a reset, and now and then for as long as it gives no good sample."""
         sample_us = shared[handler.ADC_SAMPLE_US]
-        quiet_us = (_clock.ticks_us() - sample_us) & _COUNTER_MASK
+        quiet_us = (_clock.ticks_us() - sample_us) & COUNTER_MASK
         if quiet_us > _RETRY_US or (self._answered and shared[handler.ADC_TROUBLE]):
             self.set_up()
 

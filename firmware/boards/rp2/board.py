@@ -14,45 +14,17 @@ from framesaw.firmware.boards.micro import MicroPythonBoard
 from framesaw.firmware.boards.rp2 import handler, pio
 from framesaw.firmware.boards.rp2.adc import Adc
 from framesaw.firmware.boards.rp2.handler import shared
-from framesaw.firmware.compat import Buffer, const
+from framesaw.firmware.compat import Buffer
+from framesaw.shared.layout.codes import Chip, Output, Source
+from framesaw.shared.layout.memory import PARAMS, PINS, Param
+from framesaw.shared.layout.memory import Pin as Signal
 
-# From shared/layout, by `make layout`.
-_CHIP_RP2040 = const(0)
-_OUT_ENABLE = const(1)
-_OUT_LAMP = const(4)
-_OUT_PERMIT = const(2)
-_PINS = const(336)
-_PIN_COUNT = const(27)
-_PIN_CRANK_A = const(336)
-_PIN_CRANK_INDEX = const(338)
-_PIN_DIR = const(344)
-_PIN_DRIVE_A = const(339)
-_PIN_ENABLE = const(345)
-_PIN_HX711_CLOCK = const(361)
-_PIN_HX711_DATA = const(362)
-_PIN_INTERLOCK = const(348)
-_PIN_LAMP = const(347)
-_PIN_LOG_A = const(341)
-_PIN_PERMIT = const(346)
-_PIN_STEP = const(343)
-_P_CHIP = const(192)
-_P_DIRECTION_HOLD_NS = const(241)
-_P_DIRECTION_SETUP_NS = const(240)
-_P_DRIVE_SIGN = const(216)
-_P_LOG_SIGN = const(220)
-_P_MAX_STEPS = const(227)
-_P_PULSE_NS = const(239)
-_P_TICK_US = const(193)
-_SOURCE_ADS131M04 = const(1)
-_SOURCE_HX711 = const(2)
-# End of the layout.
-
-_WATCHDOG_MS = const(2000)  # a host that stops reading can hold one write for a second
+_WATCHDOG_MS = 2000  # a host that stops reading can hold one write for a second
 _SIO, _GPIO_IN, _GPIO_CLEAR = 0xD0000000, 0xD0000004, 0xD0000018
 _TIMER, _MICROSECONDS = 0x40054000, 0x40054028
 _WATCHDOG_REASON, _WATCHDOG_SCRATCH_4, _ARMED_MARK = 0x40058008, 0x4005801C, 0x6AB73121
-_HEADER_PINS = const(0x1C7FFFFF)
-_PIO1_FUNCTION = const(7)
+_HEADER_PINS = 0x1C7FFFFF
+_PIO1_FUNCTION = 7
 
 _chip: Buffer = machine
 _registers: Buffer = machine.mem32
@@ -64,7 +36,7 @@ def _cycles(nanoseconds: int) -> int:
 
 class Rp2Board(MicroPythonBoard):
     name = "rp2040"
-    chip = _CHIP_RP2040
+    chip = Chip.RP2040
 
     def __init__(self) -> None:
         super().__init__()
@@ -80,14 +52,17 @@ class Rp2Board(MicroPythonBoard):
         self.watchdog_fired = bool(_registers[_WATCHDOG_REASON] & 1) and _registers[_WATCHDOG_SCRATCH_4] == _ARMED_MARK
 
     def accepts(self, m: Buffer) -> bool:
-        steps = m[_P_MAX_STEPS]
-        pulses_fit = steps <= handler.BATCH_STEPS_MAX and steps * (m[_P_PULSE_NS] - 1) <= 500 * m[_P_TICK_US]
-        one_hx711 = wiring.channels_on(m, _SOURCE_HX711) in (0, 1, 2, 4, 8)
-        return bool(m[_P_CHIP] == self.chip and pulses_fit and one_hx711 and not wiring.problems(m))
+        steps = m[PARAMS + Param.MAX_STEPS]
+        pulses_fit = (
+            steps <= handler.BATCH_STEPS_MAX
+            and steps * (m[PARAMS + Param.PULSE_NS] - 1) <= 500 * m[PARAMS + Param.TICK_US]
+        )
+        one_hx711 = wiring.channels_on(m, Source.HX711) in (0, 1, 2, 4, 8)
+        return bool(m[PARAMS + Param.CHIP] == self.chip and pulses_fit and one_hx711 and not wiring.problems(m))
 
     def start(self, m: Buffer, tape: Buffer) -> None:
         self.stop()
-        gpios = [gpio for gpio in m[_PINS : _PINS + _PIN_COUNT] if gpio >= 0]
+        gpios = [gpio for gpio in m[PINS : PINS + len(Signal)] if gpio >= 0]
         for gpio in self._gpios + gpios:
             Pin(gpio, Pin.IN, Pin.PULL_DOWN)  # as after power-up: an output is off, and a cut wire reads as stop
         self._gpios = gpios
@@ -114,12 +89,18 @@ class Rp2Board(MicroPythonBoard):
         now_us = _registers[_MICROSECONDS]
         shared[handler.EARLIEST_US] = shared[handler.BUSY_UNTIL_US] = (now_us + (1 << 31)) % (1 << 32) - (1 << 31)
         shared[handler.LIVE] = 1
-        self._timer.init(period=m[_P_TICK_US], tick_hz=1_000_000, callback=handler.on_timer, hard=True)
+        self._timer.init(period=m[PARAMS + Param.TICK_US], tick_hz=1_000_000, callback=handler.on_timer, hard=True)
 
     def _start_panel(self, m: Buffer) -> None:
         for bit in range(7):
-            shared[handler.PANEL_GPIOS + bit] = m[_PIN_INTERLOCK + bit] & 31  # there is no GPIO 31, so it reads 0
-        for output, word in ((_OUT_ENABLE, _PIN_ENABLE), (_OUT_PERMIT, _PIN_PERMIT), (_OUT_LAMP, _PIN_LAMP)):
+            shared[handler.PANEL_GPIOS + bit] = (
+                m[PINS + Signal.INTERLOCK + bit] & 31
+            )  # there is no GPIO 31, so it reads 0
+        for output, word in (
+            (Output.ENABLE, PINS + Signal.ENABLE),
+            (Output.PERMIT, PINS + Signal.PERMIT),
+            (Output.LAMP, PINS + Signal.LAMP),
+        ):
             if m[word] < 0:
                 continue
             Pin(m[word], Pin.OUT, Pin.PULL_DOWN, value=0)
@@ -132,33 +113,38 @@ class Rp2Board(MicroPythonBoard):
         _chip.Pin(gpio, _chip.Pin.ALT, Pin.PULL_DOWN, alt=_PIO1_FUNCTION)
 
     def _start_steps(self, m: Buffer) -> None:
-        pio.start_steps(_registers, m[_PIN_STEP], m[_PIN_DIR])
-        self._hand_to_pio(m[_PIN_STEP])
-        self._hand_to_pio(m[_PIN_DIR])
+        pio.start_steps(_registers, m[PINS + Signal.STEP], m[PINS + Signal.DIR])
+        self._hand_to_pio(m[PINS + Signal.STEP])
+        self._hand_to_pio(m[PINS + Signal.DIR])
         shared[handler.CYCLES_PER_US] = _cycles(1000)
-        shared[handler.LEAST_HALF_STEP] = m[_P_TICK_US] * _cycles(1000) // (2 * m[_P_MAX_STEPS])
-        shared[handler.HOLD_BATCH] = _cycles(m[_P_DIRECTION_HOLD_NS]) << 11
-        shared[handler.SETUP_BATCH] = _cycles(m[_P_DIRECTION_SETUP_NS]) << 11
-        shared[handler.REVERSAL_US] = (m[_P_DIRECTION_HOLD_NS] + m[_P_DIRECTION_SETUP_NS] + 999) // 1000
+        shared[handler.LEAST_HALF_STEP] = m[PARAMS + Param.TICK_US] * _cycles(1000) // (2 * m[PARAMS + Param.MAX_STEPS])
+        shared[handler.HOLD_BATCH] = _cycles(m[PARAMS + Param.DIRECTION_HOLD_NS]) << 11
+        shared[handler.SETUP_BATCH] = _cycles(m[PARAMS + Param.DIRECTION_SETUP_NS]) << 11
+        shared[handler.REVERSAL_US] = (
+            m[PARAMS + Param.DIRECTION_HOLD_NS] + m[PARAMS + Param.DIRECTION_SETUP_NS] + 999
+        ) // 1000
 
     def _start_cells(self, m: Buffer) -> None:
-        slow = wiring.channels_on(m, _SOURCE_HX711)
+        slow = wiring.channels_on(m, Source.HX711)
         if slow:
             shared[handler.HX711_CHANNEL] = (1, 2, 4, 8).index(slow)
-            Pin(m[_PIN_HX711_DATA], Pin.IN, Pin.PULL_UP)  # a cut wire never says ready
-            Pin(m[_PIN_HX711_CLOCK], Pin.OUT, value=1)
+            Pin(m[PINS + Signal.HX711_DATA], Pin.IN, Pin.PULL_UP)  # a cut wire never says ready
+            Pin(m[PINS + Signal.HX711_CLOCK], Pin.OUT, value=1)
             time.sleep_us(100)  # powers it down, and so ends any read that was cut short
-            pio.start_hx711(_registers, m[_PIN_HX711_CLOCK], m[_PIN_HX711_DATA], _cycles(1000))
-            self._hand_to_pio(m[_PIN_HX711_CLOCK])
-        fast = wiring.channels_on(m, _SOURCE_ADS131M04)
+            pio.start_hx711(_registers, m[PINS + Signal.HX711_CLOCK], m[PINS + Signal.HX711_DATA], _cycles(1000))
+            self._hand_to_pio(m[PINS + Signal.HX711_CLOCK])
+        fast = wiring.channels_on(m, Source.ADS131M04)
         if fast:
             self._adc = Adc(m, fast)
             time.sleep_ms(1)  # its power-on reset waits for the clock
             self._adc.set_up()
 
     def _start_encoders(self, m: Buffer) -> None:
-        pio.start_encoder(_registers, 0, m[_PIN_CRANK_A], m[_PIN_CRANK_INDEX], _registers[_GPIO_IN])
-        for index, sign, a, bits in ((1, _P_DRIVE_SIGN, _PIN_DRIVE_A, 0xFFFF), (2, _P_LOG_SIGN, _PIN_LOG_A, -0x10000)):
+        pio.start_encoder(_registers, 0, m[PINS + Signal.CRANK_A], m[PINS + Signal.CRANK_INDEX], _registers[_GPIO_IN])
+        for index, sign, a, bits in (
+            (1, PARAMS + Param.DRIVE_SIGN, PINS + Signal.DRIVE_A, 0xFFFF),
+            (2, PARAMS + Param.LOG_SIGN, PINS + Signal.LOG_A, -0x10000),
+        ):
             if m[sign]:
                 pio.start_encoder(_registers, index, m[a], m[a], _registers[_GPIO_IN])
                 shared[handler.OTHERS_FITTED] |= bits

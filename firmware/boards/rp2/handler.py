@@ -6,110 +6,85 @@ It is one function on bare registers because a call costs 600 cycles, and a driv
 from array import array
 
 from framesaw.firmware.boards.hx711 import reading_of
-from framesaw.firmware.compat import TYPE_CHECKING, Buffer, const, micropython
+from framesaw.firmware.compat import Buffer, machine_code, ptr8, ptr32
 from framesaw.firmware.control.recorder import record
 from framesaw.firmware.control.tick import tick
+from framesaw.shared.layout.codes import Job, Sense
+from framesaw.shared.layout.groups.board import Clock
+from framesaw.shared.layout.memory import COUNTER_MASK, PARAMS, In, Param, S
 
-if TYPE_CHECKING:
-
-    def ptr32(address: object) -> Buffer: ...
-    def ptr8(address: object) -> Buffer: ...
-
-
-# From shared/layout, by `make layout`.
-_COUNTER_MASK = const(1073741823)
-_IN_CLAMP = const(5)
-_IN_CRANK = const(1)
-_IN_FEED_FORCE = const(4)
-_IN_OTHERS = const(2)
-_IN_TENSION = const(6)
-_IN_TIME_US = const(0)
-_IN_TORQUE = const(3)
-_JOB_GOVERNOR = const(0)
-_JOB_STROKE = const(4)
-_P_DIRECTION_INVERTED = const(238)
-_P_TICK_US = const(193)
-_SENSE_ADC_RESET = const(32)
-_SENSE_BAD_CRC = const(16)
-_SENSE_INDEX = const(64)
-_SENSE_STEP_BACKLOG = const(128)
-_S_JOB = const(71)
-_S_OUTPUTS = const(19)
-_S_STEPS = const(20)
-# End of the layout.
-
-STEP_DELAY_US = const(85)  # a tick's steps end this long, plus a tick, after its encoders were read
-BATCH_STEPS_MAX = const(1023)
+STEP_DELAY_US = 85  # a tick's steps end this long, plus a tick, after its encoders were read
+BATCH_STEPS_MAX = 1023
 
 # The words of `shared`, through which the board sets the handler up. The first 32 are the quickest to reach.
-MEMORY = const(0)  # addresses
-TAPE = const(1)
-HEALTH = const(2)
-SIO = const(3)
-TIMER = const(4)
-ENCODERS = const(5)
-PULSES = const(6)
-SNIFFER = const(7)
-ADC_RECEIVER = const(8)  # DMA channels
-ADC_STARTER = const(9)
-ADC_FRAME = const(10)
-ADC_SELECT = const(11)  # a GPIO mask
-ADC_CHANNELS = const(12)  # 0 while the main loop has the bus
-ADC_TROUBLE = const(13)  # Sense bits to report meanwhile
-ADC_SAMPLE_US = const(14)  # of the last good one
-LIVE = const(15)
-EARLIEST_US = const(16)  # for the next tick
-OTHERS_FITTED = const(17)  # a mask for In.OTHERS
-PENDING = const(18)  # Sense bits for the next tick
-CYCLES_PER_US = const(19)
-BUSY_UNTIL_US = const(20)  # when the queued steps end
-READINGS = const(21)  # the last good one of each channel, << 8
-PANEL_GPIOS = const(25)  # for each Panel bit; 31 if it is not wired
-LEAST_HALF_STEP = const(32)  # cycles
-DIRECTION = const(33)
-HOLD_BATCH = const(34)
-SETUP_BATCH = const(35)
-REVERSAL_US = const(36)
-HX711_CHANNEL = const(37)
-STALL_EXPECTED = const(38)  # the flash is being written, so missed ticks are no overruns
-CYCLES_LEFT_OVER = const(39)  # from dividing the last batch's time among its steps
-OUTPUT_MASKS = const(40)  # a GPIO mask for each value of Output
-ALL_OUTPUTS = const(47)
-WORDS = const(48)
+MEMORY = 0  # addresses
+TAPE = 1
+HEALTH = 2
+SIO = 3
+TIMER = 4
+ENCODERS = 5
+PULSES = 6
+SNIFFER = 7
+ADC_RECEIVER = 8  # DMA channels
+ADC_STARTER = 9
+ADC_FRAME = 10
+ADC_SELECT = 11  # a GPIO mask
+ADC_CHANNELS = 12  # 0 while the main loop has the bus
+ADC_TROUBLE = 13  # Sense bits to report meanwhile
+ADC_SAMPLE_US = 14  # of the last good one
+LIVE = 15
+EARLIEST_US = 16  # for the next tick
+OTHERS_FITTED = 17  # a mask for In.OTHERS
+PENDING = 18  # Sense bits for the next tick
+CYCLES_PER_US = 19
+BUSY_UNTIL_US = 20  # when the queued steps end
+READINGS = 21  # the last good one of each channel, << 8
+PANEL_GPIOS = 25  # for each Panel bit; 31 if it is not wired
+LEAST_HALF_STEP = 32  # cycles
+DIRECTION = 33
+HOLD_BATCH = 34
+SETUP_BATCH = 35
+REVERSAL_US = 36
+HX711_CHANNEL = 37
+STALL_EXPECTED = 38  # the flash is being written, so missed ticks are no overruns
+CYCLES_LEFT_OVER = 39  # from dividing the last batch's time among its steps
+OUTPUT_MASKS = 40  # a GPIO mask for each value of Output
+ALL_OUTPUTS = 47
+WORDS = 48
 
 shared: Buffer = array("i", [0] * WORDS)
 # Its address is kept in a scratch register of the watchdog, which is 280 cycles quicker to read than a global.
-WATCHDOG_PAGE = const(0x40058)
-SCRATCH_0 = const(3)
+WATCHDOG_PAGE = 0x40058
+SCRATCH_0 = 3
 
 # Registers, in words from their block.
-_GPIO_IN = const(1)
-_GPIO_SET = const(5)
-_GPIO_CLEAR = const(6)
-_MICROSECONDS = const(10)
-_DMA_CONTROL = const(4)
-_DMA_COUNT_AND_GO = const(7)
-_DMA_TARGET_AND_GO = const(11)
-_FIFO_LEVELS = const(3)
-_STEP_FIFO = const(5)
-_READY_FIFO = const(7)
-_CRANK_FIFO = const(8)
-_DRIVE_FIFO = const(9)
-_LOG_FIFO = const(10)
-_HX711_FIFO = const(10)
-_PIO_FLAGS = const(12)
-_TOGGLE_STEP_SHIFTS = const(0x10E8 // 4)
+_GPIO_IN = 1
+_GPIO_SET = 5
+_GPIO_CLEAR = 6
+_MICROSECONDS = 10
+_DMA_CONTROL = 4
+_DMA_COUNT_AND_GO = 7
+_DMA_TARGET_AND_GO = 11
+_FIFO_LEVELS = 3
+_STEP_FIFO = 5
+_READY_FIFO = 7
+_CRANK_FIFO = 8
+_DRIVE_FIFO = 9
+_LOG_FIFO = 10
+_HX711_FIFO = 10
+_PIO_FLAGS = 12
+_TOGGLE_STEP_SHIFTS = 0x10E8 // 4
 
-_DMA_BUSY_BIT = const(24)
-_HX711_LEVEL = const(0xF00000)
-_STEP_LEVEL_HALF_FULL = const(0xC00)
-_HALF_STEP_OVERHEAD = const(6)  # cycles
-_HX711_REJECTED = const(0x1000000)
-_ADC_WAS_RESET = const(4)  # in a frame's first byte
-_BREATHER_US = const(16)  # more than passes between two replayed calls
+_DMA_BUSY_BIT = 24
+_HX711_LEVEL = 0xF00000
+_STEP_LEVEL_HALF_FULL = 0xC00
+_HALF_STEP_OVERHEAD = 6  # cycles
+_HX711_REJECTED = 0x1000000
+_ADC_WAS_RESET = 4  # in a frame's first byte
+_BREATHER_US = 16  # more than passes between two replayed calls
 
 
-@micropython.viper
+@machine_code
 def on_timer(_timer: object) -> object:
     word = WATCHDOG_PAGE  # a whole address is too large for a constant
     s = ptr32(ptr32(word << 12)[SCRATCH_0])
@@ -121,7 +96,7 @@ def on_timer(_timer: object) -> object:
     if began - s[EARLIEST_US] < 0:
         # After a stall the timer makes up its missed calls back to back. The first has covered the whole gap.
         if s[STALL_EXPECTED] == 0:
-            health[0] = (health[0] + 1) & _COUNTER_MASK
+            health[0] = (health[0] + 1) & COUNTER_MASK
         return None
     m = ptr32(s[MEMORY])
     sio = ptr32(s[SIO])
@@ -132,15 +107,15 @@ def on_timer(_timer: object) -> object:
     s[PENDING] = 0
     if encoders[_PIO_FLAGS] & 1:  # before the counts, so that they hold its latch
         encoders[_PIO_FLAGS] = 1
-        sense |= _SENSE_INDEX
+        sense |= Sense.INDEX
     # Each FIFO is full of four old words, and the next is of this moment.
     word = encoders[_CRANK_FIFO] | encoders[_DRIVE_FIFO] | encoders[_LOG_FIFO]
     word = encoders[_CRANK_FIFO] | encoders[_DRIVE_FIFO] | encoders[_LOG_FIFO]
     word = encoders[_CRANK_FIFO] | encoders[_DRIVE_FIFO] | encoders[_LOG_FIFO]
     word = encoders[_CRANK_FIFO] | encoders[_DRIVE_FIFO] | encoders[_LOG_FIFO]
-    m[_IN_CRANK] = encoders[_CRANK_FIFO]
-    m[_IN_OTHERS] = ((encoders[_LOG_FIFO] << 16) | (encoders[_DRIVE_FIFO] & 0xFFFF)) & s[OTHERS_FITTED]
-    m[_IN_TIME_US] = began & _COUNTER_MASK
+    m[In.CRANK] = encoders[_CRANK_FIFO]
+    m[In.OTHERS] = ((encoders[_LOG_FIFO] << 16) | (encoders[_DRIVE_FIFO] & 0xFFFF)) & s[OTHERS_FITTED]
+    m[In.TIME_US] = began & COUNTER_MASK
 
     # DMA has fetched the ADC's frame as soon as it was ready, and has summed its CRC on the way.
     channels = s[ADC_CHANNELS]
@@ -148,16 +123,16 @@ def on_timer(_timer: object) -> object:
         sio[_GPIO_SET] = s[ADC_SELECT]
         frame = ptr8(s[ADC_FRAME])
         if ptr32(s[SNIFFER])[0] << 16:  # taken over its own value as well, a CRC comes to 0
-            sense |= _SENSE_BAD_CRC
+            sense |= Sense.BAD_CRC
         elif frame[0] & _ADC_WAS_RESET:
-            sense |= _SENSE_ADC_RESET
-            s[ADC_TROUBLE] = _SENSE_ADC_RESET
+            sense |= Sense.ADC_RESET
+            s[ADC_TROUBLE] = Sense.ADC_RESET
             s[ADC_CHANNELS] = 0
         else:
             channels &= frame[1]
             sense |= channels
             if channels:
-                s[ADC_SAMPLE_US] = m[_IN_TIME_US]
+                s[ADC_SAMPLE_US] = m[In.TIME_US]
             if channels & 1:
                 s[READINGS] = (frame[3] << 24) | (frame[4] << 16) | (frame[5] << 8)
             if channels & 2:
@@ -173,7 +148,7 @@ def on_timer(_timer: object) -> object:
         pulses[_READY_FIFO] = 0
 
     word = sio[_GPIO_IN]
-    m[_IN_TORQUE] = (
+    m[In.TORQUE] = (
         s[READINGS]
         | (word >> s[PANEL_GPIOS] & 1)
         | (word >> s[PANEL_GPIOS + 1] & 1) << 1
@@ -183,30 +158,30 @@ def on_timer(_timer: object) -> object:
         | (word >> s[PANEL_GPIOS + 5] & 1) << 5
         | (word >> s[PANEL_GPIOS + 6] & 1) << 6
     )
-    m[_IN_FEED_FORCE] = s[READINGS + 1] | sense
-    m[_IN_CLAMP] = s[READINGS + 2]
-    m[_IN_TENSION] = s[READINGS + 3]
+    m[In.FEED_FORCE] = s[READINGS + 1] | sense
+    m[In.CLAMP] = s[READINGS + 2]
+    m[In.TENSION] = s[READINGS + 3]
 
     try:
         tick(m)
-        word = s[OUTPUT_MASKS + (m[_S_OUTPUTS] & 7)]
+        word = s[OUTPUT_MASKS + (m[S.OUTPUTS] & 7)]
         sio[_GPIO_CLEAR] = s[ALL_OUTPUTS] ^ word
         sio[_GPIO_SET] = word
 
         # The batch fills the time from the end of the last one to a fixed point, so lateness never adds up.
-        period = m[_P_TICK_US]
+        period = m[PARAMS + Param.TICK_US]
         now = timer[_MICROSECONDS]
         wait = s[BUSY_UNTIL_US] - now
         if wait < 0:
             wait = 0
-        steps = m[_S_STEPS]
+        steps = m[S.STEPS]
         if steps:
-            direction = m[_P_DIRECTION_INVERTED] ^ 1
+            direction = m[PARAMS + Param.DIRECTION_INVERTED] ^ 1
             if steps < 0:
                 steps = 0 - steps
                 direction ^= 1
             if wait > period or pulses[_FIFO_LEVELS] & _STEP_LEVEL_HALF_FULL:
-                s[PENDING] = _SENSE_STEP_BACKLOG
+                s[PENDING] = Sense.STEP_BACKLOG
                 word = 1  # undoing the FIFO's join and making it again drops what waits
                 pulses[_TOGGLE_STEP_SHIFTS] = word << 30
                 pulses[_TOGGLE_STEP_SHIFTS] = word << 30
@@ -237,9 +212,9 @@ def on_timer(_timer: object) -> object:
     # The HX711's sample waits for a tick with little else to do.
     if (
         pulses[_FIFO_LEVELS] & _HX711_LEVEL
-        and m[_S_JOB] > _JOB_GOVERNOR
-        and m[_S_JOB] < _JOB_STROKE
-        and ((sense & _SENSE_INDEX) | (m[_IN_CLAMP] & 0xFF)) == 0
+        and m[Clock.job.word] > Job.GOVERNOR
+        and m[Clock.job.word] < Job.STROKE
+        and ((sense & Sense.INDEX) | (m[In.CLAMP] & 0xFF)) == 0
     ):
         channel = s[HX711_CHANNEL]
         word = int(reading_of(pulses[_HX711_FIFO], s[READINGS + channel] >> 8))

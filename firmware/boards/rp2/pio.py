@@ -5,48 +5,48 @@ programs are assembled here, and `registers` is `machine.mem32` or an emulator's
 """
 
 from framesaw.firmware.boards.hx711 import PULSES
-from framesaw.firmware.compat import Buffer, const
+from framesaw.firmware.compat import Buffer
 
 ENCODER_BLOCK = 0x50200000  # PIO0: its machines 0 to 2 are the crank, drive and log encoders
 PULSE_BLOCK = 0x50300000  # PIO1
-STEP_MACHINE = const(1)  # a Pico W's radio takes machine 0
-HX711_MACHINE = const(2)
-READY_MACHINE = const(3)
+STEP_MACHINE = 1  # a Pico W's radio takes machine 0
+HX711_MACHINE = 2
+READY_MACHINE = 3
 
-_CTRL = const(0x00)  # a block's registers
-_IRQ = const(0x30)
-_PROGRAM = const(0x48)
-_MACHINES = const(0xC8)
-_MACHINE_BYTES = const(0x18)
-_CLKDIV = const(0)  # a machine's
-_EXECCTRL = const(4)
-_SHIFTCTRL = const(8)
-_INSTR = const(16)
-_PINCTRL = const(20)
-_SET_BITS = const(0x2000)
-_CLEAR_BITS = const(0x3000)
-_OUT_RIGHT = const(1 << 19)
+_CTRL = 0x00  # a block's registers
+_IRQ = 0x30
+_PROGRAM = 0x48
+_MACHINES = 0xC8
+_MACHINE_BYTES = 0x18
+_CLKDIV = 0  # a machine's
+_EXECCTRL = 4
+_SHIFTCTRL = 8
+_INSTR = 16
+_PINCTRL = 20
+_SET_BITS = 0x2000
+_CLEAR_BITS = 0x3000
+_OUT_RIGHT = 1 << 19
 _JOIN_TX = 1 << 30
 
-_PINS = const(0)  # operands
-_X = const(1)
-_Y = const(2)
-_PINDIRS = const(4)
-_PC = const(5)
-_ISR = const(6)
-_OSR = const(7)
-_NOT_Y = const(10)
-_ALWAYS = const(0)  # conditions
-_X_ZERO = const(1)
-_X_COUNTS_DOWN = const(2)
-_Y_COUNTS_DOWN = const(4)
-_PIN_HIGH = const(6)
-_WAIT_PIN_LOW = const(0x2020)  # whole instructions
-_PUSH_NOBLOCK = const(0x8000)
-_PULL = const(0x80A0)
-_NOP = const(0xA042)
-_RAISE_OWN_FLAG = const(0xC010)
-_HIGH = const(0x1000)  # side-set
+_PINS = 0  # operands
+_X = 1
+_Y = 2
+_PINDIRS = 4
+_PC = 5
+_ISR = 6
+_OSR = 7
+_NOT_Y = 10
+_ALWAYS = 0  # conditions
+_X_ZERO = 1
+_X_COUNTS_DOWN = 2
+_Y_COUNTS_DOWN = 4
+_PIN_HIGH = 6
+_WAIT_PIN_LOW = 0x2020  # whole instructions
+_PUSH_NOBLOCK = 0x8000
+_PULL = 0x80A0
+_NOP = 0xA042
+_RAISE_OWN_FLAG = 0xC010
+_HIGH = 0x1000  # side-set
 
 
 def _jmp(address: int, condition: int = _ALWAYS) -> int:
@@ -74,12 +74,12 @@ def _delay(cycles: int) -> int:
 
 
 _PHASE_OF_PINS = (0, 1, 3, 2)  # by B << 1 | A
-_DOWN = const(15)  # addresses
-_COUNTED = const(16)
-_REPORT = const(18)
-_INDEX_HIGH = const(24)
-_UP = const(28)
-_QUADRATURE_END = const(30)
+_DOWN = 15  # addresses
+_COUNTED = 16
+_REPORT = 18
+_INDEX_HIGH = 24
+_UP = 28
+_QUADRATURE_END = 30
 
 
 def _quadrature() -> "list[int]":
@@ -110,11 +110,11 @@ def _quadrature() -> "list[int]":
     ]
 
 
-_BATCH = const(0)
-_LOW = const(3)
-_LOW_WAIT = const(4)
-_PULSE = const(7)
-_PULSE_WAIT = const(8)
+_BATCH = 0
+_LOW = 3
+_LOW_WAIT = 4
+_PULSE = 7
+_PULSE_WAIT = 8
 
 
 def _steps() -> "list[int]":
@@ -137,8 +137,8 @@ def _steps() -> "list[int]":
     ]
 
 
-_READY = const(11)
-_BIT = const(14)
+_READY = 11
+_BIT = 14
 
 
 def _hx711() -> "list[int]":
@@ -154,7 +154,7 @@ def _hx711() -> "list[int]":
     ]
 
 
-_ARMED = const(18)
+_ARMED = 18
 
 
 def _data_ready() -> "list[int]":

@@ -11,104 +11,99 @@ import rp2
 from machine import Pin
 from uctypes import addressof
 
-from framesaw.firmware.compat import TYPE_CHECKING, Buffer, const, micropython
+from framesaw.firmware.compat import Buffer, machine_code, ptr32
 from framesaw.hil.rig.firmware import gpio, player, programs
 
-if TYPE_CHECKING:
-
-    def ptr32(address: object) -> Buffer: ...
-
-
 # The words of `state`
-TROUBLE = const(0)
-FRAMES = const(1)
-_SIO = const(2)  # first addresses
-_TIMER = const(3)
-_PIO = const(4)
-_CRC_TABLE = const(5)
-_RESPONSE_TABLE = const(6)
-_STEPS = const(7)
-_PLAYED = const(8)
-_STEP_BEGAN_US = const(9)
-_SEND_START = const(10)  # as an instruction, an address is a jump to it
-_RECEIVE_START = const(11)
-_FASTEST_CYCLES = const(12)  # between conversions at the least OSR
-_CYCLES_PER_US = const(13)
-_SAMPLE_US = const(14)
-_NOISE = const(15)
-_DICE = const(16)
-_STEPS_SEEN = const(17)
-_FAULT = const(18)
-_RESET_DUE = const(19)
-_ANSWER = const(20)  # to the last command; −1 for STATUS
-_LOCKED = const(21)
-_STANDBY = const(22)
-_UNREAD = const(23)  # samples, 0 to 2
-_LOADED_UNREAD = const(24)  # the loaded frame holds one of them
-_FRAME = const(25)  # the response, the oldest unread sample or else the last one read, and the CRC
-_SECOND_SAMPLE = const(31)
-_CONVERTED = const(35)
-_RECEIVED = const(39)
-_ANSWER_KEPT = const(45)  # for this many more conversions
-_FRAME_UNDER_WAY = const(46)  # at the last conversion
-_REGISTERS = const(47)
-_WORDS = const(111)
+TROUBLE = 0
+FRAMES = 1
+_SIO = 2  # first addresses
+_TIMER = 3
+_PIO = 4
+_CRC_TABLE = 5
+_RESPONSE_TABLE = 6
+_STEPS = 7
+_PLAYED = 8
+_STEP_BEGAN_US = 9
+_SEND_START = 10  # as an instruction, an address is a jump to it
+_RECEIVE_START = 11
+_FASTEST_CYCLES = 12  # between conversions at the least OSR
+_CYCLES_PER_US = 13
+_SAMPLE_US = 14
+_NOISE = 15
+_DICE = 16
+_STEPS_SEEN = 17
+_FAULT = 18
+_RESET_DUE = 19
+_ANSWER = 20  # to the last command; −1 for STATUS
+_LOCKED = 21
+_STANDBY = 22
+_UNREAD = 23  # samples, 0 to 2
+_LOADED_UNREAD = 24  # the loaded frame holds one of them
+_FRAME = 25  # the response, the oldest unread sample or else the last one read, and the CRC
+_SECOND_SAMPLE = 31
+_CONVERTED = 35
+_RECEIVED = 39
+_ANSWER_KEPT = 45  # for this many more conversions
+_FRAME_UNDER_WAY = 46  # at the last conversion
+_REGISTERS = 47
+_WORDS = 111
 
 # From protocol, gpio and player, since viper takes only this file's constants as integers.
-_STEP_US = const(1000)
-_STEP_BYTES = const(16)
-_RING_MASK = const(255)
-_ADC_BAD_CRC = const(1)
-_ADC_NO_DATA_READY = const(2)
-_ADC_RESET = const(3)
-_ADC_FROZEN = const(4)
-_ADC_LATE = const(7)
-_ADC_UNSUPPORTED = const(8)
-_DESELECTED = const(1 << 17)
+_STEP_US = 1000
+_STEP_BYTES = 16
+_RING_MASK = 255
+_ADC_BAD_CRC = 1
+_ADC_NO_DATA_READY = 2
+_ADC_RESET = 3
+_ADC_FROZEN = 4
+_ADC_LATE = 7
+_ADC_UNSUPPORTED = 8
+_DESELECTED = 1 << 17
 
 # The RP2040's registers, in words from their block. PIO1's machine 0 sends, 1 receives, and 2 times conversions.
-_GPIO_IN = const(1)
-_MICROSECONDS = const(10)
-_FIFO_LEVELS = const(3)
-_SEND_FIFO = const(4)
-_PERIOD_FIFO = const(6)
-_RECEIVE_FIFO = const(9)
-_CONVERSION_FIFO = const(10)
-_SEND_INSTRUCTION = const(0xD8 // 4)
-_RECEIVE_ADDRESS = const(0xEC // 4)
-_RECEIVE_INSTRUCTION = const(0xF0 // 4)
-_TOGGLE_SEND_SHIFTS = const(0x10D0 // 4)
-_SET_CONTROL = const(0x2000 // 4)
-_RECEIVE_LEVEL = const(0xF000)
-_RESTART_SEND = const(0x10)
-_RESTART_RECEIVE = const(0x20)
-_SHOW_READY = const(0xE000)  # set(pins, 0)
-_SHOW_NOT_READY = const(0xE001)
-_WAITING_INSTRUCTIONS = const(3)  # the receiver's first, which come before a frame
-_CLOCK_OVERHEAD_CYCLES = const(6)
+_GPIO_IN = 1
+_MICROSECONDS = 10
+_FIFO_LEVELS = 3
+_SEND_FIFO = 4
+_PERIOD_FIFO = 6
+_RECEIVE_FIFO = 9
+_CONVERSION_FIFO = 10
+_SEND_INSTRUCTION = 0xD8 // 4
+_RECEIVE_ADDRESS = 0xEC // 4
+_RECEIVE_INSTRUCTION = 0xF0 // 4
+_TOGGLE_SEND_SHIFTS = 0x10D0 // 4
+_SET_CONTROL = 0x2000 // 4
+_RECEIVE_LEVEL = 0xF000
+_RESTART_SEND = 0x10
+_RESTART_RECEIVE = 0x20
+_SHOW_READY = 0xE000  # set(pins, 0)
+_SHOW_NOT_READY = 0xE001
+_WAITING_INSTRUCTIONS = 3  # the receiver's first, which come before a frame
+_CLOCK_OVERHEAD_CYCLES = 6
 
 # The ADS131M04's
-_FRAME_WORDS = const(6)
-_ID = const(_REGISTERS)
-_MODE = const(_REGISTERS + 2)
-_CLOCK = const(_REGISTERS + 3)
-_GAIN = const(_REGISTERS + 4)
-_CFG = const(_REGISTERS + 6)
-_RESET = const(0x0011)
-_SLEEP = const(0x0022)
-_WAKE = const(0x0033)
-_LOCK = const(0x0555)
-_UNLOCK = const(0x0655)
-_READ = const(0xA000)
-_WRITE = const(0x6000)
-_STATUS_ADDRESS = const(1)
-_MODE_FREE_BITS = const(0x041C)  # the reset flag, the time-out and which channel drives DRDY
-_MODE_24_BITS = const(0x0100)
-_GLOBAL_CHOP = const(0x0100)
-_HIGHEST = const(0x7FFFFF)
+_FRAME_WORDS = 6
+_ID = _REGISTERS
+_MODE = _REGISTERS + 2
+_CLOCK = _REGISTERS + 3
+_GAIN = _REGISTERS + 4
+_CFG = _REGISTERS + 6
+_RESET = 0x0011
+_SLEEP = 0x0022
+_WAKE = 0x0033
+_LOCK = 0x0555
+_UNLOCK = 0x0655
+_READ = 0xA000
+_WRITE = 0x6000
+_STATUS_ADDRESS = 1
+_MODE_FREE_BITS = 0x041C  # the reset flag, the time-out and which channel drives DRDY
+_MODE_24_BITS = 0x0100
+_GLOBAL_CHOP = 0x0100
+_HIGHEST = 0x7FFFFF
 
-_RESPONSE_POINTS = const(32)  # in each of the filter's three sample periods
-_PAST_STEPS_MAX = const(30)
+_RESPONSE_POINTS = 32  # in each of the filter's three sample periods
+_PAST_STEPS_MAX = 30
 
 
 def _crc_of_byte(byte: int) -> int:
@@ -130,7 +125,7 @@ _response_table: Buffer = array(
 )
 
 
-@micropython.viper
+@machine_code
 def _serve(_source: object) -> object:
     s = ptr32(state)
     pio = ptr32(s[_PIO])

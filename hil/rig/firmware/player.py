@@ -10,68 +10,63 @@ import rp2
 from machine import Pin, Timer
 from uctypes import addressof
 
-from framesaw.firmware.compat import TYPE_CHECKING, Buffer, const, micropython
+from framesaw.firmware.compat import Buffer, machine_code, ptr32
 from framesaw.hil.rig.firmware import gpio, programs, protocol
 
-if TYPE_CHECKING:
-
-    def ptr32(address: object) -> Buffer: ...
-
-
-RING_STEPS = const(256)  # beyond BUFFER_STEPS, it keeps the past for the ADC's filter
-RING_EVENTS = const(512)
+RING_STEPS = 256  # beyond BUFFER_STEPS, it keeps the past for the ADC's filter
+RING_EVENTS = 512
 
 # The words of `state`
-WRITTEN = const(0)  # steps, by the main loop
-PLAYED = const(1)  # steps begun
-STEP_BEGAN_US = const(2)  # when the latest was due
-EVENTS_MADE = const(3)
-EVENTS_SENT = const(4)  # by the main loop
-TROUBLE = const(5)
-FEWEST_IN_HAND = const(6)
-_ZERO_US = const(7)
-_OUTPUTS = const(8)
-_SIO = const(9)
-_TIMER = const(10)
-_PIO0 = const(11)
-_PIO1 = const(12)
-_STEPS = const(13)
-_EVENTS = const(14)
-_CYCLES_PER_US = const(15)
-_PHASES = const(16)  # of the three encoders
-_PANEL_MASKS = const(19)
-_WORDS = const(26)
+WRITTEN = 0  # steps, by the main loop
+PLAYED = 1  # steps begun
+STEP_BEGAN_US = 2  # when the latest was due
+EVENTS_MADE = 3
+EVENTS_SENT = 4  # by the main loop
+TROUBLE = 5
+FEWEST_IN_HAND = 6
+_ZERO_US = 7
+_OUTPUTS = 8
+_SIO = 9
+_TIMER = 10
+_PIO0 = 11
+_PIO1 = 12
+_STEPS = 13
+_EVENTS = 14
+_CYCLES_PER_US = 15
+_PHASES = 16  # of the three encoders
+_PANEL_MASKS = 19
+_WORDS = 26
 
 # From protocol and gpio, since viper takes only this file's constants as integers.
-_STEP_US = const(1000)
-_STEP_BYTES = const(16)
-_PULSE_COUNT_MASK = const(0x3FFF)
-_OUTPUTS_EVENT = const(1 << 28)
-_UNDERRUN = const(1)
-_EVENTS_LOST = const(5)
-_LATE = const(6)
-_FIRST_OUTPUT_GPIO = const(9)
+_STEP_US = 1000
+_STEP_BYTES = 16
+_PULSE_COUNT_MASK = 0x3FFF
+_OUTPUTS_EVENT = 1 << 28
+_UNDERRUN = 1
+_EVENTS_LOST = 5
+_LATE = 6
+_FIRST_OUTPUT_GPIO = 9
 
 # Registers, in words from their block
-_GPIO_IN = const(1)
-_GPIO_SET = const(5)
-_GPIO_CLEAR = const(6)
-_MICROSECONDS = const(10)
-_FIFO_DEBUG = const(2)
-_ENCODER_FIFOS = const(4)
-_MACHINE_3_FIFO = const(11)
-_MACHINE_3_INSTRUCTION = const(0x120 // 4)
+_GPIO_IN = 1
+_GPIO_SET = 5
+_GPIO_CLEAR = 6
+_MICROSECONDS = 10
+_FIFO_DEBUG = 2
+_ENCODER_FIFOS = 4
+_MACHINE_3_FIFO = 11
+_MACHINE_3_INSTRUCTION = 0x120 // 4
 
-_IN_X_16 = const(0x4030)
-_IN_Y_16 = const(0x4050)
-_IN_X_32 = const(0x4020)
-_ENCODER_FIFOS_OVERFLOWED = const(7 << 16)
-_RISING = const(0x23102310)  # B << 1 | A, lowest first
-_FALLING = const(0x13201320)
-_EDGE_OVERHEAD_CYCLES = const(5)
-_EDGES_US = const(988)  # short of a step, so that a late interrupt's edges catch up
-_NO_EDGE_CYCLES = const(250)
-_LATE_US = const(200)
+_IN_X_16 = 0x4030
+_IN_Y_16 = 0x4050
+_IN_X_32 = 0x4020
+_ENCODER_FIFOS_OVERFLOWED = 7 << 16
+_RISING = 0x23102310  # B << 1 | A, lowest first
+_FALLING = 0x13201320
+_EDGE_OVERHEAD_CYCLES = 5
+_EDGES_US = 988  # short of a step, so that a late interrupt's edges catch up
+_NO_EDGE_CYCLES = 250
+_LATE_US = 200
 
 state: Buffer = array("i", [0] * _WORDS)
 steps: Buffer = bytearray(RING_STEPS * protocol.STEP_BYTES)
@@ -79,7 +74,7 @@ events: Buffer = bytearray(RING_EVENTS * 8)
 _timer: Buffer = Timer(-1)
 
 
-@micropython.viper
+@machine_code
 def _on_step(_source: object) -> object:
     s = ptr32(state)
     if s[TROUBLE]:
@@ -171,7 +166,7 @@ def _on_step(_source: object) -> object:
     return None
 
 
-@micropython.viper
+@machine_code
 def _on_output(_source: object) -> object:
     s = ptr32(state)
     outputs = (ptr32(s[_SIO])[_GPIO_IN] >> _FIRST_OUTPUT_GPIO) & 7

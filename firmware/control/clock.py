@@ -1,0 +1,32 @@
+"""The time since the last tick, and whose turn it is among the slow jobs."""
+
+from framesaw.firmware.control.alarms import raise_alarm
+from framesaw.shared.layout.codes import Fault, Home, Job
+from framesaw.shared.layout.groups import Memory
+from framesaw.shared.layout.memory import COUNTER_MASK, DT_MAX_US
+
+
+def measure_time(m: Memory) -> None:
+    clock = m.clock
+    clock.tick = (clock.tick + 1) & COUNTER_MASK
+    dt_us = (m.inputs.time_us - clock.last_time_us) & COUNTER_MASK
+    clock.last_time_us = m.inputs.time_us
+    if dt_us > clock.gap_max_us:
+        m.crank.locked_us = 0  # the count may have wrapped unseen
+        if m.guard.motion:
+            raise_alarm(m.alarm, Fault.TICK_LATE, dt_us, clock.gap_max_us)
+        dt_us = min(dt_us, DT_MAX_US)
+    clock.dt_us = dt_us
+
+
+def choose_job(m: Memory) -> None:
+    """A dead centre's work comes first. In other ticks the governor and the three slow load channels take turns."""
+    clock, crank = m.clock, m.crank
+    returning = crank.angle >> 23
+    if returning != crank.returning and crank.home == Home.FOUND:
+        clock.job = Job.STROKE
+    elif clock.job == Job.STROKE and not returning and crank.home == Home.FOUND:
+        clock.job = Job.ADAPTIVE
+    else:
+        clock.job = clock.rota = (clock.rota + 1) & 3
+    crank.returning = returning

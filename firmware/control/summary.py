@@ -1,0 +1,44 @@
+"""Once a stroke: its load and its feed, and the work that needs them."""
+
+from framesaw.firmware.control.adaptive import adapt_rate
+from framesaw.firmware.control.cell_health import check_swings
+from framesaw.firmware.control.wheel import check_slip
+from framesaw.shared.layout.codes import Channel
+from framesaw.shared.layout.groups import Memory
+from framesaw.shared.layout.groups.stroke import LEAST_FED_RATE
+from framesaw.shared.layout.memory import HALF_TURN
+
+_SPEED_CHANGE_MAX = 8191
+
+
+def judge_stroke(m: Memory) -> None:
+    stroke = m.stroke
+    if m.sums.whole_strokes < 2:  # the first sums after homing cover part of a stroke
+        m.sums.whole_strokes += 1
+        return
+    stroke.load = _crank_load(m)
+    stroke.fed_rate = _fed_rate(m)
+    stroke.moved_rate = (m.sums.wheel_moved_counts << 14) // m.wheel.counts_per_turn
+    cutting_load = stroke.load - stroke.idle_load
+    was_in_wood = stroke.in_wood
+    stroke.in_wood = stroke.fed_rate > LEAST_FED_RATE and cutting_load > stroke.wood_load
+    stroke.state = m.guard.state
+    stroke.limit = m.governor.limit
+    stroke.position_steps = m.feed.position_steps
+    stroke.number = m.sums.turns
+    adapt_rate(m, cutting_load)
+    check_slip(m, was_in_wood)
+    check_swings(m)
+
+
+def _crank_load(m: Memory) -> int:
+    """When the crank slows, the flywheel does part of the cutting. The load counts that part too."""
+    change = max(-_SPEED_CHANGE_MAX, min(m.sums.speed_change, _SPEED_CHANGE_MAX))
+    return m.cells[Channel.TORQUE].stroke_mean_load - ((change * m.stroke.flywheel_gain_q10) >> 10)
+
+
+def _fed_rate(m: Memory) -> int:
+    steps, full_steps = m.sums.fed_steps, m.feed.steps_per_turn
+    if steps > full_steps:
+        steps = full_steps if steps < HALF_TURN else 0  # a jog backwards wraps to a huge count
+    return (steps << 14) // full_steps

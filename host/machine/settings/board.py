@@ -1,0 +1,25 @@
+"""The board, its clock, its pins and the guard."""
+
+from framesaw.host.machine.limits import Design
+from framesaw.host.machine.schema import Machine
+from framesaw.shared.layout.codes import Channel, Chip, Source
+from framesaw.shared.layout.groups import Memory
+from framesaw.shared.layout.memory import Pin
+
+
+def set_board(m: Memory, machine: Machine, design: Design, pins: dict[Pin, int]) -> None:
+    m.hardware.chip = Chip[machine.board.chip.upper()]
+    m.hardware.clock_mhz = machine.board.clock_mhz
+    m.hardware.permit_toggled = machine.board.permit == "toggled"
+    for pin, gpio in pins.items():
+        m.hardware.gpio[pin] = gpio
+    m.clock.period_us = 1_000_000 // design.tick_hz
+    m.clock.late_us = m.clock.period_us * 3 // 2
+    m.clock.gap_max_us = round(design.max_tick_gap_ms * 1000)
+
+
+def set_guard(m: Memory, machine: Machine) -> None:
+    """After the pins and the load channels."""
+    m.guard.boot_us = 900_000 if any(m.cells[channel].source == Source.HX711 for channel in Channel) else 100_000
+    m.guard.host_timeout_us = round(machine.board.host_timeout_s * 1e6)
+    m.panel.wired = sum(1 << bit for bit in range(7) if m.hardware.gpio[Pin.INTERLOCK + bit] >= 0)

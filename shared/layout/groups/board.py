@@ -1,0 +1,46 @@
+"""What a board gives the tick, and the settings of the board itself."""
+
+from framesaw.shared.layout.fields import (
+    ANY,
+    COUNTER,
+    FLAG,
+    Group,
+    Setting,
+    SettingTable,
+    Word,
+    added,
+    first_version,
+)
+from framesaw.shared.layout.memory import DT_MAX_US, MAILBOX, PINS, In, Param, Pin, S
+
+
+class Hardware(Group):
+    chip = first_version(Param.CHIP)
+    gpio = SettingTable(len(Pin), (-1, 48), PINS, default=-1)  # for each Pin; −1 is not wired
+    clock_mhz = Setting((125, 200), added(0), default=125)  # of an RP2040
+    permit_toggled = Setting(FLAG, added(1))  # the permit is a square wave, for a charge-pump relay
+
+
+class Inputs(Group):
+    """As the board packs them. firmware/control/inputs.py takes them apart."""
+
+    time_us = Word(COUNTER, In.TIME_US)
+    crank_counts = Word(ANY, In.CRANK)
+    other_counts = Word(ANY, In.OTHERS)
+    torque_and_panel = Word(ANY, In.TORQUE)
+    force_and_sense = Word(ANY, In.FEED_FORCE)
+    clamp_and_command = Word(ANY, In.CLAMP)
+    tension_and_argument = Word(ANY, In.TENSION)
+    mailbox = Word((0, 0xFFFF), MAILBOX)
+
+
+class Clock(Group):
+    period_us = first_version(Param.TICK_US)
+    late_us = first_version(Param.LATE_US)  # a longer tick loses the feed that it missed
+    gap_max_us = first_version(Param.MAX_GAP_US)
+
+    tick = Word(COUNTER, S.TICK)
+    last_time_us = Word(COUNTER)
+    dt_us = Word((0, DT_MAX_US))  # since the last tick
+    job = Word((0, 5))  # Job: the slow work that this tick does
+    rota = Word((0, 3))  # the last of the jobs that take turns
