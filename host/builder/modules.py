@@ -30,6 +30,9 @@ def listing(module: Module, body: list[ast.stmt]) -> str:
     lines: list[str] = []
     for number, line in enumerate(text.splitlines(), 1):
         node = sources.get(number)
+        match node:  # MicroPython makes a tuple of `a, b = (c, d)`, but not of `a, b = c, d`
+            case ast.Assign(targets=[ast.Tuple()], value=ast.Tuple() as values):
+                line = line.removesuffix(whole := ast.unparse(values)) + whole[1:-1]
         origin, wanted = getattr(node, "origin", ""), getattr(node, "lineno", 0)
         if not origin and wanted:
             at = len(lines) - (bool(lines) and lines[-1].lstrip().startswith("@"))

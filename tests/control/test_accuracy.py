@@ -7,10 +7,13 @@ import numpy as np
 import pytest
 from running import sim, start_feeding, word
 
-from framesaw.firmware.control.tick import restart, tick
+from framesaw.firmware.control.tick import restart
+from framesaw.host.builder.modules import built_control
 from framesaw.host.machine.compile import STEP_DELAY_S, compile_machine
 from framesaw.host.machine.file import load_machine
 from framesaw.shared.layout.codes import Fault, Output, Panel, Sense, State
+from framesaw.shared.layout.groups.feed import Feed
+from framesaw.shared.layout.groups.guard import Guard
 from framesaw.shared.layout.memory import COUNTER_MASK, PARAMS, Param, S
 
 
@@ -55,6 +58,7 @@ def test_no_drift_in_150000_revolutions():
     }.items():
         m[PARAMS + param] = value
     restart(m, 0)
+    tick, _ = built_control()
     m[S.POSITION] = COUNTER_MASK - 10**8
 
     # 50 ticks of 30 ms are 8 revolutions at 320 rpm, and one wrap of the 16-bit count.
@@ -98,7 +102,7 @@ def test_a_torque_step_trips_within_1_5_ms_whenever_it_comes():
         bench.plant.cells[0].added = 0.0
         bench.run(0.02)
         m = bench.app.controller.memory
-        for index in (S.STATE, S.FAULT, S.MOTION, S.RAMP):
+        for index in (S.STATE, S.FAULT, Guard.motion.word, Feed.ramp_q14.word):
             m[index] = before[0][index]
         bench.run(0.005)
         assert bench.outputs & Output.PERMIT

@@ -7,6 +7,7 @@ from framesaw.host.check.crosscheck import check_log
 from framesaw.host.link import connect
 from framesaw.host.log.recording import Recording
 from framesaw.host.log.whole import read_log
+from framesaw.shared.layout.groups import Memory
 from framesaw.shared.layout.memory import COUNTER_MASK, S
 from framesaw.shared.layout.wire import RING_TICKS, Tape
 
@@ -19,7 +20,7 @@ def record(path, near_wraps):
     if near_wraps:
         m = board.memory
         m[S.TICK] = board.tape[Tape.BOX_LAST_TICK] = COUNTER_MASK - 5000
-        m[S.POSITION] = m[S.BOTTOM_POSITION] = COUNTER_MASK - 9000
+        m[S.POSITION] = Memory(m).sums.bottom_position_steps = COUNTER_MASK - 9000
         m[S.REVOLUTIONS] = m[S.STROKE_NUMBER] = board.history._revolutions = COUNTER_MASK - 7
         board.tape[Tape.HEAD] = board.tape[Tape.TAIL] = (1 << 30) - 20 * RING_TICKS
         bench.app.link._sequence = 0xFFFF - 100

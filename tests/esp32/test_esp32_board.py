@@ -266,5 +266,5 @@ def test_configuring_over_the_uart_loses_no_byte_and_sets_the_timer_once():
 def test_it_compiles_for_xtensa():
     files = controller_bundle("esp32", "xtensawin").files
     assert not any("rp2" in path for path in files)
-    for stage in ("control/guard", "control/tick", "boards/esp32/inputs", "boards/ads131m04"):
+    for stage in ("control/recorder", "control/tick", "boards/esp32/inputs", "boards/ads131m04"):
         assert files[f"framesaw/firmware/{stage}.mpy"][:3] == b"M\x06" + bytes([10 << 2 | 3])

@@ -84,14 +84,17 @@ def test_an_interrupted_flash_never_leaves_a_mixture_that_starts(tmp_path, monke
 
 
 def full(name, data):
-    if name.endswith("guard.mpy"):
+    if name.endswith("tick.mpy"):
         raise OSError(28, "")
     return data
 
 
 @pytest.mark.parametrize(
     ("on_write", "message"),
-    [(full, "flash is full"), (lambda name, data: data[: -name.endswith("feed.mpy") or None], "feed.mpy reads back")],
+    [
+        (full, "flash is full"),
+        (lambda name, data: data[: -name.endswith("app.mpy") or None], "app.mpy reads back"),
+    ],
 )
 def test_a_bad_copy_is_named_and_does_not_start(tmp_path, on_write, message):
     board = ReplBoard(tmp_path)

@@ -6,13 +6,12 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from altered_firmware import after_each_tick
 
 from framesaw.hil.acceptance.report import ScenarioOutcome, acceptance_page
 from framesaw.hil.acceptance.soak import soak
 from framesaw.hil.acceptance.targets import Target
-from framesaw.hil.sim import simulator
 from framesaw.host.errors import UserError
-from framesaw.shared.layout.memory import S
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -67,10 +66,9 @@ def test_a_short_soak_passes(tmp_path):
 
 
 def test_the_soak_sees_pulses_that_the_law_did_not_ask_for(tmp_path, monkeypatch):
-    def tick(m, sound_tick=simulator.tick):
-        sound_tick(m)
-        m[S.STEPS] += m[S.STEPS] > 0 and m[S.TICK] % 100 == 0
+    def extra_pulse(m):
+        m.feed.steps += m.feed.steps > 0 and m.clock.tick % 100 == 0
 
-    monkeypatch.setattr(simulator, "tick", tick)
+    after_each_tick(monkeypatch, extra_pulse)
     missed = [figure.name for figure in soak(0.03, tmp_path / "soak.mcap") if not figure.met]
     assert {"Pulses against the controller's count", "Pulses against the law, at worst", "Cross-check"} <= set(missed)

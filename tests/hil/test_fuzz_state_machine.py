@@ -5,6 +5,7 @@ from collections import Counter
 from typing import ClassVar
 
 import pytest
+from altered_firmware import after_each_tick
 from fuzzing import TIMES, effort
 from hypothesis import seed
 from hypothesis import strategies as st
@@ -16,7 +17,6 @@ from framesaw.hil.sim import simulator
 from framesaw.host.link import Refused, connect
 from framesaw.host.machine.file import load_machine
 from framesaw.shared.layout.codes import Channel, Output, Panel, State
-from framesaw.shared.layout.memory import S
 
 BUTTONS = (Panel.START, Panel.STOP_OK, Panel.JOG_FORWARD, Panel.JOG_BACK)
 pauses = st.sampled_from([0.001, 0.005, 0.03, 0.1, 0.3])
@@ -161,22 +161,22 @@ def test_invariants_hold_whatever_is_done():
 
 
 def steps_in_a_fault(m):
-    m[S.STEPS] |= m[S.STATE] == State.FAULT
+    m.feed.steps |= m.guard.state == State.FAULT
 
 
 def forgets_a_fault(m):
-    if m[S.FAULT] and m[S.STATE_US] > 200_000:
-        m[S.STATE], m[S.FAULT] = State.IDLE, 0
+    if m.fault.code and m.guard.state_us > 200_000:
+        m.guard.state, m.fault.code = State.IDLE, 0
 
 
 def resumes_after_a_reset(m):
-    if m[S.STATE] == State.READY and m[S.FAULT_TIME_US]:
-        m[S.STATE] = State.FEEDING
+    if m.guard.state == State.READY and m.fault.time_us:
+        m.guard.state = State.FEEDING
 
 
 def stops_with_no_ramp(m):
-    if m[S.STATE] == State.STOPPING and m[S.STEPS] > 8:
-        m[S.RAMP] = 0
+    if m.guard.state == State.STOPPING and m.feed.steps > 8:
+        m.feed.ramp_q14 = 0
 
 
 @pytest.mark.parametrize(
@@ -189,8 +189,7 @@ def stops_with_no_ramp(m):
     ],
 )
 def test_each_invariant_catches_a_defect(monkeypatch, defect, complaint):
-    sound_tick = simulator.tick
-    monkeypatch.setattr(simulator, "tick", lambda m: (sound_tick(m), defect(m)))
+    after_each_tick(monkeypatch, defect)
     mill = Sawmill()
 
     def work():

@@ -1,18 +1,16 @@
 import dataclasses
-import types
-from pathlib import Path
 
 import numpy as np
 import pytest
+from altered_firmware import stage_changed
 from logs import record_run, rewrite
 from mcap.reader import make_reader
 from mcap.writer import Writer
 
-from framesaw.firmware.control import tick
 from framesaw.host.check.crosscheck import check_log
 from framesaw.host.log.entries import Configured, Snapshot, Stroke, Ticks
 from framesaw.host.machine import compile as compiler
-from framesaw.shared.layout.memory import In, Param, S
+from framesaw.shared.layout.memory import In, S
 from framesaw.shared.layout.wire import Record
 
 
@@ -104,36 +102,34 @@ def test_an_altered_snapshot_or_stroke_is_named(jam_log, tmp_path):
         return entry
 
     first = check_log(rewrite(jam_log, tmp_path / "altered.mcap", change)).first
-    assert (first["replay"].field, first["reference"].field) == ("state word RATE", "load_nm")
+    assert (first["replay"].field, first["reference"].field) == ("state word Governor.asked_rate", "load_nm")
 
 
 @pytest.mark.parametrize(
     ("stage", "right", "wrong", "field"),
     [
-        ("coupling", "m[_P_STRESS_GAIN])", "(m[_P_STRESS_GAIN] + 60))", "stress_mpa"),
-        ("feed", "(rise & 0x3FFF) * scale", "(rise & 0x3FFF) * (scale + 16)", "feed_steps"),
+        ("coupling", "coupling.stress_gain_q14", "(coupling.stress_gain_q14 + 60)", "stress_mpa"),
+        ("feed", "(rise_q8 & 0x3FFF) * rate", "(rise_q8 & 0x3FFF) * (rate + 16)", "feed_steps"),
         ("crank", "error * 147", "error * 110", "rpm"),
-        ("adaptive", "(wanted - rate) >> 1", "(wanted - rate) >> 3", "adaptive_percent"),
+        ("adaptive", "(wanted - adaptive.rate) >> 1", "(wanted - adaptive.rate) >> 3", "adaptive_percent"),
     ],
 )
-def test_firmware_with_a_wrong_gain_fails(tmp_path, monkeypatch, stage, right, wrong, field):
-    source = (Path(tick.__file__).parent / f"{stage}.py").read_text(encoding="utf-8")
-    assert right in source
-    module = types.ModuleType(stage)
-    exec(source.replace(right, wrong), module.__dict__)
-    monkeypatch.setattr(tick, "STAGES", tuple(getattr(module, each.__name__, each) for each in tick.STAGES))
-    record_run(tmp_path / "run.mcap", "adaptive.enabled=true", "adaptive.entry_percent=80", seconds=1.6)
-    # With the same mistake on both sides, only the float reference can see it.
-    first = check_log(tmp_path / "run.mcap").first
+def test_firmware_with_a_wrong_gain_fails(tmp_path, stage, right, wrong, field):
+    with stage_changed(tmp_path, stage, right, wrong):
+        record_run(tmp_path / "run.mcap", "adaptive.enabled=true", "adaptive.entry_percent=80", seconds=1.6)
+        # With the same mistake on both sides, only the float reference can see it.
+        first = check_log(tmp_path / "run.mcap").first
     assert first.keys() == {"reference"}
     assert first["reference"].field in (field, "crank_deg" if stage == "crank" else field)
-    monkeypatch.undo()
     assert "replay" in check_log(tmp_path / "run.mcap").first
 
 
 def test_a_wrong_parameter_from_the_host_fails(tmp_path, monkeypatch):
-    right = compiler._load_words
-    monkeypatch.setattr(compiler, "_load_words", lambda *given: right(*given) | {Param.DEFLECTION_GAIN: 10_900})
+    def set_coupling(m, *given, right=compiler.set_coupling):
+        right(m, *given)
+        m.coupling.deflection_gain_q14 = 10_900
+
+    monkeypatch.setattr(compiler, "set_coupling", set_coupling)
     record_run(tmp_path / "run.mcap", "name=wrong parameter", seconds=1.4)
     assert check_log(tmp_path / "run.mcap").first_disagreement.field == "deflection_mm"
 

@@ -86,7 +86,7 @@ def test_noise_on_the_link_is_counted_and_survived(flash):
 
 
 def test_an_allocation_in_a_stage_is_caught(flash):
-    stage = flash / "framesaw/firmware/control/feed.py"
-    stage.write_text(stage.read_text("utf-8").replace("    rise = 0\n", "    rise = [0][0]\n"), "utf-8")
+    stage = flash / "framesaw/firmware/control/tick.py"
+    stage.write_text(stage.read_text("utf-8").replace("rise_q8 = ", "rise_q8 = [0][0] + "), "utf-8")
     with unix.UnixBench(flash) as bench, pytest.raises(unix.FirmwareDied, match=r"MemoryError.*heap is locked"):
         bench.run(0.01)
