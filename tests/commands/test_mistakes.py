@@ -49,7 +49,7 @@ def test_a_full_disk_names_the_table_and_leaves_nothing(cli, tmp_path, jam_log, 
     def full(_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(export, "_tick_tables", full)
+    monkeypatch.setattr(export, "_tick_table", full)
     result = cli("export", jam_log, "--out", tmp_path / "a.csv")
     assert (result.status, "a.csv: No space" in result.err, list(tmp_path.iterdir())) == (2, True, [])
 
