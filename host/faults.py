@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from framesaw.host.machine.configuration import Configuration
 from framesaw.host.machine.scales import DEGREES_PER_ANGLE_UNIT, RPM_PER_SPEED_UNIT
+from framesaw.host.machine.topics.load import loop_counts_per_ma
 from framesaw.shared.layout.codes import Channel, Fault, Limit, Panel, Result
 from framesaw.shared.layout.memory import ONE
 
@@ -107,6 +108,12 @@ ADVICE = {
         f"{_CELL_WIRING} If the torque cell is sound, lower loads.torque.min_swing_nm. If the saws were cutting air, "
         "they were taken to be in wood: raise adaptive.idle_nm.",
     ),
+    Fault.LOOP_BROKEN: Advice(
+        "The load transducer's loop carries {value}; the limit is {limit}.",
+        "loop",
+        "A broken or shorted wire, or the transducer has no supply.",
+        "Check the loop's wires, supply and resistor.",
+    ),
     Fault.ENCODER_JUMP: Advice(
         "The crank encoder is {value} from where the flywheel must be; the limit is {limit}.",
         "angle",
@@ -138,7 +145,7 @@ ADVICE = {
         "Bring the speed down before you start again: overspeed breaks the crank-pin bearing's cage.",
     ),
     Fault.OVERLOAD: Advice(
-        "The coupling's torque reached {value}; it trips at {limit}.",
+        "The torque reached {value}; it trips at {limit}.",
         "load",
         "A jam, a hard knot or metal in the log, pinched or blunt saws, or too deep a cut. "
         "If the torque stays high with the saw at rest, a broken torque cell.",
@@ -185,7 +192,7 @@ ADVICE = {
 }
 
 LIMIT_ADVICE = {
-    Limit.TORQUE: "The coupling's torque is high: a knot, a deep cut or blunt saws. The feed comes back by itself.",
+    Limit.TORQUE: "The torque is high: a knot, a deep cut or blunt saws. The feed comes back by itself.",
     Limit.FEED_FORCE: "The feed force would make the saws wander. If it lasts in clear wood, sharpen them.",
     Limit.CLAMP: "The rollers' clamp force is low. Check the springs and their preload.",
     Limit.TENSION: "Saw tension is low. Tension the saws at the next stop; the feed stops if it falls further.",
@@ -202,6 +209,7 @@ RESULT_ADVICE = {
     Result.CAUSE_PRESENT: "a cause of a fault is still there, or was a moment ago.",
     Result.BOOTING: "it is still starting. Try again.",
     Result.BAD_ARGUMENT: "the request makes no sense to it.",
+    Result.NO_FEED: 'it only watches this saw: feed.drive is "none".',
     Result.UNCONFIGURED: "it has no configuration. Run `framesaw config push`.",
     Result.BAD_VERSION: "it speaks another protocol version. Run `framesaw flash`.",
     Result.NO_SESSION: "it has just rebooted. Look at `framesaw status`, then try again.",
@@ -239,11 +247,14 @@ def _unit(kind: str, channel: Channel, configuration: Configuration | None) -> t
     """What one unit of the board's value is worth, in what, and the decimals worth showing."""
     if configuration and kind == "load":
         return configuration.scales.load_units[channel], "N·m" if channel == Channel.TORQUE else "N", 0
+    if configuration and kind == "loop" and (loop := configuration.machine.loads.loop):
+        return 1 / loop_counts_per_ma(loop), "mA", 1
     if configuration and kind == "twist":
         return configuration.scales.degrees_per_count, "°", 1
     return {
         "load": (100 / ONE, "% of full scale", 0),
         "twist": (1.0, "counts", 0),
+        "loop": (1.0, "counts", 0),
         "rpm": (RPM_PER_SPEED_UNIT, "rpm", 1),
         "angle": (DEGREES_PER_ANGLE_UNIT, "°", 2),
         "share": (100 / ONE, "%", 0),

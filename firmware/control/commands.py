@@ -30,9 +30,11 @@ def obey(m: Memory, command: int, by_host: int, stop: int) -> int:
         return _reset(m)
     if command > Command.TEST_OUTPUT:
         return Result.BAD_ARGUMENT
+    if m.guard.watch_only and command != Command.TEST_OUTPUT:
+        return Result.NO_FEED
     if m.guard.state == State.FAULT:
         return Result.FAULTED
-    if stop:
+    if stop and not m.guard.watch_only:
         return Result.STOP_PRESSED
     if Command.JOG_FORWARD <= command <= Command.JOG_BACK:
         return _jog(m, Motion.JOG_FORWARD if command == Command.JOG_FORWARD else Motion.JOG_BACK, by_host)

@@ -2,7 +2,8 @@
 
 from framesaw.firmware.control.alarms import raise_alarm
 from framesaw.firmware.control.inputs import counts_between, drive_count
-from framesaw.shared.layout.codes import Fault
+from framesaw.firmware.control.motor_load import watch_motor_load
+from framesaw.shared.layout.codes import Channel, Fault, Source
 from framesaw.shared.layout.groups import Memory
 from framesaw.shared.layout.memory import COUNTER_MASK, ONE
 
@@ -20,7 +21,9 @@ def watch_coupling(m: Memory) -> None:
     coupling.stress = (torque * coupling.stress_gain_q14) >> 14
     size = abs(torque)
     coupling.margin_load = ONE - size
-    if size > coupling.warn_load:
+    if m.cells[Channel.TORQUE].source >= Source.LOOP:
+        watch_motor_load(m, m.cells[Channel.TORQUE])
+    elif size > coupling.warn_load:
         coupling.warning_left_us = _WARNING_US
         if size > coupling.trip_load:
             raise_alarm(m.alarm, Fault.OVERLOAD, torque, coupling.trip_load)

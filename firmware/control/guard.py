@@ -113,7 +113,7 @@ def _take_orders(m: Memory) -> int:
             guard.state_us += m.clock.dt_us
         if _stop_held_to_reset(m, stop):
             command = Command.RESET
-    elif guard.state <= State.READY:
+    elif guard.state <= State.READY and not guard.watch_only:
         guard.state = State.READY if guard.at_speed_us >= _STEADY_US and m.output_test.left_us <= 0 else State.IDLE
 
     if command == Command.HEARTBEAT:

@@ -2,6 +2,7 @@
 
 from framesaw.firmware.control.alarms import raise_alarm, raise_cell_alarm
 from framesaw.firmware.control.inputs import reading_of, sense_bits
+from framesaw.firmware.control.motor_load import read_motor_load
 from framesaw.shared.layout.codes import Channel, Fault, Job, Sense, Source
 from framesaw.shared.layout.groups import Memory
 from framesaw.shared.layout.groups.loads import Cell
@@ -16,7 +17,11 @@ _STROKE_SAMPLES_MAX = 30_000
 def read_loads(m: Memory) -> None:
     """Torque is read in every tick. The other three channels take turns."""
     _check_converter(m, sense_bits(m.inputs))
-    _read_cell(m, m.cells[Channel.TORQUE])
+    if m.cells[Channel.TORQUE].source < Source.LOOP:
+        _read_cell(m, m.cells[Channel.TORQUE])
+    else:
+        read_motor_load(m, m.cells[Channel.TORQUE])
+        _filter_and_sum(m.cells[Channel.TORQUE], m.cells[Channel.TORQUE].load)
     m.coupling.torque_load = m.cells[Channel.TORQUE].load
     job = m.clock.job
     if Job.GOVERNOR < job < Job.STROKE and m.cells[job].source != Source.NONE:

@@ -21,7 +21,7 @@ def judge_stroke(m: Memory) -> None:
     stroke.moved_rate = (m.sums.wheel_moved_counts << 14) // m.wheel.counts_per_turn
     cutting_load = stroke.load - stroke.idle_load
     was_in_wood = stroke.in_wood
-    stroke.in_wood = stroke.fed_rate > LEAST_FED_RATE and cutting_load > stroke.wood_load
+    stroke.in_wood = (stroke.fed_rate > LEAST_FED_RATE or m.guard.watch_only != 0) and cutting_load > stroke.wood_load
     stroke.state = m.guard.state
     stroke.limit = m.governor.limit
     stroke.position_steps = m.feed.position_steps

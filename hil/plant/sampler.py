@@ -12,6 +12,7 @@ from framesaw.shared.layout.memory import COUNTER_MASK, CellParam
 
 _FASTEST_SAMPLE_S = 16 * 2048 / 125e6  # the ADS131M04 on a sixteenth of the Pico's clock
 _NOISE_COUNTS = 1074  # 1.2 µV rms at gain 128
+_PIN_NOISE_CODES = 4
 _NOISE_LENGTH = 65_521
 _HX711_SAMPLE_S = 1 / 80
 _SET_UP_AGAIN_S = 0.02
@@ -46,7 +47,9 @@ class Sampler:
             self._sample_s *= 2
         sources = [configuration.cell_param(channel, CellParam.SOURCE) for channel in Channel]
         self._slow = next((channel for channel, source in enumerate(sources) if source == Source.HX711), None)
-        self._fast = [channel for channel in range(4) if channel != self._slow]
+        self._fast = [channel for channel in range(4) if channel != self._slow and sources[channel] < Source.LOOP]
+        loop = configuration.machine.loads.loop
+        self._loop_codes_per_ma = loop.shunt_ohm / 1000 / 3.3 * 4096 if loop else 0.0
         self._fast_bits = sum(1 << channel for channel in self._fast)
         self._time_s = self._due_s = self._slow_due_s = self._reset_until_s = 0.0
         self._torques: deque[tuple[float, float]] = deque(maxlen=8)  # (start of the step, input), newest first
@@ -76,6 +79,10 @@ class Sampler:
             value = int(signals.analog[self._slow] + self._noise[int(self._time_s * 80) % _NOISE_LENGTH] / 10)
             readings[self._slow] = max(-_FULL_SCALE - 1, min(_FULL_SCALE, value))
             sense |= 1 << self._slow
+        if self._loop_codes_per_ma:  # the chip's own converter: 12 bits, and a few of them noise
+            noise = self._noise[now_us // 50 % _NOISE_LENGTH] * _PIN_NOISE_CODES / _NOISE_COUNTS
+            readings[0] = max(0, min(int(signals.loop_ma * self._loop_codes_per_ma + noise), 4095)) << 11
+            sense |= 1
         crank = math.floor(signals.crank) + self.wild_counts
         self.wild_counts = 0
         return (

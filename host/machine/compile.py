@@ -15,6 +15,7 @@ from framesaw.host.machine.settings.board import set_board, set_guard
 from framesaw.host.machine.settings.crank import START_MARGIN, set_crank
 from framesaw.host.machine.settings.feed import STEP_DELAY_S, set_feed
 from framesaw.host.machine.settings.loads import FittedCell, fitted_cells, set_cells, set_coupling
+from framesaw.host.machine.settings.motor_load import set_motor_load
 from framesaw.host.machine.settings.rate import RECOVERY_PER_S, set_rate
 from framesaw.host.machine.settings.stroke import set_stroke
 from framesaw.shared.layout.codes import Channel
@@ -24,6 +25,7 @@ from framesaw.shared.layout.memory import CONFIG_START, MEMORY_WORDS, ONE
 __all__ = ["RECOVERY_PER_S", "START_MARGIN", "STEP_DELAY_S", "compile_machine"]
 
 _KEY_BEHIND = {
+    "MotorLoad.slip_gain_q10": "motor.slip_percent",
     "STEPS_PER_REV": "servo.steps_per_mm",
     "CAM_TABLE": "servo.steps_per_mm",
     "MAX_STEPS": "servo.max_step_rate_hz",
@@ -66,6 +68,7 @@ def compile_machine(file: MachineFile) -> Configuration:
     set_crank(m, machine, design)
     set_cells(m, machine, cells)
     set_coupling(m, machine, design, scales)
+    set_motor_load(m, design, scales)
     set_stroke(m, machine, scales)
     set_feed(m, machine, design)
     set_rate(m, machine, scales)

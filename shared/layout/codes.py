@@ -33,6 +33,7 @@ class Fault(IntEnum):
     CELL_SATURATED = 23
     CELL_FROZEN = 24
     CELL_FLAT = 25
+    LOOP_BROKEN = 26
     ENCODER_JUMP = 30
     INDEX_COUNT = 31
     INDEX_MISSING = 32
@@ -130,6 +131,7 @@ class Result(IntEnum):
     CAUSE_PRESENT = 6
     BOOTING = 7
     BAD_ARGUMENT = 8
+    NO_FEED = 9
     UNCONFIGURED = 16
     BAD_VERSION = 17
     NO_SESSION = 18

@@ -40,7 +40,8 @@ def test_a_transducer_reads_the_rated_torque_at_the_nameplates_figures():
     power = belt("loads.loop.full_scale_kw=100", "motor.efficiency_percent=90").load.loop
     assert (power.torque_nm(4), power.torque_nm(12)) == pytest.approx((0, RATED_NM))  # 50 kW drawn, 45 given
     current = belt("loads.loop.measures=current", "loads.loop.full_scale_a=160", "motor.current_a=80").load.loop
-    assert (current.torque_nm(6.8), current.torque_nm(12)) == pytest.approx((0, RATED_NM), abs=1e-6)  # 28 A and 80 A
+    air_a = math.hypot(28, math.sqrt(80**2 - 28**2) * 130 / RATED_NM)  # the working current is at right angles to 28 A
+    assert (current.torque_nm(4 + air_a / 10), current.torque_nm(12)) == pytest.approx((130, RATED_NM))
 
 
 def test_a_narrow_transducer_lowers_the_trip_to_what_it_can_show():

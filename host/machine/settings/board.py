@@ -21,5 +21,6 @@ def set_board(m: Memory, machine: Machine, design: Design, pins: dict[Pin, int])
 def set_guard(m: Memory, machine: Machine) -> None:
     """After the pins and the load channels."""
     m.guard.boot_us = 900_000 if any(m.cells[channel].source == Source.HX711 for channel in Channel) else 100_000
+    m.guard.watch_only = machine.feed.drive == "none"
     m.guard.host_timeout_us = round(machine.board.host_timeout_s * 1e6)
     m.panel.wired = sum(1 << bit for bit in range(7) if m.hardware.gpio[Pin.INTERLOCK + bit] >= 0)

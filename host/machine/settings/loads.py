@@ -7,6 +7,7 @@ from framesaw.host.machine.limits import Design
 from framesaw.host.machine.scales import Scales
 from framesaw.host.machine.schema import Machine
 from framesaw.host.machine.settings.units import sign_of
+from framesaw.host.machine.topics.load import torque_filter_s
 from framesaw.shared.layout.codes import Channel, Source
 from framesaw.shared.layout.groups import Memory
 from framesaw.shared.layout.groups.loads import Cell
@@ -28,10 +29,18 @@ class FittedCell:
     fault_at: float | None = None
 
 
+def _torque_channel(machine: Machine, design: Design) -> FittedCell:
+    torque, plan = machine.loads.torque, design.load
+    levels = plan.full_scale_nm, plan.slow_nm, plan.trip_nm
+    if plan.loop:
+        return FittedCell(Source.LOOP, round(plan.loop.zero_counts), plan.loop.counts_per_nm, *levels)
+    if plan.source == "crank":
+        return FittedCell(Source.CRANK, 0, ONE / plan.full_scale_nm, *levels)
+    return FittedCell(Source[torque.source.upper()], torque.tare_counts, torque.counts_per_nm, *levels)
+
+
 def fitted_cells(machine: Machine, design: Design) -> dict[Channel, FittedCell]:
-    loads, torque, plan = machine.loads, machine.loads.torque, design.load
-    source, levels = Source[torque.source.upper()], (plan.full_scale_nm, plan.slow_nm, plan.trip_nm)
-    cells = {Channel.TORQUE: FittedCell(source, torque.tare_counts, torque.counts_per_nm, *levels)}
+    loads, cells = machine.loads, {Channel.TORQUE: _torque_channel(machine, design)}
     for channel in (Channel.FEED_FORCE, Channel.CLAMP, Channel.TENSION):
         if (cell := getattr(loads, channel.name.lower())) is None:
             continue
@@ -51,7 +60,8 @@ def set_cells(m: Memory, machine: Machine, fitted: dict[Channel, FittedCell]) ->
     for channel in Channel:
         cell = m.cells[channel]
         visit_s = m.clock.period_us / 1e6 * (1 if channel == Channel.TORQUE else 4)
-        cell.filter_gain_q14 = max(1, round(ONE * -math.expm1(-visit_s / (machine.loads.filter_ms / 1000))))
+        filter_s = torque_filter_s(machine) if channel == Channel.TORQUE else machine.loads.filter_ms / 1000
+        cell.filter_gain_q14 = max(1, round(ONE * -math.expm1(-visit_s / filter_s)))
         cell.span_counts = cell.stale_visits = 1
         cell.slow_level = cell.fault_level = NEVER
         if channel in fitted:
@@ -80,7 +90,8 @@ def set_coupling(m: Memory, machine: Machine, design: Design, scales: Scales) ->
     slow_torque = machine.loads.torque.source == "hx711"
     coupling.warn_load = round(design.warn_torque_nm / nm)
     coupling.trip_load = round(design.trip_torque_nm / nm)
-    coupling.least_swing_load = 0 if slow_torque else round(machine.loads.torque.min_swing_nm / nm)
+    if machine.loads.torque.source == "ads131m04":
+        coupling.least_swing_load = round(machine.loads.torque.min_swing_nm / nm)
     twist_counts = 0.0
     if leaves := design.coupling:
         release_nm = leaves.release_torque_nm

@@ -9,6 +9,7 @@ from framesaw.shared.layout.groups.crank import Crank, Index
 from framesaw.shared.layout.groups.feed import Cam, Feed, StepOutput
 from framesaw.shared.layout.groups.guard import Alarm, Guard, Jog, LatchedFault, OutputTest
 from framesaw.shared.layout.groups.loads import Cell, Converter
+from framesaw.shared.layout.groups.motor_load import MotorLoad
 from framesaw.shared.layout.groups.panel import Buttons
 from framesaw.shared.layout.groups.rate import Adaptive, Governor, Wheel
 from framesaw.shared.layout.groups.stroke import Stroke, StrokeSums
@@ -41,6 +42,7 @@ class Memory(Group, start=ADDED_STATUS_END):
     stroke = Part(Stroke)
     adaptive = Part(Adaptive)
     wheel = Part(Wheel)
+    motor = Part(MotorLoad)
 
 
 STATE_END = Memory.end

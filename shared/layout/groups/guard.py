@@ -1,7 +1,7 @@
 """What decides whether anything may move."""
 
 from framesaw.shared.layout.codes import NO_ALARM
-from framesaw.shared.layout.fields import ANY, COUNTER, FLAG, TIMER_US, Group, Word, first_version
+from framesaw.shared.layout.fields import ANY, COUNTER, FLAG, TIMER_US, Group, Setting, Word, added, first_version
 from framesaw.shared.layout.memory import Param, S
 
 _COUNTDOWN_US = -1, TIMER_US[1]
@@ -28,6 +28,7 @@ class LatchedFault(Group):
 class Guard(Group):
     boot_us = first_version(Param.BOOT_US)
     host_timeout_us = first_version(Param.HOST_TIMEOUT_US)
+    watch_only = Setting(FLAG, added(112))  # no feed drive is fitted
 
     state = Word((0, 7), S.STATE)  # State
     state_us = Word(TIMER_US)  # in BOOTING the time so far; in FAULT the time with no cause present
@@ -36,7 +37,7 @@ class Guard(Group):
     driven = Word(FLAG)  # 1 ramps the feed in, 0 ramps it out
     at_speed_us = Word(TIMER_US)
     stop_reason = Word((0, 4), S.STOP_REASON)
-    result = Word((0, 8), S.RESULT)  # of the last command from the host
+    result = Word((0, 9), S.RESULT)  # of the last command from the host
     started_by_host = Word(FLAG, S.BY_HOST)
     host_silent_us = Word(TIMER_US)
 
