@@ -1,4 +1,4 @@
-"""Amounts as a millwright types them: `1,5 kN`, `200 kg`, `80 kg x 1.5 m`, `19.8 cm`."""
+"""Amounts as a millwright types them: `1,5 kN`, `200 kg`, `80 kg x 1.5 m`, `19.8 cm`, `80 кг х 1,5 м`."""
 
 import re
 from collections.abc import Mapping
@@ -6,19 +6,41 @@ from collections.abc import Mapping
 from framesaw.host.errors import UserError
 from framesaw.host.files.numbers import is_ambiguous, parse_number
 
-_GRAVITY_M_S2 = 9.80665
-_FORCES_N = {"n": 1.0, "kn": 1e3, "kg": _GRAVITY_M_S2, "kgf": _GRAVITY_M_S2, "t": 1e3 * _GRAVITY_M_S2}
-_FORCES_N |= {"lb": 0.45359237 * _GRAVITY_M_S2, "lbf": 0.45359237 * _GRAVITY_M_S2}
-_LENGTHS_MM = {"mm": 1.0, "cm": 10.0, "m": 1e3, "in": 25.4, "ft": 304.8}
-_TORQUES_NM = {"nm": 1.0, "knm": 1e3}
+
+def _units(sizes: Mapping[str, float]) -> dict[str, float]:
+    return {name: size for names, size in sizes.items() for name in names.split()}
+
+
+_KGF_N = 9.80665
+_FORCES_N = _units(
+    {
+        "n н ньютон ньютона ньютонов": 1.0,
+        "dan дан": 10.0,
+        "kn кн": 1e3,
+        "kg kgf kp кг кгс килограмм килограмма килограммов": _KGF_N,
+        "t tf т тс тонна тонны тонн": 1e3 * _KGF_N,
+        "lb lbf": 0.45359237 * _KGF_N,
+    }
+)
+_LENGTHS_MM = _units(
+    {
+        "mm мм миллиметр миллиметра миллиметров": 1.0,
+        "cm см сантиметр сантиметра сантиметров": 10.0,
+        "m м метр метра метров": 1e3,
+        "in дюйм дюйма дюймов": 25.4,
+        "ft": 304.8,
+    }
+)
+_TORQUES_NM = _units({"nm нм": 1.0, "knm кнм": 1e3, "kgfm kgm kpm кгсм кгм": _KGF_N})
+_SPEEDS_RPM = _units({"rpm /min u/min об об/мин мин1": 1.0})
 _AMOUNT = re.compile(r"([-+−]?[\d.,][\d.,'\s]*)(.*)")
-_LEVER = re.compile(r"(.*\d.*?)\s*(?:x|×|\*|at|@)\s*(\d.*)")
+_LEVER = re.compile(r"(.*\d.*?)\s*(?:x|х|×|\*|at|на|@)\s*(\d.*)")
 
 
 def amount(text: str, units: Mapping[str, float], example: str) -> float:
     """The number times its unit. `units[""]`, if there, is what a bare number means."""
     match = _AMOUNT.fullmatch(text.strip().lower())
-    digits, unit = (match[1].strip(), re.sub(r"[\s·.*-]", "", match[2])) if match else ("", "")
+    digits, unit = (match[1].strip(), re.sub(r"[\s·•⋅∙×.*-]", "", match[2])) if match else ("", "")
     value = parse_number(digits, ".")
     if value is None or unit not in units:
         raise UserError(f'Cannot read "{text.strip()}". Write it like {example}.')
@@ -34,6 +56,10 @@ def length_mm(text: str) -> float:
 
 def force_n(text: str) -> float:
     return amount(text, _FORCES_N | {"": 1.0}, "2000, 2 kN or 200 kg")
+
+
+def speed_rpm(text: str) -> float:
+    return amount(text, _SPEEDS_RPM | {"": 1.0}, "1470")
 
 
 def torque_nm(text: str) -> float:

@@ -1,14 +1,14 @@
 """Tare and span of a load cell, by questions or from given loads. A cell that is refused changes nothing."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
 from framesaw.host.commission import amounts
 from framesaw.host.commission.cells import (
     MAX_OFF_LINE_PERCENT,
     WARN_OFF_LINE_PERCENT,
-    Cell,
+    FittedCell,
     Line,
     Point,
     cell_named,
@@ -18,7 +18,7 @@ from framesaw.host.commission.cells import (
     tare_counts,
 )
 from framesaw.host.commission.dialogue import Skipped
-from framesaw.host.commission.job import Job
+from framesaw.host.commission.job import CommissionJob
 from framesaw.host.commission.terminal import Interrupted
 from framesaw.host.errors import CheckFailed, UserError
 from framesaw.host.machine.checks import show
@@ -31,7 +31,7 @@ from framesaw.shared.layout.memory import CellParam
 
 _ADVISED_SHARE = 0.2  # of the working load
 _DRIFT_SHARE = 0.05
-_HOW = {  # to unload it, and to load it
+HOW = {  # to unload it, and to load it
     Channel.TORQUE: (
         "rock the pulley both ways and let it rest, with the belt slack and the sash at the bottom",
         "Block the flywheel, and hang weights from a lever on the pulley, to turn it in the running direction.",
@@ -46,7 +46,7 @@ _HOW = {  # to unload it, and to load it
     ),
     Channel.TENSION: ("slacken its saw", "Tension that saw against a gauge, or pull on its hanger through a scale."),
 }
-_CHORES = {
+CHORES = {
     Channel.TORQUE: "Take the lever off the pulley and the block from the flywheel.",
     Channel.CLAMP: "Set the roller's springs to their working preload.",
     Channel.TENSION: "Bring the saw back to its working tension: the controller allows no motion with a slack saw.",
@@ -74,7 +74,7 @@ class Given(NamedTuple):
     points: Sequence[Point] = ()
 
 
-def _working_load(job: Job, cell: Cell) -> float | None:
+def _working_load(job: CommissionJob, cell: FittedCell) -> float | None:
     try:
         design = derive(job.file)
     except UserError:
@@ -83,7 +83,7 @@ def _working_load(job: Job, cell: Cell) -> float | None:
     return levels[cell.channel]
 
 
-def _store(job: Job, cell: Cell, changes: dict[str, object]) -> None:
+def _store(job: CommissionJob, cell: FittedCell, changes: dict[str, object]) -> None:
     try:
         compile_machine(load_machine(job.path, [f"{key}={value}" for key, value in changes.items()]))
     except UserError as error:
@@ -97,20 +97,20 @@ def _store(job: Job, cell: Cell, changes: dict[str, object]) -> None:
     job.push()
 
 
-def _noise(job: Job, cell: Cell, noise_counts: float | None, span: float) -> float | None:
+def _noise(job: CommissionJob, cell: FittedCell, noise_counts: float | None, span: float) -> float | None:
     if noise_counts is None:
         return None
     job.talk.say(f"Noise: {noise_counts:.0f} counts rms, or {noise_counts / abs(span):.3g} {cell.unit}.")
     return noise_counts / abs(span)
 
 
-def _warn(job: Job, doubts: list[str]) -> list[str]:
+def _warn(job: CommissionJob, doubts: list[str]) -> list[str]:
     for doubt in doubts:
         job.talk.say(f"Warning: {doubt}")
     return doubts
 
 
-def _drift(job: Job, cell: Cell, tare: int, span: float) -> list[str]:
+def _drift(job: CommissionJob, cell: FittedCell, tare: int, span: float) -> list[str]:
     """A zero taken under load would move every limit by that load."""
     old_tare, working = value_of(job.machine, cell.tare_key), _working_load(job, cell)
     if old_tare and working and abs(moved := (tare - old_tare) / span) > _DRIFT_SHARE * working:
@@ -118,7 +118,7 @@ def _drift(job: Job, cell: Cell, tare: int, span: float) -> list[str]:
     return []
 
 
-def store_tare(job: Job, cell: Cell, zero: Point) -> Calibration:
+def store_tare(job: CommissionJob, cell: FittedCell, zero: Point) -> Calibration:
     tare, span = tare_counts(zero.counts), value_of(job.machine, cell.span_key)
     noise = _noise(job, cell, zero.noise_counts, span) if span else None
     doubts = _warn(job, _drift(job, cell, tare, span))
@@ -126,7 +126,7 @@ def store_tare(job: Job, cell: Cell, zero: Point) -> Calibration:
     return Calibration(cell.name, cell.unit, tare, span, zero.noise_counts, noise, warnings=doubts)
 
 
-def _doubts(job: Job, line: Line) -> list[str]:
+def _doubts(job: CommissionJob, line: Line) -> list[str]:
     cell, doubts, working = line.cell, [], _working_load(job, line.cell)
     if line.worst_percent > WARN_OFF_LINE_PERCENT:
         doubts.append(f"A reading is {line.worst_percent:.1f} % off the line. Look for friction or a loose mounting.")
@@ -138,7 +138,7 @@ def _doubts(job: Job, line: Line) -> list[str]:
     return doubts
 
 
-def store_line(job: Job, cell: Cell, points: Sequence[Point]) -> Calibration:
+def store_line(job: CommissionJob, cell: FittedCell, points: Sequence[Point]) -> Calibration:
     line = Line(cell, tuple(points))
     check_response(cell, next(point for point in points if point.load == 0), line.top)
     if line.span == 0:
@@ -164,60 +164,93 @@ def store_line(job: Job, cell: Cell, points: Sequence[Point]) -> Calibration:
     return Calibration(cell.name, cell.unit, tare, span, line.noise_counts, noise, line.linearity_percent, rows, doubts)
 
 
-def _let_board_read(job: Job, cell: Cell) -> None:
+def _let_board_read(job: CommissionJob, cell: FittedCell) -> None:
     """The board must know of the cell. Its span does not matter: the readings are raw."""
     stored, source = job.controller.status().configuration, getattr(job.machine.loads, cell.name).source
     if stored is None or stored.cell_param(cell.channel, CellParam.SOURCE) != Source[source.upper()]:
         job.push()
 
 
-def ask_unloaded(job: Job, cell: Cell) -> Point:
-    job.talk.wait(f"Take all load off the {cell.title}: {_HOW[cell.channel][0]}.")
+def ask_unloaded(job: CommissionJob, cell: FittedCell) -> Point:
+    job.talk.wait(f"Take all load off the {cell.title}: {HOW[cell.channel][0]}.")
     return read_point(job.controller, job.machine, cell, 0.0)
 
 
-def _by_questions(job: Job, cell: Cell) -> Calibration:
-    talk, working = job.talk, _working_load(job, cell)
+def _parse_load(cell: FittedCell, text: str) -> float | None:
+    load = cell.parse_load(text) if text and text.lower() != "done" else None
+    if load is not None and load <= 0:
+        raise UserError("A load must be above 0, and act the way that it does in sawing.")
+    return load
 
-    def parse(text: str) -> float | None:
-        load = cell.parse_load(text) if text and text.lower() != "done" else None
-        if load is not None and load <= 0:
-            raise UserError("A load must be above 0, and act the way that it does in sawing.")
-        return load
 
-    points = [ask_unloaded(job, cell)]
-    advice = (
-        f" Two or three are best, the greatest at least {_ADVISED_SHARE * working:.0f} {cell.unit}." if working else ""
-    )
-    talk.say(f"It reads {points[0].counts:.0f} counts. Now the known loads. {_HOW[cell.channel][1]}{advice}")
+def advise_loads(job: CommissionJob, cell: FittedCell, how_many: str) -> None:
+    working = _working_load(job, cell)
+    advice = f" {how_many}, the greatest at least {_ADVISED_SHARE * working:.0f} {cell.unit}." if working else ""
+    job.talk.say(f"Now the known loads for the {cell.title}. {HOW[cell.channel][1]}{advice}")
+
+
+def ask_load(job: CommissionJob, cell: FittedCell, points: Sequence[Point], first: str = "") -> Point | None:
+    """The next known load after these points, of which the first has none. `first` is to be done before."""
     forms = "N·m, or like 80 kg x 1.5 m" if cell.is_torque else "N, kN or kg"
-    while True:
-        ending = "there are no more" if len(points) > 1 else "only the tare is wanted"
-        load = talk.ask(f"Put a known load on the {cell.title} and type it ({forms}), or Enter if {ending}:", parse)
-        if load is None:
+    ending = "there are no more" if len(points) > 1 else "only the tare is wanted"
+    question = f"{first}Put a known load on the {cell.title} and type it ({forms}), or Enter if {ending}:"
+    for is_last_try in (False, True):
+        if (load := job.talk.ask(question, lambda text: _parse_load(cell, text))) is None:
+            return None
+        point = read_point(job.controller, job.machine, cell, load)
+        job.talk.say(f"{show(load, cell.unit)} reads {point.counts:.0f} counts.")
+        try:
+            check_response(cell, points[0], max((*points, point), key=lambda each: each.load))
             break
-        points.append(read_point(job.controller, job.machine, cell, load))
-        talk.say(f"{show(load, cell.unit)} reads {points[-1].counts:.0f} counts.")
-        check_response(cell, points[0], max(points, key=lambda point: point.load))
+        except CheckFailed as error:
+            if is_last_try:
+                raise
+            job.talk.say(f"{error}\nOnce more, in case the load was not on yet.")
+    return point
+
+
+def with_slips_mended(job: CommissionJob, cell: FittedCell, points: Sequence[Point]) -> list[Point]:
+    """While the points miss their line, each load is asked for again. Its reading stands, so no weight is moved."""
+    mended = list(points)
+    for number in reversed([number for number, point in enumerate(points) if point.load]):
+        line = Line(cell, tuple(mended))
+        if not line.span or line.worst_percent <= MAX_OFF_LINE_PERCENT:
+            break
+        question = (
+            f"The readings do not fit the loads. For load {number} of the {cell.title} you typed "
+            f"{show(points[number].load, cell.unit)}. Type it again, or Enter if that is right:"
+        )
+        if load := job.talk.ask(question, lambda text: _parse_load(cell, text)):
+            mended[number] = replace(points[number], load=load)
+    return mended
+
+
+def _by_questions(job: CommissionJob, cell: FittedCell) -> Calibration:
+    points = [ask_unloaded(job, cell)]
+    job.talk.say(f"It reads {points[0].counts:.0f} counts.")
+    advise_loads(job, cell, "Two or three are best")
+    while point := ask_load(job, cell, points):
+        points.append(point)
     if len(points) == 1:
         return store_tare(job, cell, points[0])
-    talk.wait(f"Take all load off the {cell.title} again, to see that it comes back to zero.")
-    return store_line(job, cell, [*points, read_point(job.controller, job.machine, cell, 0.0)])
+    job.talk.wait(f"Take all load off the {cell.title} again, to see that it comes back to zero.")
+    points.append(read_point(job.controller, job.machine, cell, 0.0))
+    return store_line(job, cell, with_slips_mended(job, cell, points))
 
 
-def ask_restored(job: Job, cell: Cell) -> None:
-    if cell.channel in _CHORES:
-        job.talk.wait(_CHORES[cell.channel])
+def ask_restored(job: CommissionJob, cell: FittedCell) -> None:
+    if cell.channel in CHORES:
+        job.talk.wait(CHORES[cell.channel])
 
 
-def parse_point(cell: Cell, text: str) -> Point:
+def parse_point(cell: FittedCell, text: str) -> Point:
     load, equals, counts = text.partition("=")
     if not equals:
         raise UserError(f"--point {text}: write LOAD=COUNTS, such as 1000=452300")
     return Point(cell.parse_load(load), amounts.amount(counts, {"": 1.0}, "452300"))
 
 
-def _as_given(job: Job, cell: Cell, given: Given) -> Calibration:
+def _as_given(job: CommissionJob, cell: FittedCell, given: Given) -> Calibration:
     """Without a reading at no load, the file's tare stands for one."""
     load, points, stored_tare = given.load, list(given.points), value_of(job.machine, cell.tare_key)
     if load != 0 and not any(point.load == 0 for point in points):
@@ -231,7 +264,7 @@ def _as_given(job: Job, cell: Cell, given: Given) -> Calibration:
     return store_tare(job, cell, points[-1])
 
 
-def calibrate(job: Job, cell: Cell | None = None, given: Given | None = None) -> Calibration:
+def calibrate(job: CommissionJob, cell: FittedCell | None = None, given: Given | None = None) -> Calibration:
     """What is not given is asked for."""
     if cell and given:
         if job.crank_turns():
@@ -243,6 +276,8 @@ def calibrate(job: Job, cell: Cell | None = None, given: Given | None = None) ->
     try:
         job.agree_to_replace()
         names = [fitted.name for fitted in fitted_cells(job.machine)]
+        if not names:
+            raise UserError(f"{job.path} names no load cell, so there is nothing to calibrate.")
         cell = cell or cell_named(job.talk.choose("Which cell?", names) if names[1:] else names[0], job.machine)
         job.ask_locked_out()
         _let_board_read(job, cell)
@@ -250,25 +285,6 @@ def calibrate(job: Job, cell: Cell | None = None, given: Given | None = None) ->
     except (Skipped, Interrupted, KeyboardInterrupt) as stop:
         left = "The file is saved; push it with `framesaw config push`." if job.saved else "Nothing was calibrated."
         raise CheckFailed(f"{stop} {left}".strip()) from None
-    if cell.channel in _CHORES:
-        job.talk.say(_CHORES[cell.channel])
+    if cell.channel in CHORES:
+        job.talk.say(CHORES[cell.channel])
     return result
-
-
-def check_cells(job: Job) -> str:
-    """The commissioning step. A cell that is left as it is must at least be alive."""
-    job.lock_out()
-    done, never = [], []
-    for cell in fitted_cells(job.machine):
-        counts = read_point(job.controller, job.machine, cell, 0.0).counts
-        tare, span = value_of(job.machine, cell.tare_key), value_of(job.machine, cell.span_key)
-        state = f"reads {(counts - tare) / span:.0f} {cell.unit}" if tare else "has never been calibrated"
-        if job.talk.agree(f"The {cell.title} {state}. Calibrate it now?"):
-            _by_questions(job, cell)
-            ask_restored(job, cell)
-            done.append(cell.name)
-        elif not tare:
-            never.append(cell.name)
-    if not done:
-        raise Skipped
-    return f"calibrated {', '.join(done)}" + (f"; never calibrated: {', '.join(never)}" if never else "")

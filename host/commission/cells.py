@@ -1,27 +1,31 @@
 """A load cell's readings, the line through them, and the reasons to refuse it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from framesaw.host.commission import amounts
-from framesaw.host.commission.signals import Recording, Ticks
+from framesaw.host.commission.signals import RawTicks, TickRecorder
 from framesaw.host.errors import CheckFailed, UserError
 from framesaw.host.link import Controller
 from framesaw.host.machine.schema import Machine
 from framesaw.host.machine.topics.controller import FULL_SCALE_COUNTS
 from framesaw.shared.layout.codes import Channel, Sense
+from framesaw.shared.methods.feed import Floats
 
 LEAST_SIGNAL_TO_NOISE = 20
 WARN_OFF_LINE_PERCENT = 1.0
 MAX_OFF_LINE_PERCENT = 5.0  # the trip lies 12 % under the release torque
 _LEAST_SAMPLES = 8
+_LEAST_SAMPLES_FOR_HUM = 200  # an HX711 gives fewer, and filters the hum itself
+_MAINS_HZ = np.add.outer([50, 60], np.linspace(-0.3, 0.3, 31)).ravel()
 _WIRING = "Check the cell's cable and plug, and the bridge's supply."
 
 
 @dataclass(frozen=True)
-class Cell:
+class FittedCell:
     channel: Channel
 
     @property
@@ -52,13 +56,17 @@ class Cell:
         return amounts.torque_nm(text) if self.is_torque else amounts.force_n(text)
 
 
-def fitted_cells(machine: Machine) -> list[Cell]:
-    return [cell for cell in map(Cell, Channel) if getattr(machine.loads, cell.name)]
+Cell = FittedCell  # its released name
 
 
-def cell_named(name: str, machine: Machine) -> Cell:
+def fitted_cells(machine: Machine) -> list[FittedCell]:
+    cells = [cell for cell in map(FittedCell, Channel) if getattr(machine.loads, cell.name)]
+    return [cell for cell in cells if machine.loads.torque.is_cell or not cell.is_torque]
+
+
+def cell_named(name: str, machine: Machine) -> FittedCell:
     spelt = name.strip().lower().replace("-", "_").replace(" ", "_")
-    for cell in map(Cell, Channel):
+    for cell in map(FittedCell, Channel):
         if spelt in (cell.name, str(int(cell.channel))):
             if cell not in fitted_cells(machine):
                 raise UserError(f"The machine file has no section [loads.{cell.name}]. Add it if that cell is fitted.")
@@ -71,10 +79,22 @@ class Point:
     load: float
     counts: float
     noise_counts: float | None = None  # rms; None for a reading that was typed in
-    neighbours: tuple[tuple[Cell, float], ...] = ()  # what the other cells read meanwhile
+    neighbours: tuple[tuple[FittedCell, float], ...] = ()  # what the other cells read meanwhile
 
 
-def point_of(ticks: Ticks, cell: Cell, load: float, others: Sequence[Cell] = ()) -> Point:
+def _without_hum(time_s: Floats, counts: Floats) -> Floats:
+    """Hum from the mains averages out, so it is no reason to refuse a cell."""
+    if len(counts) < _LEAST_SAMPLES_FOR_HUM:
+        return counts
+
+    def without(hz: float) -> Floats:
+        columns = np.column_stack([np.sin(math.tau * hz * time_s), np.cos(math.tau * hz * time_s), 0 * time_s + 1])
+        return np.asarray(counts - columns[:, :2] @ np.linalg.lstsq(columns, counts, rcond=None)[0][:2])
+
+    return min(map(without, _MAINS_HZ), key=lambda rest: float(rest.std()))
+
+
+def point_of(ticks: RawTicks, cell: FittedCell, load: float, others: Sequence[FittedCell] = ()) -> Point:
     samples, damaged = ticks.samples(cell.channel), bool(np.any(ticks.sense & int(Sense.BAD_CRC | Sense.ADC_RESET)))
     if len(samples) < _LEAST_SAMPLES:
         why = "its readings arrive damaged, or it keeps resetting" if damaged else "no readings come"
@@ -91,18 +111,19 @@ def point_of(ticks: Ticks, cell: Cell, load: float, others: Sequence[Cell] = ())
         )
     # Spikes go, as they do in the controller.
     spread = 1.4826 * np.median(np.abs(samples - np.median(samples)))
-    kept = samples[np.abs(samples - np.median(samples)) <= 6 * max(spread, 1.0)]
+    sound = np.abs(samples - np.median(samples)) <= 6 * max(spread, 1.0)
+    kept = _without_hum(ticks.time_s[ticks.is_new(cell.channel)][sound], samples[sound].astype(np.float64))
     beside = ((other, ticks.samples(other.channel)) for other in others if other != cell)
     neighbours = tuple((other, float(np.median(values))) for other, values in beside if len(values))
     return Point(load, float(kept.mean()), float(kept.std(ddof=1)), neighbours)
 
 
-def read_point(controller: Controller, machine: Machine, cell: Cell, load: float) -> Point:
+def read_point(controller: Controller, machine: Machine, cell: FittedCell, load: float) -> Point:
     seconds = 2.0 if getattr(machine.loads, cell.name).source == "hx711" else 0.5
     stored = controller.status().configuration
     if stored is None:
         raise CheckFailed("The board has no configuration. Run `framesaw config push`.")
-    with Recording(controller) as recording:
+    with TickRecorder(controller) as recording:
         recording.take_ticks(round(seconds / stored.scales.tick_s))
     return point_of(recording.ticks(), cell, load, fitted_cells(machine))
 
@@ -111,7 +132,7 @@ def tare_counts(counts: float) -> int:
     return round(counts) or 1  # 0 stands for a cell that was never tared
 
 
-def check_response(cell: Cell, zero: Point, loaded: Point) -> None:
+def check_response(cell: FittedCell, zero: Point, loaded: Point) -> None:
     """A cell that has lost its supply reads a lively zero, so only a load can tell that it is dead."""
     change = abs(loaded.counts - zero.counts)
     noise = max(zero.noise_counts or 1.0, loaded.noise_counts or 1.0)
@@ -133,7 +154,7 @@ def check_response(cell: Cell, zero: Point, loaded: Point) -> None:
 class Line:
     """The least-squares line through the mean unloaded reading. The tare is measured, so it is not fitted."""
 
-    cell: Cell
+    cell: FittedCell
     points: tuple[Point, ...]
 
     @property

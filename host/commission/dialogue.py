@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from framesaw.host.commission.terminal import Interrupted, Terminal
-from framesaw.host.errors import UserError
+from framesaw.host.errors import CheckFailed, UserError
 
 _WIDTH = 79
+_RUSSIAN = {"да": "yes", "нет": "no"}
 _Answer = TypeVar("_Answer")
 
 
@@ -29,7 +30,7 @@ class Dialogue:
     def say(self, text: str) -> None:
         self.terminal.say(_wrapped(text))
 
-    def ask(self, question: str, parse: Callable[[str], _Answer], watch: Callable[[], None] | None = None) -> _Answer:
+    def ask(self, question: str, parse: Callable[[str], _Answer], watch: Callable[[], object] | None = None) -> _Answer:
         """Ask until `parse` raises no UserError. `watch` is called throughout, and once more after the answer."""
 
         def meanwhile() -> None:
@@ -49,15 +50,39 @@ class Dialogue:
             except UserError as error:
                 self.say(str(error))
 
-    def wait(self, instruction: str, watch: Callable[[], None] | None = None) -> None:
+    def wait(self, instruction: str, watch: Callable[[], object] | None = None) -> None:
         def parse(line: str) -> None:
-            if line.lower() not in ("", "y", "yes", "ok"):
+            if line.lower() not in ("", "y", "yes", "ok", "да"):
                 raise UserError("Press Enter when that is done, or type skip or quit.")
 
         self.ask(f"{instruction} [Enter]", parse, watch)
 
+    def wait_for(
+        self, instruction: str, complaint: Callable[[], str | None], watch: Callable[[], object] | None = None
+    ) -> None:
+        """Wait until something is done. `complaint` says what is wrong: once may be a slip, twice fails the step."""
+        self.wait(instruction, watch)
+        if (wrong := complaint()) is not None:
+            self.say(f"{wrong}\nOnce more, in case that was a slip.")
+            self.wait(instruction, watch)
+            if (wrong := complaint()) is not None:
+                raise CheckFailed(wrong)
+
+    def ask_until_sure(
+        self, question: str, parse: Callable[[str], _Answer], doubt: Callable[[_Answer], str | None]
+    ) -> _Answer:
+        """Ask until `doubt` finds nothing odd in the answer, or the same answer is given twice."""
+        answer = self.ask(question, parse)
+        while (odd := doubt(answer)) is not None:
+            self.say(f"{odd} Check it. If you are sure, give the same answer again.")
+            before, answer = answer, self.ask(question, parse)
+            if answer == before:
+                break
+        return answer
+
     def choose(self, question: str, choices: Sequence[str]) -> str:
         def parse(line: str) -> str:
+            line = _RUSSIAN.get(line.lower(), line)
             fitting = [choice for choice in choices if line and choice.startswith(line.lower())]
             if len(fitting) != 1:
                 raise UserError(f"Type {', '.join(choices)}, skip or quit.")

@@ -5,15 +5,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from framesaw.host.commission.calibrate import check_cells
 from framesaw.host.commission.dialogue import Skipped
-from framesaw.host.commission.job import Job
+from framesaw.host.commission.job import CommissionJob
+from framesaw.host.commission.load_signals import check_cells, has_load_signal
+from framesaw.host.commission.motor import check_motor, stop_motor
 from framesaw.host.commission.panel import check_inputs, check_outputs
 from framesaw.host.commission.rollers import check_feed, check_wheel
-from framesaw.host.commission.running import check_motor, find_lag
+from framesaw.host.commission.running import find_lag
 from framesaw.host.commission.shaft import check_crank, find_top, zero_twist
 from framesaw.host.commission.terminal import Interrupted
 from framesaw.host.errors import CheckFailed, UserError
+from framesaw.host.machine.schema import Machine
 from framesaw.shared.layout.codes import State
 from framesaw.shared.layout.wire import Flag
 
@@ -21,21 +23,41 @@ from framesaw.shared.layout.wire import Flag
 class Step(NamedTuple):
     name: str
     title: str
-    run: Callable[[Job], str]  # returns what it found, or raises CheckFailed
+    run: Callable[[CommissionJob], str]  # returns what it found, or raises CheckFailed
     powered: bool = False  # something moves under power
+    is_fitted: Callable[[Machine], bool] = lambda _: True
+
+
+def _has_feed(machine: Machine) -> bool:
+    return machine.feed.drive != "none"
+
+
+def _has_wheel(machine: Machine) -> bool:
+    return machine.encoders.log is not None
+
+
+def _has_lag(machine: Machine) -> bool:
+    """A servo's lag follows from its settings. That of a speed drive needs the wheel."""
+    return machine.feed.drive == "servo" or (_has_feed(machine) and _has_wheel(machine))
 
 
 STEPS = (
-    Step("inputs", "Interlock, servo alarm and buttons", check_inputs),
-    Step("cells", "Tare and span of the load cells", check_cells),
+    Step("inputs", "Interlock, drive alarm and buttons", check_inputs),
+    Step("cells", "The load cells and the transducer", check_cells, is_fitted=has_load_signal),
     Step("crank", "Direction and counts of the crank and drive encoders", check_crank),
     Step("index", "Index offset to top dead centre", find_top),
-    Step("twist", "The coupling's zero, and its twist against torque", zero_twist),
-    Step("outputs", "Lamp, servo enable and main-drive permit", check_outputs),
-    Step("feed", "Feed direction and steps for each mm", check_feed, powered=True),
-    Step("wheel", "Direction and scale of the measuring wheel", check_wheel, powered=True),
-    Step("motor", "First start of the main motor", check_motor, powered=True),
-    Step("lag", "Servo lag", find_lag, powered=True),
+    Step(
+        "twist",
+        "The coupling's zero, and its twist against torque",
+        zero_twist,
+        False,
+        lambda m: m.loads.torque.is_cell,
+    ),
+    Step("outputs", "Lamp, drive enable and main-drive permit", check_outputs),
+    Step("feed", "Direction and scale of the feed", check_feed, True, _has_feed),
+    Step("wheel", "Direction and scale of the measuring wheel", check_wheel, True, _has_wheel),
+    Step("motor", "First start of the main motor: speed, inertia and friction", check_motor, powered=True),
+    Step("lag", "How the log follows the feed drive", find_lag, True, _has_lag),
 )
 
 
@@ -77,7 +99,7 @@ def select_steps(only: Sequence[str] = (), skip: Sequence[str] = (), first: str 
     raise UserError("That leaves no step to do.")
 
 
-def _attempt(job: Job, step: Step, outcomes: dict[str, Outcome]) -> None:
+def _attempt(job: CommissionJob, step: Step, outcomes: dict[str, Outcome]) -> None:
     """A failure stands until the step has passed, even if a later try is skipped."""
     while True:
         try:
@@ -97,7 +119,7 @@ def _attempt(job: Job, step: Step, outcomes: dict[str, Outcome]) -> None:
         return
 
 
-def _begin(job: Job) -> None:
+def _begin(job: CommissionJob) -> None:
     job.talk.say(
         f"Commissioning {job.machine.name}. Each finding is saved in {job.path} as it is made. I ask before anything "
         "moves. At any question, `skip` leaves the step out and `quit` or Ctrl-C stops.\n"
@@ -106,25 +128,27 @@ def _begin(job: Job) -> None:
     job.agree_to_replace()
 
 
-def _walk(job: Job, steps: Sequence[Step], report: Report) -> None:
+def _walk(job: CommissionJob, steps: Sequence[Step], report: Report) -> None:
     _begin(job)
-    for number, step in enumerate(steps, 1):
+    fitted = [step for step in steps if step.is_fitted(job.machine)]
+    for step in steps:
         failed = report.named("failed")
-        if step.name == "wheel" and not job.machine.encoders.log:
+        if step not in fitted or not step.is_fitted(job.machine):
             report.outcomes[step.name] = Outcome("not fitted")
         elif step.powered and failed:
             report.outcomes[step.name] = Outcome("not done", f"nothing is moved while `{failed[0]}` fails")
         else:
-            job.talk.say(f"\n== {number} of {len(steps)}, {step.name}: {step.title}")
+            job.talk.say(f"\n== {fitted.index(step) + 1} of {len(fitted)}, {step.name}: {step.title}")
             _attempt(job, step, report.outcomes)
     if job.motor_started:
         job.talk.say("")
         with contextlib.suppress(Skipped):
-            job.talk.wait("Switch the main motor off, and wait until the saw has come to rest.")
-            job.motor_started = False
+            friction = stop_motor(job)
+            if "motor" in report.named("passed"):
+                report.outcomes["motor"] = Outcome("passed", report.outcomes["motor"].detail + friction)
 
 
-def _finish(job: Job, report: Report, box_was_free: bool) -> None:
+def _finish(job: CommissionJob, report: Report, box_was_free: bool) -> None:
     """A push restarts control, and so closes the permit: it is left for later while the motor may be on."""
     if job.saved and not job.motor_started:
         job.push()
@@ -135,8 +159,9 @@ def _finish(job: Job, report: Report, box_was_free: bool) -> None:
         job.controller.release_black_box()  # or it would keep the guard that was opened on purpose, not a real fault
 
 
-def commission(job: Job, steps: Sequence[Step] = STEPS) -> Report:
-    report = Report({step.name: Outcome("not done") for step in steps}, job.saved)
+def commission(job: CommissionJob, steps: Sequence[Step] = STEPS) -> Report:
+    outcomes = {step.name: Outcome("not done" if step.is_fitted(job.machine) else "not fitted") for step in steps}
+    report = Report(outcomes, job.saved)
     box_was_free = Flag.BOX_FROZEN not in job.controller.status().flags
     try:
         _walk(job, steps, report)
@@ -172,7 +197,8 @@ def summary(report: Report, file: str) -> str:
     if report.fault:
         lines.append(f"The fault `{report.fault}` is latched: see `framesaw status`, then `framesaw reset`.")
     if left := report.named("failed", "not done", "skipped"):
-        is_tail = len(left) > 2 and left == [step.name for step in STEPS[-len(left) :]]
+        fitted = [step.name for step in STEPS if step.name not in report.named("not fitted")]
+        is_tail = len(left) > 2 and left == fitted[-len(left) :]
         flag = f"--from {left[0]}" if is_tail else f"--step {','.join(left)}"
         lines.append(f"To do the rest: framesaw commission {file} {flag}")
     elif report.ok:

@@ -6,11 +6,13 @@ The board is only ever given the machine file as it stands on disk. No step rela
 import contextlib
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from framesaw.host.commission.dialogue import Dialogue
-from framesaw.host.commission.signals import Counters
+from framesaw.host.commission.flywheel import Idling
+from framesaw.host.commission.signals import Counters, CrankRecorder
 from framesaw.host.commission.terminal import Interrupted, Terminal
 from framesaw.host.errors import CheckFailed, UserError
 from framesaw.host.faults import ADVICE
@@ -20,9 +22,9 @@ from framesaw.host.machine.configuration import Configuration
 from framesaw.host.machine.difference import differences
 from framesaw.host.machine.file import load_machine, update_machine_file
 from framesaw.host.machine.keys import value_of
+from framesaw.host.machine.origins import Origin
 from framesaw.host.machine.schema import Machine
-from framesaw.shared.layout.codes import NO_ALARM, Fault, Output, State
-from framesaw.shared.layout.memory import S
+from framesaw.shared.layout.codes import Fault, Output, State
 
 _STILL_COUNTS = 8  # in a fifth of a second: about 0.3 rpm on a 2048-line encoder
 _STEP_TO_BLAME = {
@@ -37,6 +39,10 @@ _STEP_TO_BLAME = {
     Fault.RATCHET: "twist",
     Fault.TWIST_MISMATCH: "twist",
     Fault.LOG_SLIP: "wheel",
+}
+_LEFT_UNDONE = {
+    Fault.INTERLOCK: "A guard is still open, or an emergency stop is pressed.",
+    Fault.SERVO_ALARM: "The feed drive is not ready.",
 }
 
 
@@ -61,7 +67,26 @@ def file_to_edit(argument: Path | None, option: Path | None) -> Path:
     return path
 
 
-class Job:
+class LeverLoad(NamedTuple):
+    """A known torque on the coupling, and the raw counts of its two encoders under it."""
+
+    torque_nm: float
+    crank_counts: int
+    drive_counts: int
+
+
+class Move(NamedTuple):
+    """One jog of the log."""
+
+    steps: int
+    wheel_counts: int
+    wheel_lag_s: float  # how long the wheel followed behind the steps
+    taped_mm: float = 0.0  # towards the saws
+
+
+class CommissionJob:
+    """One session of `commission` or `calibrate`. A step leaves here what saves a later step its questions."""
+
     def __init__(self, path: Path, controller: Controller, terminal: Terminal) -> None:
         self.path = path
         self.controller = controller
@@ -70,6 +95,11 @@ class Job:
         self.saved: dict[str, object] = {}
         self.locked_out = False
         self.motor_started = False  # at this program's request
+        self.needs_restart = False  # the board must have the file before the feed runs
+        self.lever_loads: list[LeverLoad] = []
+        self.long_move: Move | None = None
+        self.crank: CrankRecorder | None = None  # since the motor was started
+        self.idling: tuple[Idling, float | None] | None = None  # with the inertia of all that turns, in kg·m²
         status = controller.status()
         if status.moving:
             raise CheckFailed("The feed is moving. Stop it, and the main motor, first.")
@@ -83,19 +113,22 @@ class Job:
     def configuration(self) -> Configuration:
         return compile_machine(self.file)
 
-    def save(self, changes: Mapping[str, object]) -> None:
+    def save(self, changes: Mapping[str, object], origin: Origin = "measured") -> None:
         """Write a finding at once. The board gets it at the next `push`."""
         before = load_machine(self.path).machine
         try:
-            self.file = update_machine_file(self.path, changes)
+            self.file = update_machine_file(self.path, changes, origin=origin)
         except UserError as error:
             found = ", ".join(f"{key} = {json.dumps(value)}" for key, value in changes.items())
             raise CheckFailed(f"Found {found}, but could not save that.\n{error}") from None
-        self.saved |= changes
+        self.saved |= {key: value for key, value in changes.items() if (value, value_of(before, key)) != (None, None)}
         for key, value in changes.items():
             old = value_of(before, key)
-            was = "as before" if old == value else f"was {json.dumps(old)}"
-            self.talk.say(f"Saved {key} = {json.dumps(value)} ({was}).")
+            was = "as before" if old == value else "was not set" if old is None else f"was {json.dumps(old)}"
+            if value is not None:
+                self.talk.say(f"Saved {key} = {json.dumps(value)} ({was}).")
+            elif old is not None:
+                self.talk.say(f"Removed {key} ({was}).")
 
     def differences(self) -> str:
         """The keys in which the board differs from the file, as a list to read; empty if there are none."""
@@ -127,13 +160,17 @@ class Job:
         except UserError as error:
             raise CheckFailed(f"The controller cannot take the file as it stands now.\n{error}") from None
         self.controller.push(configuration)
+        self.needs_restart = False
 
-    def crank_turns(self) -> bool:
+    def crank_turns(self, watch: Callable[[], None] | None = None) -> bool:
         if self.controller.status().configuration is None:
             self.push()  # a blank board reads no pins
         counters = Counters(self.controller)
-        self.controller.wait(0.2)
-        counters.update()
+        for _ in range(10):
+            self.controller.wait(0.02)
+            counters.update()
+            if watch:
+                watch()
         return max(abs(counters.crank), abs(counters.drive)) > _STILL_COUNTS
 
     def ask_locked_out(self) -> None:
@@ -149,30 +186,40 @@ class Job:
         self.ask_locked_out()
         self.push()
 
-    def clear_fault(self) -> None:
-        """Reset what the earlier steps have latched, as they must: they open guards and load uncalibrated cells."""
-        status = self.controller.status()
-        if status.state != State.FAULT:
-            return
-        self.talk.consent(
-            f"The fault `{status.fault.name.lower()}` is latched. A reset powers the feed rollers and closes the "
-            "main-drive permit, so the motor's starter must be off. Is everyone clear, and shall I reset?"
-        )
+    def _reset(self) -> Fault:
+        """Returns the cause that stands in the way, if any does."""
         causes, end_s = set(), self.controller.clock() + 0.6
         while self.controller.clock() < end_s:
             with contextlib.suppress(Refused):
                 self.controller.reset()
                 self.controller.wait(0.05)
                 refuse_fault(self.controller.status())
-                return
-            causes.add(self.controller.status().words[S.ALARM])  # some causes show in one tick of four
+                return Fault.NONE
+            causes.add(self.controller.status().cause_present)  # some causes show in one tick of four
             self.controller.wait(0.007)
-        cause = Fault(min(causes - {NO_ALARM}, default=status.fault))
-        advice = ADVICE[cause]
-        raise CheckFailed(
-            f"The controller cannot be reset: the cause of `{cause.name.lower()}` is present.\n"
-            f"Likely causes: {advice.causes}\nWhat to do: {advice.cure}{_blame(cause)}"
+        return min(causes - {Fault.NONE}, default=self.controller.status().fault)
+
+    def clear_fault(self) -> None:
+        """Reset what the earlier steps have latched, as they must: they open guards and load uncalibrated cells."""
+        status = self.controller.status()
+        if status.state != State.FAULT:
+            return
+        powers = "powers the feed rollers and " * (self.machine.feed.drive != "none")
+        question = (
+            f"The fault `{status.fault.name.lower()}` is latched. A reset {powers}closes the main-drive permit, so "
+            "the motor's starter must be off. Close the guards. Is everyone clear, and shall I reset?"
         )
+        self.talk.consent(question)
+        if (cause := self._reset()) in _LEFT_UNDONE:
+            self.talk.say(_LEFT_UNDONE[cause])
+            self.talk.consent(question)
+            cause = self._reset()
+        if cause:
+            advice = ADVICE[cause]
+            raise CheckFailed(
+                f"The controller cannot be reset: the cause of `{cause.name.lower()}` is present.\n"
+                f"Likely causes: {advice.causes}\nWhat to do: {advice.cure}{_blame(cause)}"
+            )
 
     def halt(self) -> None:
         """Stop the feed, and drop the permit of a motor that was started for this session."""
@@ -181,3 +228,6 @@ class Job:
             self.controller.wait_until(lambda status: not status.moving, self.machine.feed.ramp_s + 1)
             if self.motor_started:
                 self.controller.test_output(Output.PERMIT)
+
+
+Job = CommissionJob  # its released name

@@ -1,16 +1,17 @@
 """The crankshaft's encoders and the coupling, with the motor locked out and the saw turned by hand."""
 
 import math
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 from framesaw.host.commission.calibrate import ask_restored, ask_unloaded, store_tare
-from framesaw.host.commission.cells import Cell, read_point
-from framesaw.host.commission.job import Job
+from framesaw.host.commission.cells import FittedCell, read_point
+from framesaw.host.commission.job import CommissionJob, LeverLoad
 from framesaw.host.commission.signals import Counters
 from framesaw.host.errors import CheckFailed
 from framesaw.host.machine.limits import derive
 from framesaw.shared.layout.codes import Channel
 from framesaw.shared.layout.memory import Param
+from framesaw.shared.methods.coupling import LeafCoupling
 
 _LEAST_TRAVEL_COUNTS = 1000  # a turn of the coarsest encoder
 _SAME_PULSE_COUNTS = 100  # rocking over the index gives it again, nearly in the same place
@@ -48,11 +49,13 @@ def _lines(counters: Counters, sign: int, tolerance: int) -> int:
     return lines
 
 
-def check_crank(job: Job) -> str:
+def check_crank(job: CommissionJob) -> str:
     job.lock_out()
     counters = Counters(job.controller)
     job.talk.say(_FALLING_SASH)
     job.talk.wait("Bar the saw over by hand, in its running direction, for a little over three turns.", counters.update)
+    if len(_pulses(counters, 1 if counters.crank > 0 else -1)) < 3:
+        job.talk.wait("That was not enough. Go on the same way, for a little over three turns more.", counters.update)
     if abs(counters.crank) < _LEAST_TRAVEL_COUNTS:
         raise CheckFailed(
             f"The crank encoder moved by only {abs(counters.crank)} counts. Check its supply, its shaft coupling, "
@@ -79,7 +82,7 @@ def check_crank(job: Job) -> str:
     return found
 
 
-def find_top(job: Job) -> str:
+def find_top(job: CommissionJob) -> str:
     """The sash hardly moves near the top, so the top is taken as midway between two passes of one mark."""
     job.lock_out()
     encoder, talk = job.machine.encoders.crank, job.talk
@@ -89,18 +92,26 @@ def find_top(job: Job) -> str:
         f"Chalk a mark on the sash, and one on its guide about {job.machine.frame.stroke_mm / 4:.0f} mm below the "
         f"highest point that the first reaches. Turn only in the running direction. {_FALLING_SASH}"
     )
-    talk.wait("Bar the saw over until the marks meet with the sash RISING, and hold it there.", counters.update)
-    rising = sign * counters.crank
-    talk.wait("Go on over the top until the marks meet with the sash FALLING, and hold it there.", counters.update)
-    apart = sign * counters.crank - rising
-    if apart < 0:
-        raise CheckFailed("The crank went backwards. If you turned it the way it runs, do the step `crank` first.")
-    apart %= counts
-    if not _MARKS_APART_DEG[0] <= apart * 360 / counts <= _MARKS_APART_DEG[1]:
-        raise CheckFailed(
-            f"The two positions are {apart * 360 / counts:.0f}° apart, and should be {_MARKS_APART_DEG[0]}° to "
-            f"{_MARKS_APART_DEG[1]}°. The mark must be in the upper half of the stroke, and rising comes first."
-        )
+
+    def pass_marks(first: str) -> tuple[int, int]:
+        """The count with the sash rising, and how many more there were with it falling."""
+        talk.wait(f"{first} until the marks meet with the sash RISING, and hold it there.", counters.update)
+        rising = sign * counters.crank
+        talk.wait("Go on over the top until the marks meet with the sash FALLING, and hold it there.", counters.update)
+        if (apart := sign * counters.crank - rising) < 0:
+            raise CheckFailed("The crank went backwards. If you turned it the way it runs, do the step `crank` first.")
+        if not _MARKS_APART_DEG[0] <= (apart_deg := apart % counts * 360 / counts) <= _MARKS_APART_DEG[1]:
+            raise CheckFailed(
+                f"The two positions are {apart_deg:.0f}° apart, and should be {_MARKS_APART_DEG[0]}° to "
+                f"{_MARKS_APART_DEG[1]}°. The mark must be in the upper half of the stroke, and rising comes first."
+            )
+        return rising, apart % counts
+
+    try:
+        rising, apart = pass_marks("Bar the saw over for one whole turn, and go on")
+    except CheckFailed as error:
+        talk.say(f"{error}\nOnce more, in case that was a slip.")
+        rising, apart = pass_marks("Bar the saw over")
     if not _pulses(counters, sign):
         talk.wait("The index has not come by yet. Bar the saw on for one more whole turn.", counters.update)
     if not (pulses := _pulses(counters, sign)):
@@ -110,40 +121,66 @@ def find_top(job: Job) -> str:
     return f"the index comes {abs(offset_deg):.2f}° {'after' if offset_deg >= 0 else 'before'} top dead centre"
 
 
-def zero_twist(job: Job) -> str:
+class _TwistCheck:
+    """The coupling's twist between two loads, against what its leaves should give."""
+
+    def __init__(self, job: CommissionJob, coupling: LeafCoupling, first: LeverLoad, second: LeverLoad) -> None:
+        encoders = job.machine.encoders
+        self._count_deg = 90 / encoders.crank.lines
+        self.torque_nm, crank, drive = (after - before for before, after in zip(first, second, strict=True))
+        drive *= -1 if encoders.drive and encoders.drive.reverse else 1
+        self._twist_deg = (drive - crank * (-1 if encoders.crank.reverse else 1)) * self._count_deg
+        self._expected_deg = float(coupling.twist_deg(self.torque_nm))
+        self.text = (
+            f"{self.torque_nm:.0f} N·m twists the coupling by {self._twist_deg:.2f}°, "
+            f"and should by {self._expected_deg:.2f}°"
+        )
+
+    def complaint(self, least_nm: float) -> str | None:
+        if abs(self._twist_deg - self._expected_deg) > _TWIST_TOLERANCE * abs(self._expected_deg) + 2 * self._count_deg:
+            cure = "Calibrate the torque cell, check the figures in [coupling], and look for broken or seized leaves."
+            if self.torque_nm < -least_nm / 2:
+                cure = "The torque cell reads backwards. Calibrate it with the load in the running direction."
+            elif self._twist_deg < 2 * self._count_deg:
+                cure = "The drive encoder is reversed or does not count: do the step `crank`."
+            return f"{self.text}. {cure}"
+        if self.torque_nm < least_nm:
+            return f"{self.text}. That shows too little: it takes {least_nm:.0f} N·m, in the running direction."
+        return None
+
+
+def zero_twist(job: CommissionJob) -> str:
     """The board zeroes the twist against the torque, so the coupling's zero is the torque cell's tare."""
     job.lock_out()
-    cell = Cell(Channel.TORQUE)
-    tare = store_tare(job, cell, ask_unloaded(job, cell)).tare_counts
-    machine, coupling = job.machine, derive(job.file).coupling
-    if not machine.encoders.drive:
+    cell, coupling = FittedCell(Channel.TORQUE), derive(job.file).coupling
+    if not job.machine.encoders.drive or not coupling:
+        if cell.tare_key not in job.saved:
+            store_tare(job, cell, ask_unloaded(job, cell))
         return "torque zeroed; there is no drive encoder to show the twist"
-
-    count_deg = 90 / machine.encoders.crank.lines
-    needed_nm = _LEAST_TWIST_COUNTS * count_deg / float(coupling.twist_deg(1.0))
+    needed_nm = _LEAST_TWIST_COUNTS * 90 / job.machine.encoders.crank.lines / float(coupling.twist_deg(1.0))
     least_nm = min(needed_nm, coupling.release_torque_nm / 2)
-    counters = Counters(job.controller)
-    job.talk.wait(
-        f"Block the flywheel. With a lever, load the pulley in the running direction with at least "
-        f"{50 * math.ceil(1.2 * least_nm / 50)} N·m, and hold it there. The load need not be known.",
-        counters.update,
-    )
-    torque_nm = (read_point(job.controller, machine, cell, 0.0).counts - tare) / machine.loads.torque.counts_per_nm
-    counters.update()
-    drive = -counters.drive if machine.encoders.drive.reverse else counters.drive
-    twist_deg = (drive - (-counters.crank if machine.encoders.crank.reverse else counters.crank)) * count_deg
-    ask_restored(job, cell)
+    # The weights of the step `cells` have twisted it already. Between two of them, any play is taken up.
+    for pair in combinations(sorted(job.lever_loads), 2):
+        if (twist := _TwistCheck(job, coupling, *pair)).complaint(least_nm) is None:
+            return twist.text
 
-    expected_deg = float(coupling.twist_deg(torque_nm))
-    found = f"{torque_nm:.0f} N·m twists the coupling by {twist_deg:.2f}°, and should by {expected_deg:.2f}°"
-    if abs(twist_deg - expected_deg) > _TWIST_TOLERANCE * abs(expected_deg) + 2 * count_deg:
-        if torque_nm < -least_nm / 2:
-            cure = "The torque cell reads backwards. Calibrate it with the load in the running direction."
-        elif twist_deg < 2 * count_deg:
-            cure = "The drive encoder is reversed or does not count: do the step `crank`."
-        else:
-            cure = "Calibrate the torque cell, check the figures in [coupling], and look for broken or seized leaves."
-        raise CheckFailed(f"{found}. {cure}")
-    if torque_nm < least_nm:
-        raise CheckFailed(f"{found}. That shows too little: it takes {least_nm:.0f} N·m, in the running direction.")
-    return found
+    tare = store_tare(job, cell, ask_unloaded(job, cell)).tare_counts
+    counters, loads, instruction = Counters(job.controller), [LeverLoad(0.0, 0, 0)], "Block the flywheel. With a lever"
+    for _ in range(2):
+        wanted_nm = 50 * math.ceil((1.2 * least_nm + max(0, loads[-1].torque_nm)) / 50)
+        job.talk.wait(
+            f"{instruction}, load the pulley in the running direction with at least {wanted_nm} N·m, and hold it "
+            "there. The load need not be known.",
+            counters.update,
+        )
+        counts = read_point(job.controller, job.machine, cell, 0.0).counts - tare
+        counters.update()
+        loads.append(LeverLoad(counts / job.machine.loads.torque.counts_per_nm, counters.crank, counters.drive))
+        twists = [_TwistCheck(job, coupling, earlier, loads[-1]) for earlier in loads[:-1]]
+        if passed := [each for each in twists if each.complaint(least_nm) is None]:
+            break
+        instruction = f"{twists[0].text}. That may be a slip, or play in the coupling. With more weight"
+    ask_restored(job, cell)
+    if not passed:
+        raise CheckFailed(twists[0].complaint(least_nm))
+    return passed[0].text

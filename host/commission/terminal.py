@@ -6,6 +6,9 @@ import threading
 from collections.abc import Callable
 from typing import Protocol, TextIO
 
+from framesaw.host.errors import UserError
+from framesaw.host.files.text import decode
+
 
 class Interrupted(Exception):
     """The operator has ended the session."""
@@ -19,6 +22,14 @@ class Terminal(Protocol):
 
     def wants_stop(self) -> bool:
         """Whether Enter has been pressed since the last question. It raises Interrupted at the end of input."""
+
+
+def _decoded(line: bytes) -> str:
+    """A console gives UTF-8. Answers from a file may be in a Windows code page."""
+    try:
+        return decode(line, "the input")
+    except UserError:
+        return line.decode("utf-8", "replace")
 
 
 class Keyboard:
@@ -37,7 +48,7 @@ class Keyboard:
         source = getattr(getattr(self._source, "buffer", None), "raw", self._source)
         try:
             while source is not None and (line := source.readline()):
-                self._lines.put(line if isinstance(line, str) else line.decode("utf-8-sig", "replace"))
+                self._lines.put(line if isinstance(line, str) else _decoded(line))
         except (OSError, ValueError):
             pass  # a closed terminal is the end of input too
         finally:

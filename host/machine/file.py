@@ -232,14 +232,16 @@ def load_machine(path: Path | None = None, settings: Sequence[str] = ()) -> Mach
     return parse_machine(_read(Path(path)), str(path), settings)
 
 
-def update_machine_file(path: Path, changes: Mapping[str, object], measured: bool = False) -> MachineFile:
+def update_machine_file(
+    path: Path, changes: Mapping[str, object], measured: bool = False, origin: Origin = "given"
+) -> MachineFile:
     """Change dotted keys in place, keeping the comments; None removes one. If any is refused, nothing is written.
 
-    The new figures count as given, or with `measured` as measured.
+    The new figures count as `origin`, or with `measured` as measured.
     """
     path = Path(path)
     plain = {canonical(key): getattr(value, "item", lambda v=value: v)() for key, value in changes.items()}  # NumPy
-    edited = _edit(_read(path), str(path), plain, "measured" if measured else "given")
+    edited = _edit(_read(path), str(path), plain, "measured" if measured else origin)
     newline = "\r\n" if b"\r" in path.read_bytes() else "\n"
     write_text(path.resolve(), edited.text.replace("\n", newline), force=True)
     return parse_machine(edited.text, str(path))

@@ -1,5 +1,7 @@
 """Commissioning against benches that are wired wrongly on purpose. The truths are in hil/sim/miswiring.py."""
 
+import re
+
 import numpy as np
 import pytest
 from millwright import QUICK, Site
@@ -9,7 +11,7 @@ from framesaw.hil.sim.miswiring import DEFECTS
 from framesaw.hil.sim.simulator import SimBench
 from framesaw.host.commission.guide import STEPS, select_steps, summary
 from framesaw.host.commission.running import fit_delay
-from framesaw.host.commission.signals import Ticks
+from framesaw.host.commission.signals import RawTicks
 from framesaw.host.commission.terminal import Interrupted
 from framesaw.host.errors import CheckFailed, UserError
 from framesaw.host.link import connect
@@ -21,7 +23,9 @@ from framesaw.shared.layout.wire import RECORD_WORDS, Flag, Record
 
 
 def comments(path):
-    return [line.partition("#")[2] for line in path.read_text(encoding="utf-8").splitlines() if "#" in line]
+    """Without the marks that say where each figure came from, and without commented-out keys."""
+    found = re.findall(r"# (?:(?:assumed|measured) [-\d.]+: )?(.*)", path.read_text(encoding="utf-8"))
+    return [comment for comment in found if not re.match(r"measured [\d.]+$", comment)]
 
 
 def saw_a_log(bench, controller):
@@ -75,14 +79,14 @@ def test_a_new_machine_is_commissioned_and_then_saws_a_log(tmp_path):
     assert chip_mm == pytest.approx(saw_a_log(twin, connect(twin.open_port())), rel=0.015)
 
 
-@pytest.mark.parametrize(("drag_nm", "saved"), [(600, True), (50, False)])
-def test_an_idle_torque_that_would_pass_for_wood_is_corrected_before_air_is_fed(tmp_path, drag_nm, saved):
+@pytest.mark.parametrize(("drag_nm", "restarted"), [(600, True), (50, False)])
+def test_an_idle_torque_that_would_pass_for_wood_is_corrected_before_air_is_fed(tmp_path, drag_nm, restarted):
     site = Site(tmp_path)
     site.bench.saw.brake_nm = drag_nm
     report = site.commission("motor", "lag")
     assert report.named("passed") == ["motor", "lag"], site.millwright.text
-    assert site.machine.adaptive.idle_nm == (pytest.approx(300 + drag_nm, abs=30) if saved else 300)
-    assert site.millwright.text.count("start the main motor") == 1 + saved  # a push stops it
+    assert site.machine.adaptive.idle_nm == pytest.approx(300 + drag_nm, abs=30)
+    assert site.millwright.text.count("start the main motor") == 1 + restarted  # a push stops it
     assert (report.board_is_current, site.millwright.moved_unasked) == (True, False)
 
 
@@ -316,7 +320,7 @@ def test_a_pure_delay_is_recovered_from_ticks_in_bursts():
     words[:, In.TIME_US] = (number * 1000 - 400_000) % 2**30
     words[:, Record.TICK], words[:, Record.POSITION] = number, np.rint(steps(number / 1000))
     words[:, In.OTHERS] = (np.floor(-0.2 * steps(number / 1000 - 0.0073) - 31_000).astype(int) << 16).astype(np.int32)
-    delay_s, counts_per_step, _ = fit_delay(Ticks(words))
+    delay_s, counts_per_step, _ = fit_delay(RawTicks(words))
     assert (delay_s, counts_per_step) == pytest.approx((0.0073, -0.2), rel=0.01)
 
 

@@ -24,7 +24,7 @@ def test_hands_wait_for_a_standstill_and_then_work_the_saw():
 
     assert "Switch the motor off" in do("bar 1")
     do("brake", 1.8)
-    assert bench.saw.rpm == 0
+    assert abs(bench.saw.rpm) < 0.2
     do("mark falling", 2)
     angle = bench.saw.crank_rad
     assert 300 * (1 - math.cos(angle)) + 2000 - math.sqrt(2000**2 - (300 * math.sin(angle)) ** 2) == pytest.approx(

@@ -9,7 +9,7 @@ import typer
 from framesaw.host.cli.options import Json, Port, emit
 from framesaw.host.commission import calibrate as work
 from framesaw.host.commission.cells import cell_named
-from framesaw.host.commission.job import Job, file_to_edit
+from framesaw.host.commission.job import CommissionJob, file_to_edit
 from framesaw.host.commission.terminal import Keyboard
 from framesaw.host.errors import UserError
 from framesaw.host.link import connect
@@ -47,7 +47,9 @@ def calibrate(
         load_now = 0.0 if tare else None if load is None else cell.parse_load(load)
         given = work.Given(load_now, [work.parse_point(cell, text) for text in point or ()])
     with connect(port) as controller:
-        result = work.calibrate(Job(path, controller, Keyboard(sys.stderr if as_json else sys.stdout)), cell, given)
+        result = work.calibrate(
+            CommissionJob(path, controller, Keyboard(sys.stderr if as_json else sys.stdout)), cell, given
+        )
         status = controller.status()
     fault = status.fault.name.lower() if status.fault else None
     text = f"{path} and the board have the new calibration."

@@ -8,7 +8,7 @@ import typer
 
 from framesaw.host.cli.options import Json, Port, emit
 from framesaw.host.commission import guide
-from framesaw.host.commission.job import Job, file_to_edit
+from framesaw.host.commission.job import CommissionJob, file_to_edit
 from framesaw.host.commission.terminal import Keyboard
 from framesaw.host.link import connect
 from framesaw.host.machine.compile import compile_machine
@@ -32,7 +32,9 @@ def commission(
     steps, path = guide.select_steps(step or (), skip or (), first), file_to_edit(file, machine)
     compile_machine(load_machine(path))
     with connect(port) as controller:
-        report = guide.commission(Job(path, controller, Keyboard(sys.stderr if as_json else sys.stdout)), steps)
+        report = guide.commission(
+            CommissionJob(path, controller, Keyboard(sys.stderr if as_json else sys.stdout)), steps
+        )
     result = {
         "ok": report.ok,
         "version": 1,
