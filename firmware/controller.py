@@ -9,7 +9,9 @@ from framesaw.firmware.compat import Buffer
 from framesaw.firmware.control.recorder import record
 from framesaw.firmware.control.tick import restart, tick
 from framesaw.firmware.history import History
+from framesaw.firmware.rate_input import UNKNOWN_POSITION, RateInput
 from framesaw.shared.layout.codes import Fault, Output, Result, State
+from framesaw.shared.layout.groups import STATE_END
 from framesaw.shared.layout.groups.guard import Guard
 from framesaw.shared.layout.memory import COUNTER_MASK, INPUT_WORDS, MEMORY_WORDS, PARAMS, In, Param, S
 from framesaw.shared.layout.wire import (
@@ -25,6 +27,7 @@ from framesaw.shared.layout.wire import (
 
 _STILL_SPEED = 600  # 2 rpm: above what an encoder's chatter makes of the speed
 _SAVE_EVERY_MS = 10_000  # at most, for counters alone
+_SAVE_RATE_MS = 1000  # likewise, for the sawyer's rate
 
 
 def _zeros(words: int) -> Buffer:
@@ -39,7 +42,11 @@ class Controller:
         self.tape: Buffer = array("i", range(TAPE_BOX + board.box_ticks * BOX_RECORD_WORDS))
         self.tape[:TAPE_RING] = _zeros(TAPE_RING)
         self.memory = _zeros(MEMORY_WORDS)
+        self._memory_view = memoryview(self.memory)
+        self._copy = bytearray(4 * STATE_END)  # MicroPython keeps its room when it shrinks
+        self._extra = _zeros(EXTRA_WORDS)
         self.history = History(board)
+        self.rate_input = RateInput(board, self.memory, UNKNOWN_POSITION)
         self.box = BlackBox(self)
         self.blob: list[bytes] = []  # the configuration, in pieces
         self._checksum = 0
@@ -80,6 +87,9 @@ class Controller:
         fault = m[S.FAULT : S.FAULT_TIME_US + 1]
         config.unpack(blob, m)
         restart(m, 0 if self.hil_mode else self.board.now_us())
+        if not self.hil_mode:  # a bench starts from the full rate
+            m[S.RATE] = self.history.data["rate_q14"]
+        self.rate_input = RateInput(self.board, m, self.history.data["knob_q12"])
         if fault[0] > Fault.CONFIG_CORRUPT:
             m[S.FAULT : S.FAULT_TIME_US + 1] = fault
         self.blob, self._checksum = blob, config.checksum(blob)
@@ -96,7 +106,12 @@ class Controller:
             return False
         self.board.stop()
         self.memory[S.OUTPUTS] = 0
+        self._note_rate()
         return True
+
+    def _note_rate(self) -> None:
+        if self.blob and not self.rate_input.wanted:
+            self.history.note_rate(self.memory[S.RATE], self.rate_input.knob.position_q12)
 
     def configure(self, blob: "list[bytes]") -> int:
         """The permit opens first: a flash write stops the tick, and with it the overload trip."""
@@ -160,22 +175,24 @@ class Controller:
     def ticking(self) -> bool:
         return bool(self.blob) and not self._dead
 
-    def copy_words(self, start: int, end: int) -> bytes:
-        """All from one tick: if another came during the copy, it is made again."""
-        m = self.memory
-        source = memoryview(m)[start:end]
-        copy = memoryview(m[start:end])  # outside the loop, since finding room can take longer than a tick
+    def copy_words(self, start: int, end: int) -> bytearray:
+        """All from one tick: if another came during the copy, it is made again. The next call overwrites it."""
+        m, copy, source = self.memory, self._copy, self._memory_view[start:end]
         while True:
+            copy[:] = b""
             before = m[S.TICK]
-            copy[:] = source
+            copy += source
             if m[S.TICK] == before:
-                return bytes(copy)
+                return copy
 
     def extra_words(self) -> Buffer:
-        extra = _zeros(EXTRA_WORDS)
+        extra = self._extra
         extra[Extra.CONFIG_CRC] = self._checksum
         extra[Extra.FLAGS] = (
-            Flag.HIL_MODE * self.hil_mode | Flag.BOX_FROZEN * self.box.frozen() | Flag.RIG_MODE * self.board.rig_mode
+            Flag.HIL_MODE * self.hil_mode
+            | Flag.BOX_FROZEN * self.box.frozen()
+            | Flag.RIG_MODE * self.board.rig_mode
+            | Flag.KNOB_BROKEN * self.rate_input.knob.broken
         )
         extra[Extra.RUN] = self.run
         extra[Extra.OVERRUNS] = self.board.health[0]
@@ -194,6 +211,8 @@ class Controller:
             return
         if not self.hil_mode:
             board.service()
+            if self.rate_input.wired and not self._dead:
+                self.rate_input.poll()
         self.box.poll()
         self._keep_history()
 
@@ -209,7 +228,8 @@ class Controller:
     def _keep_history(self) -> None:
         m, history = self.memory, self.history
         history.count(m)
-        if m[S.FAULT] and (m[S.FAULT], m[S.FAULT_TIME_US]) != self._noted_fault:
+        self._note_rate()
+        if m[S.FAULT] and (m[S.FAULT] != self._noted_fault[0] or m[S.FAULT_TIME_US] != self._noted_fault[1]):
             self._noted_fault = (m[S.FAULT], m[S.FAULT_TIME_US])
             self.board.tidy_heap()
             history.add_fault(m, self._checksum)
@@ -218,9 +238,7 @@ class Controller:
             return
         # A write stops the tick, so it waits until there is nothing to guard.
         now_ms = self.board.now_ms()
-        if self._fault_unsaved and not m[S.OUTPUTS] & Output.PERMIT:
-            pass
-        elif abs(m[S.SPEED]) > _STILL_SPEED or (now_ms - self._saved_ms) & COUNTER_MASK < _SAVE_EVERY_MS:
-            return
-        self._fault_unsaved, self._saved_ms = False, now_ms
-        history.save()
+        due = (now_ms - self._saved_ms) & COUNTER_MASK >= (_SAVE_RATE_MS if history.rate_unsaved else _SAVE_EVERY_MS)
+        if (due and abs(m[S.SPEED]) <= _STILL_SPEED) or (self._fault_unsaved and not m[S.OUTPUTS] & Output.PERMIT):
+            self._fault_unsaved, self._saved_ms = False, now_ms
+            history.save()

@@ -1,15 +1,16 @@
-"""The last faults and the lifetime counters, which outlive a power cut."""
+"""What outlives a power cut: the last faults, the lifetime counters and, from version 2, the sawyer's rate."""
 
 import json
 
 from framesaw.firmware import storage
 from framesaw.firmware.boards.base import Board
 from framesaw.firmware.compat import Buffer
+from framesaw.firmware.rate_input import UNKNOWN_POSITION
 from framesaw.shared.frames import sealed, unsealed
-from framesaw.shared.layout.memory import COUNTER_MASK, S
+from framesaw.shared.layout.memory import COUNTER_MASK, ONE, S
 
 FILE = "framesaw.hst"
-_VERSION = 1
+_VERSION = 2
 _FAULTS_KEPT = 16
 
 
@@ -17,11 +18,13 @@ class History:
     def __init__(self, board: Board) -> None:
         self._board = board
         self._revolutions = self._ratchets = 0  # of this run, already counted
-        self.unsaved = False
-        self.data: Buffer = {"version": _VERSION, "revolutions": 0, "trips": 0, "ratchets": 0, "faults": []}
+        self.unsaved = self.rate_unsaved = False
+        self.data: Buffer = {"revolutions": 0, "trips": 0, "ratchets": 0, "faults": []}
+        self.data["rate_q14"], self.data["knob_q12"] = ONE, UNKNOWN_POSITION
         text = unsealed(b"".join(storage.load(board, FILE, 4096) or ()))
         if text:
             self.data.update(json.loads(text))
+        self.data["version"] = _VERSION
 
     def begin_run(self) -> None:
         self._revolutions = self._ratchets = 0
@@ -34,6 +37,12 @@ class History:
             self._revolutions, self._ratchets = revolutions, ratchets
             self.unsaved = True
 
+    def note_rate(self, rate_q14: int, knob_q12: int) -> None:
+        """With the knob's position, to tell at power-up whether it has been turned since."""
+        if rate_q14 != self.data["rate_q14"] or knob_q12 != self.data["knob_q12"]:
+            self.data["rate_q14"], self.data["knob_q12"] = rate_q14, knob_q12
+            self.unsaved = self.rate_unsaved = True
+
     def add_fault(self, m: Buffer, config_crc: int) -> None:
         """With no calendar on the board, the lifetime revolution dates a fault."""
         self.data["trips"] += 1
@@ -42,5 +51,5 @@ class History:
         self.unsaved = True
 
     def save(self) -> None:
-        self.unsaved = False  # a failing flash is tried again at the next change, not in a loop
+        self.unsaved = self.rate_unsaved = False  # a failing flash is tried again at the next change, not in a loop
         storage.save(self._board, FILE, [sealed(json.dumps(self.data).encode())])

@@ -1,16 +1,26 @@
-"""The serial link of the board: whole lines in, queued frames out. It never waits for the host."""
+"""The serial link of the board: whole lines in, queued frames out. It never waits for the host.
+
+It reuses its buffers, because finding room for each frame and collecting it cannot keep up with the ticks.
+"""
 
 import struct
 from binascii import crc32
 
 from framesaw.firmware.boards.base import Board
 from framesaw.firmware.compat import Buffer
-from framesaw.shared.frames import LINE_BYTES_MAX, MESSAGE_HEADER_BYTES, decode_request, message_header
+from framesaw.shared.frames import (
+    LINE_BYTES_MAX,
+    MESSAGE_HEADER,
+    MESSAGE_HEADER_BYTES,
+    PROTOCOL_VERSION,
+    SYNC,
+    decode_request,
+)
 from framesaw.shared.layout.memory import COUNTER_MASK
 from framesaw.shared.layout.wire import HOST_SILENCE_MS
 
 _QUEUED_MAX = 12
-_BLANK_HEADER = bytes(MESSAGE_HEADER_BYTES)
+_CRC_BYTES = 4
 
 
 class Link:
@@ -18,35 +28,39 @@ class Link:
         self._board = board
         self._line = memoryview(bytearray(2 * LINE_BYTES_MAX))
         self._filled = 0
-        self._queue: list[Buffer] = []
+        self._unfilled = self._line
+        self._queue: list[bytearray] = []
+        self._sent_bytes = 0  # of the queue's first frame
+        self._header = bytearray(MESSAGE_HEADER_BYTES - _CRC_BYTES)
+        self._crc = bytearray(_CRC_BYTES)
         self._frame = bytearray()  # MicroPython keeps its room when it shrinks
         self._sequence = 0
         self._heard_ms = -1
         self.bad_requests = 0
 
     def receive(self) -> "tuple[int, int, int, int, int, bytes] | None":
-        line = self._line
-        count = self._board.receive(line[self._filled :])
+        count = self._board.receive(self._unfilled)
         if not count:
             return None
-        self._filled += count
-        if line[self._filled - 1] != 10:
-            if self._filled == len(line):  # noise; a request may have begun in its second half
-                line[:LINE_BYTES_MAX] = line[LINE_BYTES_MAX:]
-                self._filled = LINE_BYTES_MAX
-            return None
-        request = decode_request(bytes(line[: self._filled]))
-        if request:
-            self._heard_ms = self._board.now_ms()
-        elif self._filled > 2:
-            self.bad_requests = (self.bad_requests + 1) & COUNTER_MASK
-        self._filled = 0
+        line, filled, request = self._line, self._filled + count, None
+        if line[filled - 1] == 10:
+            request = decode_request(bytes(line[:filled]))
+            if request:
+                self._heard_ms = self._board.now_ms()
+            elif filled > 2:
+                self.bad_requests = (self.bad_requests + 1) & COUNTER_MASK
+            filled = 0
+        elif filled == len(line):  # noise; a request may have begun in its second half
+            line[:LINE_BYTES_MAX] = line[LINE_BYTES_MAX:]
+            filled = LINE_BYTES_MAX
+        self._filled, self._unfilled = filled, line[filled:]
         return request
 
     def host_present(self) -> bool:
         if self._heard_ms >= 0 and (self._board.now_ms() - self._heard_ms) & COUNTER_MASK > HOST_SILENCE_MS:
             self._heard_ms = -1
             self._queue.clear()
+            self._sent_bytes = 0
         return self._heard_ms >= 0
 
     def idle(self) -> bool:
@@ -55,23 +69,28 @@ class Link:
     def post(self, kind: int, payload: Buffer) -> None:
         """A frame that finds the queue full is lost; its sequence number shows the gap."""
         self._sequence = (self._sequence + 1) & 0xFFFF
-        if len(self._queue) < _QUEUED_MAX:
-            # The usual frame reuses one buffer: finding room for each and collecting it cannot keep up with the ticks.
-            frame = bytearray() if self._queue else self._frame
-            frame[:] = _BLANK_HEADER
-            frame += payload
-            length = len(frame) - MESSAGE_HEADER_BYTES
-            frame[:MESSAGE_HEADER_BYTES] = message_header(kind, self._sequence, length, self._board.now_ms())
-            frame += struct.pack("<I", crc32(payload))
-            self._queue.append(memoryview(frame))
+        if len(self._queue) >= _QUEUED_MAX:
+            return
+        frame, header = bytearray() if self._queue else self._frame, self._header
+        frame[:] = header
+        frame += self._crc
+        frame += payload
+        length, now_ms = len(frame) - MESSAGE_HEADER_BYTES, self._board.now_ms()
+        struct.pack_into(MESSAGE_HEADER, header, 0, SYNC, PROTOCOL_VERSION, kind, self._sequence, length, now_ms)
+        frame[: len(header)] = header
+        struct.pack_into("<I", frame, len(header), crc32(header))
+        struct.pack_into("<I", self._crc, 0, crc32(payload))
+        frame += self._crc
+        self._queue.append(frame)
 
     def flush(self) -> bool:
         """One write at most, since a host that stops reading can hold each for a second. True if it took any."""
         if not self._queue:
             return False
-        sent = self._board.send(self._queue[0])
-        if sent < len(self._queue[0]):
-            self._queue[0] = self._queue[0][sent:]
-        else:
+        left = len(self._queue[0]) - self._sent_bytes
+        sent = self._board.send(self._queue[0], self._sent_bytes, left)
+        self._sent_bytes += sent
+        if sent == left:
             self._queue.pop(0)
+            self._sent_bytes = 0
         return sent > 0

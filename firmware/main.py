@@ -5,6 +5,7 @@ import sys
 import time
 
 from framesaw.firmware.boards.base import Board
+from framesaw.firmware.boards.chips import refuse_unknown_chip
 from framesaw.firmware.compat import Buffer
 
 _LOADING_GARBAGE_BYTES = 2048
@@ -23,6 +24,7 @@ def run(board: Board) -> None:
 
 
 def main() -> None:
+    refuse_unknown_chip()
     # Left to pile up, the loader's garbage scatters the code over the heap, and no gap then holds a configuration.
     gc.threshold(_LOADING_GARBAGE_BYTES)
     # By name, so that each chip's package is checked against its own stubs and flashed alone.

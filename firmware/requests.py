@@ -11,7 +11,7 @@ from framesaw.firmware.controller import Controller
 from framesaw.firmware.link import Link
 from framesaw.firmware.telemetry import Telemetry
 from framesaw.shared.frames import PROTOCOL_VERSION, REPLY_HEADER, unarmour
-from framesaw.shared.layout.codes import Command, Result
+from framesaw.shared.layout.codes import Command, Result, State
 from framesaw.shared.layout.memory import CONTROL_VERSION, COUNTER_MASK, INPUT_WORDS, MAILBOX, S
 from framesaw.shared.layout.wire import COMMAND_AGE_MS, CONFIG_BYTES_MAX, HIL_TICKS_MAX, Message, Request, Stream
 
@@ -40,12 +40,21 @@ class Requests:
 
     def poll(self) -> bool:
         """True if a request came."""
+        if self._controller.rate_input.wanted:
+            self._send_sawyers_rate()
         self._move_mail()
         request = self._link.receive()
         if request:
             self._admit(*request)
             self._move_mail()
         return bool(request)
+
+    def _send_sawyers_rate(self) -> None:
+        """As a command, so that the log holds it. A tick that is still booting would refuse it."""
+        controller = self._controller
+        if not self._commands and controller.memory[S.STATE] > State.BOOTING:
+            self._commands.append((-1, controller.rate_input.wanted << 8 | Command.RATE))
+            controller.rate_input.wanted = 0
 
     def _reply(self, sequence: int, result: int, data: bytes = b"") -> None:
         answer = struct.pack(REPLY_HEADER, sequence, result) + data
@@ -139,7 +148,7 @@ class Requests:
         if kind in (Request.HELLO, Request.INFO):
             return Result.OK, self._info()
         if kind == Request.STATUS:
-            return Result.OK, self._telemetry.status()
+            return Result.OK, bytes(self._telemetry.status())
         if kind == Request.STREAM and payload[0] <= Stream.TICKS:
             self._telemetry.subscribe(payload[0])
             return Result.OK, b""

@@ -20,6 +20,7 @@ class Telemetry:
     def __init__(self, controller: "Controller", link: "Link") -> None:
         self._controller = controller
         self._link = link
+        self._tape_view = memoryview(controller.tape)
         self._level = Stream.OFF
         self._status_ms = self._news = self._stroke = self._since_snapshot = self._run = 0
         self._in_burst = False
@@ -37,12 +38,14 @@ class Telemetry:
         tape[Tape.TAIL] = tape[Tape.HEAD]
         self._in_burst = False
 
-    def status(self) -> bytes:
+    def status(self) -> bytearray:
         controller = self._controller
         extra = controller.extra_words()
         extra[Extra.BAD_REQUESTS] = self._link.bad_requests
         extra[Extra.STREAM_BREAKS] = self._breaks
-        return controller.copy_words(0, STATUS_END) + bytes(extra)
+        status = controller.copy_words(0, STATUS_END)
+        status += extra
+        return status
 
     def poll(self) -> None:
         if self._level == Stream.OFF:
@@ -109,7 +112,7 @@ class Telemetry:
             first = tail % RING_TICKS
             count = min(waiting, controller.board.ticks_per_message, RING_TICKS - first)
             start = TAPE_RING + first * RECORD_WORDS
-            self._link.post(Message.TICKS, memoryview(tape)[start : start + count * RECORD_WORDS])
+            self._link.post(Message.TICKS, self._tape_view[start : start + count * RECORD_WORDS])
             tape[Tape.TAIL] = (tail + count) & COUNTER_MASK
             self._since_snapshot += count
             if self._since_snapshot >= _SNAPSHOT_EVERY_TICKS and not stopped:

@@ -188,6 +188,7 @@ def fastest_steps() -> FastSteps:
         controller.wait(_RAMP_S + 0.5)
         controller.stop()
         sent = expect(controller, State.READY).position_steps
+        assert bench.wires.stepper
         times_s, timing = np.array(bench.step_times_s), bench.wires.stepper.timing()
         shortest_s = min(timing.high_s, timing.low_s)
         return FastSteps(

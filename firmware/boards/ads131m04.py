@@ -15,6 +15,7 @@ STATUS_RESET = 0x0400
 
 _CLOCK_HZ_MAX = 8_192_000
 _SETTLING_SAMPLES = 4
+_RESET_PULSE_US = 2100  # over 2048 cycles of a 1 MHz clock; a shorter pulse only synchronises
 _READ = 0xA000  # commands
 _WRITE = 0x6000
 _RESET = 0x0011
@@ -61,9 +62,18 @@ def unpack(frame: ptr8, readings: ptr32) -> int:
 
 
 class Ads131m04:
-    """`transfer(sent, received)` exchanges one frame with the chip selected. The chip's clock must be running."""
+    """`transfer(sent, received)` exchanges one frame with the chip selected. The chip's clock must be running.
 
-    def __init__(self, transfer: "Callable[[Buffer, Buffer], None]", sleep_us: "Callable[[int], None]") -> None:
+    `set_reset_pin(level)` drives its SYNC/RESET wire, which also frees a chip that has stopped obeying commands.
+    """
+
+    def __init__(
+        self,
+        transfer: "Callable[[Buffer, Buffer], None]",
+        sleep_us: "Callable[[int], None]",
+        set_reset_pin: "Callable[[int], object] | None" = None,
+    ) -> None:
+        self._set_reset_pin = set_reset_pin
         self._transfer = transfer
         self._sleep_us = sleep_us
         self._null = bytes(FRAME_BYTES)
@@ -89,6 +99,11 @@ class Ads131m04:
 
     def set_up(self, osr_code: int, tick_us: int) -> bool:
         """Reset the chip, set gain 128, and wait for its filter: about six ticks. False if it does not answer."""
+        if self._set_reset_pin:
+            self._set_reset_pin(0)
+            self._sleep_us(_RESET_PULSE_US)
+            self._set_reset_pin(1)
+            self._sleep_us(50)
         self._send(_RESET)
         self._sleep_us(50)
         if self._register(_ID) >> 8 != _ID_HIGH_BYTE:

@@ -32,7 +32,7 @@ class Board:
         """Claim the pins and tick: fill the input words, `tick(m)`, drive the outputs, `record(m, tape)`.
 
         The steps of a tick are spread evenly over the tick that follows. If the tick raises, the board drops its
-        outputs, stops ticking and sets health[2].
+        outputs, stops ticking and sets health[2]. A toggled permit is inverted by each tick, and by nothing else.
         """
         raise NotImplementedError
 
@@ -42,6 +42,14 @@ class Board:
 
     def service(self) -> None:
         """Slow upkeep from the main loop, such as setting up an ADC that has reset."""
+
+    def knob_q12(self) -> int:
+        """The rate knob's voltage as a share of the supply. A cut wire reads 0."""
+        return 0
+
+    def pin_is_high(self, gpio: int) -> bool:
+        """For the inputs that the main loop reads. `start` has claimed them."""
+        return False
 
     def tidy_heap(self) -> None:
         """Called before making something that will last, so that it fills a gap and does not split the free space."""
@@ -70,8 +78,8 @@ class Board:
         """Wait for these bytes. Used only in HIL mode, when the outputs are off."""
         raise NotImplementedError
 
-    def send(self, data: Buffer) -> int:
-        """Write what the link will take now, and return how many bytes that was."""
+    def send(self, data: Buffer, start: int, count: int) -> int:
+        """Write what the link will take now of these bytes, and return how many that was."""
         raise NotImplementedError
 
     def open_file(self, name: str, mode: str) -> Buffer:

@@ -13,8 +13,6 @@ _COUNTER_MASK = 0x3FFFFFFF
 
 
 class MicroPythonBoard(Board):
-    send_bytes_max = 4096  # in one write, which waits until the link has taken them all
-
     def __init__(self) -> None:
         super().__init__()
         streams: Buffer = sys
@@ -63,9 +61,9 @@ class MicroPythonBoard(Board):
     def receive_exactly(self, buffer: Buffer) -> None:
         self._input.readinto(buffer)
 
-    def send(self, data: Buffer) -> int:
+    def send(self, data: Buffer, start: int, count: int) -> int:
         for _ in self._writable.ipoll(0):
-            return self._output.write(data[: self.send_bytes_max]) or 0
+            return self._output.write(data, start, count) or 0
         return 0
 
     def open_file(self, name: str, mode: str) -> Buffer:

@@ -1,65 +1,45 @@
 """The rules that a pin assignment must keep on each chip. The host explains them; the board only refuses."""
 
 from framesaw.firmware.compat import Buffer
-from framesaw.shared.layout.codes import Chip, Source
-from framesaw.shared.layout.memory import CELL_PARAM_WORDS, CELL_PARAMS, PARAMS, PINS, CellParam, Param
+from framesaw.shared.layout.codes import Channel, Chip, Source
+from framesaw.shared.layout.groups import Memory
+from framesaw.shared.layout.memory import PINS
 from framesaw.shared.layout.memory import Pin as Signal
 
-MISSING, NO_SUCH_PIN, RESERVED, INPUT_ONLY, STRAPPING, TAKEN, NOT_NEXT, NOT_SPI = range(1, 9)
+MISSING = 1
+NO_SUCH_PIN = 2
+RESERVED = 3
+INPUT_ONLY = 4
+STRAPPING = 5
+TAKEN = 6
+NOT_NEXT = 7
+NOT_SPI = 8
+NOT_ANALOGUE = 9
 
-OUTPUTS = (
-    PINS + Signal.STEP, PINS + Signal.DIR, PINS + Signal.ENABLE, PINS + Signal.PERMIT, PINS + Signal.LAMP,
-    PINS + Signal.ADC_SCK, PINS + Signal.ADC_MOSI, PINS + Signal.ADC_CS, PINS + Signal.ADC_CLOCK,
-    PINS + Signal.HX711_CLOCK,
+# Sets of signals.
+_HARMLESS = (
+    Signal.LAMP, Signal.ADC_SCK, Signal.ADC_MOSI, Signal.ADC_CS, Signal.ADC_CLOCK, Signal.ADC_RESET, Signal.HX711_CLOCK
 )  # fmt: skip
+_MOVING = (Signal.STEP, Signal.DIR, Signal.ENABLE, Signal.PERMIT, Signal.BRAKE, Signal.SPEED)
+OUTPUTS = tuple(PINS + signal for signal in _MOVING + _HARMLESS)  # as words
+_ANALOGUE = (Signal.RATE_KNOB, Signal.LOAD_LOOP)
+_ADC = (Signal.ADC_SCK, Signal.ADC_MOSI, Signal.ADC_MISO, Signal.ADC_CS, Signal.ADC_DRDY, Signal.ADC_CLOCK)
+_SPI_ROLES = ((Signal.ADC_SCK, 2), (Signal.ADC_MOSI, 3), (Signal.ADC_MISO, 0))  # an RP2040's GPIO number modulo 4
 
-# By chip. Reserved pins serve the flash, PSRAM, the serial link or the module itself.
-_EXISTING = (
-    tuple(range(30)),
-    tuple(gpio for gpio in range(40) if gpio not in (20, 24, 28, 29, 30, 31)),
-    tuple(range(22)) + tuple(range(26, 49)),
-)
+# Sets of GPIOs, by chip. Reserved pins serve the flash, PSRAM, the serial link or the module itself.
+_GPIO_COUNTS = (30, 40, 49)
+_ABSENT = ((), (20, 24, 28, 29, 30, 31), (22, 23, 24, 25))
 _RESERVED = ((23, 24, 25, 29), (1, 3, 6, 7, 8, 9, 10, 11, 16, 17), (19, 20, 43, 44) + tuple(range(26, 38)))
 _INPUT_ONLY = ((), (34, 35, 36, 37, 38, 39), ())
-# A strapping pin is read at reset, and may be pulled up or toggled then. It may carry only a signal that moves
-# nothing and that nothing outside drives.
+_ANALOGUE_FIRST_AND_LAST = ((26, 28), (32, 39), (1, 10))
+# A strapping pin is read at reset, and may be pulled up or toggled then. It may carry only a harmless signal: one
+# that moves nothing and that nothing outside drives.
 _STRAPPING = ((), (0, 2, 5, 12, 15), (0, 3, 45, 46))
-_HARMLESS = (
-    PINS + Signal.LAMP,
-    PINS + Signal.ADC_SCK,
-    PINS + Signal.ADC_MOSI,
-    PINS + Signal.ADC_CS,
-    PINS + Signal.ADC_CLOCK,
-    PINS + Signal.HX711_CLOCK,
-)
-
-_ALWAYS = (
-    PINS + Signal.CRANK_A,
-    PINS + Signal.CRANK_B,
-    PINS + Signal.CRANK_INDEX,
-    PINS + Signal.STEP,
-    PINS + Signal.DIR,
-    PINS + Signal.ENABLE,
-    PINS + Signal.PERMIT,
-)
-_ADC = (
-    PINS + Signal.ADC_SCK,
-    PINS + Signal.ADC_MOSI,
-    PINS + Signal.ADC_MISO,
-    PINS + Signal.ADC_CS,
-    PINS + Signal.ADC_DRDY,
-    PINS + Signal.ADC_CLOCK,
-)
-_SPI_ROLES = (
-    (PINS + Signal.ADC_SCK, 2),
-    (PINS + Signal.ADC_MOSI, 3),
-    (PINS + Signal.ADC_MISO, 0),
-)  # an RP2040's GPIO number modulo 4
 
 
-def channels_on(m: Buffer, source: int) -> int:
+def channels_on(words: Buffer, source: int) -> int:
     """A bit for each load channel that this converter reads."""
-    return sum(1 << n for n in range(4) if m[CELL_PARAMS + n * CELL_PARAM_WORDS + CellParam.SOURCE] == source)
+    return sum(1 << n for n in range(len(Channel)) if Memory(words).cells[n].source == source)
 
 
 def spi_block(gpio: int) -> int:
@@ -67,53 +47,64 @@ def spi_block(gpio: int) -> int:
     return gpio >> 3 & 1
 
 
-def _required(m: Buffer) -> "list[int]":
-    words = list(_ALWAYS)
+def _required(m: Memory, feed_signal: int) -> "list[int]":
+    signals: list[int] = [Signal.CRANK_A, Signal.CRANK_B, Signal.CRANK_INDEX]
+    feeds = max(feed_signal, m.hardware.gpio[Signal.STEP], m.hardware.gpio[Signal.SPEED]) >= 0
     for fitted, more in (
-        (m[PARAMS + Param.DRIVE_SIGN], (PINS + Signal.DRIVE_A, PINS + Signal.DRIVE_B)),
-        (m[PARAMS + Param.LOG_SIGN], (PINS + Signal.LOG_A, PINS + Signal.LOG_B)),
-        (channels_on(m, Source.ADS131M04), _ADC),
-        (channels_on(m, Source.HX711), (PINS + Signal.HX711_CLOCK, PINS + Signal.HX711_DATA)),
+        (feed_signal == Signal.STEP or m.hardware.gpio[Signal.STEP] >= 0, (Signal.STEP, Signal.DIR)),
+        (feed_signal == Signal.SPEED, (Signal.SPEED,)),
+        (feeds, (Signal.ENABLE, Signal.PERMIT)),
+        (m.twist.drive_sign, (Signal.DRIVE_A, Signal.DRIVE_B)),
+        (m.wheel.sign, (Signal.LOG_A, Signal.LOG_B)),
+        (channels_on(m.words, Source.ADS131M04), _ADC),
+        (channels_on(m.words, Source.HX711), (Signal.HX711_CLOCK, Signal.HX711_DATA)),
+        (channels_on(m.words, Source.LOOP), (Signal.LOAD_LOOP,)),
     ):
         if fitted:
-            words += more
-    return words
+            signals += more
+    return signals
 
 
 def pin_problem(chip: int, word: int, gpio: int) -> int:
-    if gpio not in _EXISTING[chip]:
+    signal = word - PINS
+    if not 0 <= gpio < _GPIO_COUNTS[chip] or gpio in _ABSENT[chip]:
         return NO_SUCH_PIN
     if gpio in _RESERVED[chip]:
         return RESERVED
     if gpio in _INPUT_ONLY[chip] and word in OUTPUTS:
         return INPUT_ONLY
-    if gpio in _STRAPPING[chip] and word not in _HARMLESS:
+    if gpio in _STRAPPING[chip] and signal not in _HARMLESS:
         return STRAPPING
-    return 0
+    first, last = _ANALOGUE_FIRST_AND_LAST[chip]
+    return NOT_ANALOGUE if signal in _ANALOGUE and not first <= gpio <= last else 0
 
 
-def problems(m: Buffer) -> "list[tuple[int, int, int]]":
-    """Each broken rule as (the signal's word, the rule, the other signal's word or 0)."""
-    chip, required = m[PARAMS + Param.CHIP], _required(m)
+def problems(words: Buffer, feed_signal: int = -1) -> "list[tuple[int, int, int]]":
+    """Each broken rule as (the signal's word, the rule, the other signal's word or 0).
+
+    `feed_signal` is STEP or SPEED, if the feed drive is known to need that one.
+    """
+    m = Memory(words)
+    required, gpios = _required(m, feed_signal), m.hardware.gpio
     found = []
     owners: dict[int, int] = {}
-    for word in range(PINS, PINS + len(Signal)):
-        gpio = m[word]
+    for signal in range(len(Signal)):
+        gpio = gpios[signal]
         if gpio < 0:
-            rule = MISSING if word in required else 0
+            rule = MISSING if signal in required else 0
         else:
-            rule = pin_problem(chip, word, gpio) or (TAKEN if gpio in owners else 0)
+            rule = pin_problem(m.hardware.chip, PINS + signal, gpio) or (TAKEN if gpio in owners else 0)
         if rule:
-            found.append((word, rule, owners.get(gpio, 0)))
+            found.append((PINS + signal, rule, owners.get(gpio, 0)))
         elif gpio >= 0:
-            owners[gpio] = word
-    if found or chip != Chip.RP2040:
+            owners[gpio] = PINS + signal
+    if found or m.hardware.chip != Chip.RP2040:
         return found
-    for a in (PINS + Signal.CRANK_A, PINS + Signal.DRIVE_A, PINS + Signal.LOG_A):
-        if a in required and m[a + 1] != m[a] + 1:
-            found.append((a + 1, NOT_NEXT, a))
-    if PINS + Signal.ADC_SCK in required:
-        for word, role in _SPI_ROLES:
-            if m[word] & 3 != role or spi_block(m[word]) != spi_block(m[PINS + Signal.ADC_SCK]):
-                found.append((word, NOT_SPI, PINS + Signal.ADC_SCK))
+    for a in (Signal.CRANK_A, Signal.DRIVE_A, Signal.LOG_A):
+        if a in required and gpios[a + 1] != gpios[a] + 1:
+            found.append((PINS + a + 1, NOT_NEXT, PINS + a))
+    if Signal.ADC_SCK in required:
+        for signal, role in _SPI_ROLES:
+            if gpios[signal] & 3 != role or spi_block(gpios[signal]) != spi_block(gpios[Signal.ADC_SCK]):
+                found.append((PINS + signal, NOT_SPI, PINS + Signal.ADC_SCK))
     return found

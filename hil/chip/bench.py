@@ -119,14 +119,12 @@ class ChipBench(Bench):
             pico.set_power(True)
 
     def _read_pins(self, wires: PlantWires, ends_s: list[float]) -> None:
-        stepper, edges = wires.stepper, self.pico.edges
+        stepper = wires.stepper
         for end_s in ends_s:
-            while edges and edges[0].time_s <= end_s:
-                time_s, gpio, level = edges.pop(0)
-                bit = wires.output_bits[gpio]
-                self.note_outputs(time_s, self.outputs | bit if level else self.outputs & ~bit)
+            for time_s, outputs in wires.outputs_until(end_s):
+                self.note_outputs(time_s, outputs)
             steps = 0
-            if pulses := bisect_right(stepper.times_s, end_s):
+            if stepper and (pulses := bisect_right(stepper.times_s, end_s)):
                 steps = stepper.positions[pulses - 1] - self.position_steps
                 self.position_steps += steps
                 self.last_step_s = stepper.times_s[pulses - 1]

@@ -14,10 +14,16 @@ from framesaw.hil.plant.motor import Transducer
 from framesaw.hil.plant.saw import Saw
 from framesaw.host.machine.schema import Machine
 from framesaw.shared.layout.codes import Output, Panel
+from framesaw.shared.layout.memory import Pin
 
 PANEL_AT_REST = int(Panel.INTERLOCK_OK | Panel.SERVO_OK | Panel.STOP_OK)
 COUNTS_PER_VOLT = 2**23 / 9.375e-3  # of the converter, at gain 128
 _SERVO_OK, _ENABLE = int(Panel.SERVO_OK), int(Output.ENABLE)
+
+
+def knob_share(travel: float) -> float:
+    """Of the supply, at this share of the knob's travel: it is 1 kΩ between two resistors of 220 Ω."""
+    return (220 + 1000 * travel) / 1440
 
 
 class AdcFault(Enum):
@@ -40,6 +46,7 @@ class Signals(NamedTuple):
     adc_fault: AdcFault
     loop_ma: float = 0.0  # through the load_loop pin's resistor
     knob: float = 0.0  # at the rate_knob pin, as a share of the supply
+    rate_buttons: frozenset[Pin] = frozenset()  # of Pin.FASTER and Pin.SLOWER, those that are pressed
 
 
 class World(Protocol):
@@ -114,7 +121,8 @@ class Plant:
         ]
         loop, nameplate = loads.loop, machine.motor
         self.transducer = Transducer(saw.motor, loop, nameplate) if loop and nameplate else None
-        self.knob = 0.0
+        self.knob = knob_share(1.0)
+        self.rate_buttons: frozenset[Pin] = frozenset()
         self.crank_mounting, self.drive_mounting = Mounting(), Mounting()
         self.mains_hz = 50.0
         self.index_rad = math.radians(encoders.crank.index_offset_deg)
@@ -191,7 +199,9 @@ class Plant:
             fault = AdcFault.BAD_CRC
         index_count = self._index(before_rad, disc_rad, crank)
         loop_ma = self.transducer.read_ma(dt_s) if self.transducer else 0.0
-        return Signals(crank, drive, wheel, index_count, self._analog(), panel, fault, loop_ma, self.knob)
+        return Signals(
+            crank, drive, wheel, index_count, self._analog(), panel, fault, loop_ma, self.knob, self.rate_buttons
+        )
 
     def _servo_ready(self, outputs: int) -> bool:
         now_s = self.saw.time_s

@@ -2,6 +2,7 @@
 
 import io
 import platform
+from collections.abc import Container
 from typing import Any
 
 from framesaw.firmware.boards.base import Board
@@ -74,6 +75,8 @@ class SimBoard(Board):
         self.arrays: tuple[Any, Any] | None = None  # memory and tape, while it ticks
         self.starts = 0
         self.outputs = self.steps = 0
+        self.knob = 0.0  # as a share of the supply
+        self.high_gpios: Container[int] = ()  # of the inputs that the main loop reads
         self.from_host = bytearray()
         self.to_host = bytearray()
 
@@ -84,6 +87,12 @@ class SimBoard(Board):
     def stop(self) -> None:
         self.arrays = None
         self.outputs = self.steps = 0
+
+    def knob_q12(self) -> int:
+        return max(0, min(4095, round(4096 * self.knob)))
+
+    def pin_is_high(self, gpio: int) -> bool:
+        return gpio in self.high_gpios
 
     def feed_watchdog(self) -> None:
         self.watchdog_due_us = self.clock_us + round(WATCHDOG_S * 1e6)
@@ -109,8 +118,8 @@ class SimBoard(Board):
         buffer[:count] = self.from_host[:count]
         del self.from_host[:count]
 
-    def send(self, data: Any) -> int:
-        taken = data[: max(0, _HOST_BUFFER_BYTES - len(self.to_host))]
+    def send(self, data: Any, start: int, count: int) -> int:
+        taken = data[start : start + max(0, min(count, _HOST_BUFFER_BYTES - len(self.to_host)))]
         self.to_host += taken
         return len(taken)
 

@@ -83,6 +83,7 @@ class SimBench(Bench):
                 board.steps, board.outputs = m[_STEPS] * self._direction, m[_OUTPUTS]
                 self._record(m, tape)
         if self._elapsed_us >= self._poll_due_us and not self._hung:
+            board.knob, board.high_gpios = signals.knob, [self.configuration.gpio(pin) for pin in signals.rate_buttons]
             self._poll_due_us = self._elapsed_us + _MAIN_LOOP_US
             self._run_main_loop()
         if self.board.outputs != self.outputs:

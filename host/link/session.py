@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import secrets
 import struct
 import sys
@@ -118,6 +119,8 @@ class Session:
     def _silence_advice(self) -> str:
         if self.greetings:
             return f"The controller on {self.port.name} has stopped answering. Check its cable and power."
+        if refusal := re.search(rb"framesaw drives no pin[ -~]*(?=\r?\n)", self.parser.noise):
+            return f"The board on {self.port.name} says: {refusal[0].decode()}."
         if b">>>" in self.parser.noise or b"Traceback" in self.parser.noise or b"#" in self.parser.noise:
             return f"{self.port.name} is at a MicroPython prompt: the firmware is not running. Run `framesaw flash`."
         return (

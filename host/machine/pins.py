@@ -121,6 +121,7 @@ def _explain(chip: Chip, pins: dict[Pin, int], pin: Pin, rule: int, other: Pin) 
         wiring.RESERVED: f"{gpio}, which {name} boards keep for flash, PSRAM, power or the serial link",
         wiring.INPUT_ONLY: f"{gpio}, which the {name} can use only as an input",
         wiring.STRAPPING: f"{gpio}, a strapping pin: the {name} reads it at reset, and may pull it high",
+        wiring.NOT_ANALOGUE: f"{gpio}, which is no analogue input of the {name}",
         wiring.TAKEN: f"{gpio}, and so is {partner}",
     }[rule]
     free = [n for n in range(49) if n not in pins.values() and not wiring.pin_problem(chip, mem.PINS + pin, n)]
@@ -134,8 +135,8 @@ def assign_pins(file: MachineFile) -> dict[Pin, int]:
     machine = file.machine
     chip, given, wired = Chip[machine.board.chip.upper()], _given(file), signal_pins(file)
     pins = {pin: wired[pin.name.lower()] for pin in Pin}
-    lines = []
-    for word, rule, other_word in wiring.problems(_as_words(chip, machine, pins)):
+    lines, feed_signal = [], {"servo": Pin.STEP, "speed": Pin.SPEED}.get(machine.feed.drive, -1)
+    for word, rule, other_word in wiring.problems(_as_words(chip, machine, pins), feed_signal):
         pin, other = Pin(word - mem.PINS), Pin((other_word or word) - mem.PINS)
         if pin.name.lower() not in given and other.name.lower() in given:
             pin, other = other, pin  # point at the line that the user wrote

@@ -66,6 +66,7 @@ class Flag(IntFlag):
     HIL_MODE = 1
     BOX_FROZEN = 2
     RIG_MODE = 4
+    KNOB_BROKEN = 8
 
 
 class Record(IntEnum):

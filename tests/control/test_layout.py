@@ -2,8 +2,6 @@ import ast
 from collections import Counter
 from pathlib import Path
 
-import pytest
-
 from framesaw.host.faults import ADVICE, LIMIT_ADVICE, RESULT_ADVICE
 from framesaw.shared.layout import memory
 from framesaw.shared.layout.codes import Fault, Limit, Result
@@ -32,7 +30,6 @@ def test_every_code_has_its_advice():
     assert set(RESULT_ADVICE) == set(Result) - {Result.OK}
 
 
-@pytest.mark.xfail(strict=True, reason="the RP2040's handler")
 def test_no_firmware_function_is_over_60_lines():
     lengths = {
         f"{path.relative_to(FIRMWARE).as_posix()}: {node.name}": node.end_lineno - node.lineno + 1

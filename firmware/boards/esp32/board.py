@@ -137,15 +137,14 @@ class Esp32Board(MicroPythonBoard):
             raise KeyboardInterrupt
         return super().receive(buffer)
 
-    def send(self, data: Buffer) -> int:
+    def send(self, data: Buffer, start: int, count: int) -> int:
         """The UART cannot be asked for room, so this counts what has had time to leave. An S3 copies USB to it too."""
         now_us = self.now_us()
         draining_us = max(0, self._draining_us - ((now_us - self._written_us) & COUNTER_MASK))
         room = _FIFO_BYTES - draining_us // _BYTE_US
-        if room < min(len(data), _LEAST_WRITE_BYTES):
+        if room < min(count, _LEAST_WRITE_BYTES):
             return 0
-        self.send_bytes_max = room
-        sent = super().send(data)
+        sent = super().send(data, start, min(count, room))
         # A stall may have come just before the write, so count from its end.
         done_us = self.now_us()
         draining_us = max(0, draining_us - ((done_us - now_us) & COUNTER_MASK))

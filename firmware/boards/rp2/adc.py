@@ -13,11 +13,12 @@ from machine import PWM, SPI, Pin
 from uctypes import addressof
 
 from framesaw.firmware.boards import ads131m04, wiring
-from framesaw.firmware.boards.rp2 import handler, pio
-from framesaw.firmware.boards.rp2.handler import shared
+from framesaw.firmware.boards.rp2 import pio
+from framesaw.firmware.boards.rp2.registers import HandlerState
 from framesaw.firmware.compat import Buffer
 from framesaw.shared.layout.codes import Sense
-from framesaw.shared.layout.memory import COUNTER_MASK, PARAMS, PINS, Param
+from framesaw.shared.layout.groups import Memory
+from framesaw.shared.layout.memory import COUNTER_MASK
 from framesaw.shared.layout.memory import Pin as Signal
 
 _SPI_HZ = 12_000_000  # the next rate up, 24 MHz, leaves no time for the chip's output delay
@@ -25,36 +26,43 @@ _FRAME_US = 50  # at most
 _RETRY_US = 250_000
 
 _SPI_DATA = (0x4003C008, 0x40040008)
-_DMA, _DMA_CHANNEL_BYTES, _SNIFF_CONTROL, _SNIFF_DATA = 0x50000000, 0x40, 0x50000434, 0x50000438
+_DMA = 0x50000000
+_DMA_CHANNEL_BYTES = 0x40
+_SNIFF_CONTROL = 0x50000434
+_SNIFF_DATA = 0x50000438
 _SNIFF_CRC16 = 2 << 5 | 1
-_READY_TX, _READY_RX = pio.PULSE_BLOCK + 0x10 + 4 * pio.READY_MACHINE, pio.PULSE_BLOCK + 0x20 + 4 * pio.READY_MACHINE
-_REQUEST_PIO1_RX, _REQUEST_SPI0_TX = 12, 16
+_READY_TX = pio.PULSE_BLOCK + 0x10 + 4 * pio.READY_MACHINE
+_READY_RX = pio.PULSE_BLOCK + 0x20 + 4 * pio.READY_MACHINE
+_REQUEST_PIO1_RX = 12
+_REQUEST_SPI0_TX = 16
 
 _registers: Buffer = machine.mem32
 _clock: Buffer = time
 
 
 class Adc:
-    def __init__(self, m: Buffer, channels: int) -> None:
+    def __init__(self, m: Memory, s: HandlerState, channels: int) -> None:
+        gpio = m.hardware.gpio
+        self._state = s.words
         self._channels = channels
-        self._tick_us = m[PARAMS + Param.TICK_US]
+        self._tick_us = m.clock.period_us
         clocks: Buffer = machine
         divider, self._osr_code = ads131m04.clock_plan(clocks.freq(), self._tick_us)
-        self._clock = PWM(Pin(m[PINS + Signal.ADC_CLOCK]), freq=clocks.freq() // divider, duty_u16=32768)
-        self._select = Pin(m[PINS + Signal.ADC_CS], Pin.OUT, value=1)
-        self._ready_gpio = m[PINS + Signal.ADC_DRDY]
+        self._clock = PWM(Pin(gpio[Signal.ADC_CLOCK]), freq=clocks.freq() // divider, duty_u16=32768)
+        self._select = Pin(gpio[Signal.ADC_CS], Pin.OUT, value=1)
+        self._ready_gpio = gpio[Signal.ADC_DRDY]
         Pin(self._ready_gpio, Pin.IN, Pin.PULL_UP)  # a cut wire never says ready
-        self._block = wiring.spi_block(m[PINS + Signal.ADC_SCK])
-        sck, mosi, miso = Pin(m[PINS + Signal.ADC_SCK]), Pin(m[PINS + Signal.ADC_MOSI]), Pin(m[PINS + Signal.ADC_MISO])
+        self._block = wiring.spi_block(gpio[Signal.ADC_SCK])
+        sck, mosi, miso = Pin(gpio[Signal.ADC_SCK]), Pin(gpio[Signal.ADC_MOSI]), Pin(gpio[Signal.ADC_MISO])
         self._spi = SPI(self._block, _SPI_HZ, polarity=0, phase=1, sck=sck, mosi=mosi, miso=miso)
-        self._chip = ads131m04.Ads131m04(self._transfer, time.sleep_us)
+        reset = Pin(gpio[Signal.ADC_RESET], Pin.OUT, value=1) if gpio[Signal.ADC_RESET] >= 0 else None
+        self._chip = ads131m04.Ads131m04(self._transfer, time.sleep_us, reset)
         self._frame = bytearray(ads131m04.FRAME_BYTES)
         self._zero = bytearray(4)
         self._dmas: list[Buffer] = []
         self._answered = True
-        shared[handler.ADC_SELECT] = 1 << m[PINS + Signal.ADC_CS]
-        shared[handler.ADC_FRAME] = addressof(self._frame)
-        shared[handler.SNIFFER] = _SNIFF_DATA
+        s.adc_select_mask = 1 << gpio[Signal.ADC_CS]
+        s.frame_address, s.sniffer_address = addressof(self._frame), _SNIFF_DATA
 
     def _transfer(self, sent: Buffer, received: Buffer) -> None:
         self._select.value(0)
@@ -62,14 +70,14 @@ class Adc:
         self._select.value(1)
 
     def _take_bus(self) -> None:
-        shared[handler.ADC_CHANNELS] = 0
+        HandlerState(self._state).adc_channels = 0
         pio.stop_data_ready(_registers)
         time.sleep_us(_FRAME_US)
         while self._dmas:
             self._dmas.pop().close()
         self._select.value(1)
 
-    def _hand_bus_over(self) -> None:
+    def _hand_bus_over(self, s: HandlerState) -> None:
         sender, receiver, starter = self._dmas = [rp2.DMA() for _ in range(3)]
         data, request, size = _SPI_DATA[self._block], _REQUEST_SPI0_TX + 2 * self._block, len(self._frame)
         pio.start_data_ready(_registers, self._ready_gpio)
@@ -82,27 +90,29 @@ class Adc:
         request = _REQUEST_PIO1_RX + pio.READY_MACHINE
         control = starter.pack_ctrl(inc_read=False, inc_write=False, treq_sel=request, chain_to=sender.channel)
         starter.config(read=_READY_RX, write=self._zero, count=1, ctrl=control, trigger=True)  # PIO's word is 0
-        shared[handler.ADC_RECEIVER] = _DMA + receiver.channel * _DMA_CHANNEL_BYTES
-        shared[handler.ADC_STARTER] = _DMA + starter.channel * _DMA_CHANNEL_BYTES
+        s.receiver_address = _DMA + receiver.channel * _DMA_CHANNEL_BYTES
+        s.starter_address = _DMA + starter.channel * _DMA_CHANNEL_BYTES
         self._select.value(0)
         _registers[_READY_TX] = 0
-        shared[handler.ADC_TROUBLE] = 0
-        shared[handler.ADC_CHANNELS] = self._channels
+        s.adc_trouble = 0
+        s.adc_channels = self._channels
 
     def set_up(self) -> None:
+        s = HandlerState(self._state)
         self._take_bus()
         self._answered = self._chip.set_up(self._osr_code, self._tick_us)
-        shared[handler.ADC_SAMPLE_US] = _clock.ticks_us()
+        s.adc_sample_us = _clock.ticks_us()
         if self._answered:
-            self._hand_bus_over()
-        elif not shared[handler.ADC_TROUBLE]:
-            shared[handler.ADC_TROUBLE] = Sense.BAD_CRC
+            self._hand_bus_over(s)
+        elif not s.adc_trouble:
+            s.adc_trouble = Sense.BAD_CRC
 
     def service(self) -> None:
         """Set the chip up at once after a reset, and now and then for as long as it gives no good sample."""
-        sample_us = shared[handler.ADC_SAMPLE_US]
+        s = HandlerState(self._state)
+        sample_us = s.adc_sample_us
         quiet_us = (_clock.ticks_us() - sample_us) & COUNTER_MASK
-        if quiet_us > _RETRY_US or (self._answered and shared[handler.ADC_TROUBLE]):
+        if quiet_us > _RETRY_US or (self._answered and s.adc_trouble):
             self.set_up()
 
     def stop(self) -> None:

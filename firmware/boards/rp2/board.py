@@ -1,8 +1,8 @@
 """The RP2040 board: claims the pins, sets the handler up, and keeps the watchdog."""
 
 import gc
-import sys
 import time
+from array import array
 
 import machine
 import rp2
@@ -13,18 +13,36 @@ from framesaw.firmware.boards import wiring
 from framesaw.firmware.boards.micro import MicroPythonBoard
 from framesaw.firmware.boards.rp2 import handler, pio
 from framesaw.firmware.boards.rp2.adc import Adc
-from framesaw.firmware.boards.rp2.handler import shared
+from framesaw.firmware.boards.rp2.registers import EncoderBlock, HandlerState
 from framesaw.firmware.compat import Buffer
-from framesaw.shared.layout.codes import Chip, Output, Source
-from framesaw.shared.layout.memory import PARAMS, PINS, Param
+from framesaw.shared.layout.codes import Channel, Chip, Output, Panel, Source
+from framesaw.shared.layout.groups import Memory
 from framesaw.shared.layout.memory import Pin as Signal
 
 _WATCHDOG_MS = 2000  # a host that stops reading can hold one write for a second
-_SIO, _GPIO_IN, _GPIO_CLEAR = 0xD0000000, 0xD0000004, 0xD0000018
-_TIMER, _MICROSECONDS = 0x40054000, 0x40054028
-_WATCHDOG_REASON, _WATCHDOG_SCRATCH_4, _ARMED_MARK = 0x40058008, 0x4005801C, 0x6AB73121
+_SIO = 0xD0000000
+_GPIO_IN = 0xD0000004
+_GPIO_CLEAR = 0xD0000018
+_TIMER = 0x40054000
+_MICROSECONDS = 0x40054028
+_WATCHDOG_REASON = 0x40058008
+_WATCHDOG_SCRATCH_4 = 0x4005801C
+_ARMED_MARK = 0x6AB73121
 _HEADER_PINS = 0x1C7FFFFF
 _PIO1_FUNCTION = 7
+_NO_GPIO = 31  # it always reads 0
+
+_REGULATOR = 0x40064000
+_CORE_1_10_V = 0xB1  # as after power-up
+_CORE_1_15_V = 0xC1
+_PLAIN_MHZ = 125
+_RAISED_MHZ = 200
+
+_ANALOGUE_INPUTS = 0x4004C000
+_FIRST_ANALOGUE_GPIO = 26
+_CONVERT_ONCE = 5
+_PADS = 0x4001C004
+_ANALOGUE_PAD_PULLED_DOWN = 0x84
 
 _chip: Buffer = machine
 _registers: Buffer = machine.mem32
@@ -34,12 +52,32 @@ def _cycles(nanoseconds: int) -> int:
     return (nanoseconds * int(_chip.freq() // 1_000_000) + 999) // 1000
 
 
+def _set_clock(mhz: int) -> None:
+    """The core's voltage rises before the clock, and falls after it. USB, SPI and the timer have other clocks."""
+    if _chip.freq() == mhz * 1_000_000:
+        return
+    _registers[_REGULATOR] = _CORE_1_15_V
+    time.sleep_ms(2)
+    _chip.freq(mhz * 1_000_000)
+    if mhz == _PLAIN_MHZ:
+        _registers[_REGULATOR] = _CORE_1_10_V
+
+
+def _claim_analogue_input(gpio: int) -> int:
+    """Returns the control word that starts one conversion of it, or 0 if it is not wired."""
+    if gpio < 0:
+        return 0
+    machine.ADC(Pin(gpio))
+    return (gpio - _FIRST_ANALOGUE_GPIO) << 12 | _CONVERT_ONCE
+
+
 class Rp2Board(MicroPythonBoard):
     name = "rp2040"
     chip = Chip.RP2040
 
     def __init__(self) -> None:
         super().__init__()
+        self._state: Buffer = array("i", [0] * HandlerState.end)
         self._timer: Buffer = Timer(-1)
         self._watchdog: WDT | None = None
         self._adc: Adc | None = None
@@ -51,107 +89,126 @@ class Rp2Board(MicroPythonBoard):
         # machine.reset() also goes through the watchdog, but takes away the mark that arming it leaves.
         self.watchdog_fired = bool(_registers[_WATCHDOG_REASON] & 1) and _registers[_WATCHDOG_SCRATCH_4] == _ARMED_MARK
 
-    def accepts(self, m: Buffer) -> bool:
-        steps = m[PARAMS + Param.MAX_STEPS]
-        pulses_fit = (
-            steps <= handler.BATCH_STEPS_MAX
-            and steps * (m[PARAMS + Param.PULSE_NS] - 1) <= 500 * m[PARAMS + Param.TICK_US]
+    def accepts(self, words: Buffer) -> bool:
+        m = Memory(words)
+        steps = m.feed.steps_per_tick_max
+        pulses_fit = m.hardware.gpio[Signal.STEP] < 0 or (
+            steps <= handler.BATCH_STEPS_MAX and steps * (m.step_output.pulse_ns - 1) <= 500 * m.clock.period_us
         )
-        one_hx711 = wiring.channels_on(m, Source.HX711) in (0, 1, 2, 4, 8)
-        return bool(m[PARAMS + Param.CHIP] == self.chip and pulses_fit and one_hx711 and not wiring.problems(m))
+        return (
+            m.hardware.chip == self.chip
+            and m.hardware.clock_mhz in (_PLAIN_MHZ, _RAISED_MHZ)
+            and pulses_fit
+            and wiring.channels_on(words, Source.HX711) in (0, 1, 2, 4, 8)
+            and not wiring.problems(words)
+        )
 
-    def start(self, m: Buffer, tape: Buffer) -> None:
+    def start(self, words: Buffer, tape: Buffer) -> None:
         self.stop()
-        gpios = [gpio for gpio in m[PINS : PINS + len(Signal)] if gpio >= 0]
+        m, s = Memory(words), HandlerState(self._state)
+        _set_clock(m.hardware.clock_mhz)
+        gpios = [m.hardware.gpio[signal] for signal in range(len(Signal)) if m.hardware.gpio[signal] >= 0]
         for gpio in self._gpios + gpios:
             Pin(gpio, Pin.IN, Pin.PULL_DOWN)  # as after power-up: an output is off, and a cut wire reads as stop
         self._gpios = gpios
-        self._buffers = (m, tape)  # the handler holds only their addresses
-        for word in range(handler.WORDS):
-            shared[word] = 0
-        for word, address in (
-            (handler.MEMORY, addressof(m)),
-            (handler.TAPE, addressof(tape)),
-            (handler.HEALTH, addressof(self.health)),
-            (handler.SIO, _SIO - (1 << 32)),
-            (handler.TIMER, _TIMER),
-            (handler.ENCODERS, pio.ENCODER_BLOCK),
-            (handler.PULSES, pio.PULSE_BLOCK),
-        ):
-            shared[word] = address
-        _registers[(handler.WATCHDOG_PAGE << 12) + 4 * handler.SCRATCH_0] = addressof(shared)
-        for machine_id in (0, 1, 2, 4 + pio.STEP_MACHINE, 4 + pio.HX711_MACHINE, 4 + pio.READY_MACHINE):
+        self._buffers = (words, tape)  # the handler holds only their addresses
+        for word in range(HandlerState.end):
+            s.words[word] = 0
+        s.memory_address, s.tape_address, s.health_address = addressof(words), addressof(tape), addressof(self.health)
+        s.sio_address, s.timer_address, s.pulses_address = _SIO - (1 << 32), _TIMER, pio.PULSE_BLOCK
+        s.cycles_per_us = _cycles(1000)
+        for machine_id in (0, 1, 2, 3, 4 + pio.STEP_MACHINE, 4 + pio.HX711_MACHINE, 4 + pio.READY_MACHINE):
             rp2.StateMachine(machine_id)  # claimed, so that a soft reset stops it
-        self._start_panel(m)
-        self._start_steps(m)
-        self._start_cells(m)
-        self._start_encoders(m)
-        now_us = _registers[_MICROSECONDS]
-        shared[handler.EARLIEST_US] = shared[handler.BUSY_UNTIL_US] = (now_us + (1 << 31)) % (1 << 32) - (1 << 31)
-        shared[handler.LIVE] = 1
-        self._timer.init(period=m[PARAMS + Param.TICK_US], tick_hz=1_000_000, callback=handler.on_timer, hard=True)
+        _registers[pio.ENCODER_BLOCK + 4 * EncoderBlock.spare_pin_control.word] = addressof(s.words)
+        self._start_panel(m, s)
+        if m.hardware.gpio[Signal.STEP] >= 0:
+            self._start_steps(m, s)
+        self._start_cells(m, s)
+        self._start_analogue_inputs(m, s)
+        self._start_encoders(m, s)
+        s.earliest_us = s.busy_until_us = (_registers[_MICROSECONDS] + (1 << 31)) % (1 << 32) - (1 << 31)
+        s.running = 1
+        self._timer.init(period=m.clock.period_us, tick_hz=1_000_000, callback=handler.on_timer, hard=True)
 
-    def _start_panel(self, m: Buffer) -> None:
-        for bit in range(7):
-            shared[handler.PANEL_GPIOS + bit] = (
-                m[PINS + Signal.INTERLOCK + bit] & 31
-            )  # there is no GPIO 31, so it reads 0
-        for output, word in (
-            (Output.ENABLE, PINS + Signal.ENABLE),
-            (Output.PERMIT, PINS + Signal.PERMIT),
-            (Output.LAMP, PINS + Signal.LAMP),
+    def _start_panel(self, m: Memory, s: HandlerState) -> None:
+        for bit in range(len(Panel)):
+            s.panel_gpios[bit] = m.hardware.gpio[Signal.INTERLOCK + bit] & _NO_GPIO
+        for output, signal in (
+            (Output.ENABLE, Signal.ENABLE),
+            (Output.PERMIT, Signal.PERMIT),
+            (Output.LAMP, Signal.LAMP),
+            (Output.BRAKE, Signal.BRAKE),
         ):
-            if m[word] < 0:
+            gpio = m.hardware.gpio[signal]
+            if gpio < 0:
                 continue
-            Pin(m[word], Pin.OUT, Pin.PULL_DOWN, value=0)
-            for outputs in range(8):
+            Pin(gpio, Pin.OUT, Pin.PULL_DOWN, value=0)
+            s.all_outputs_mask |= 1 << gpio
+            for outputs in range(HandlerState.output_masks.length):
                 if outputs & output:
-                    shared[handler.OUTPUT_MASKS + outputs] |= 1 << m[word]
+                    s.output_masks[outputs] |= 1 << gpio
+        if m.hardware.permit_toggled:
+            s.toggled_mask = s.output_masks[Output.PERMIT]
 
     def _hand_to_pio(self, gpio: int) -> None:
         self._pulse_gpios.append(gpio)
         _chip.Pin(gpio, _chip.Pin.ALT, Pin.PULL_DOWN, alt=_PIO1_FUNCTION)
 
-    def _start_steps(self, m: Buffer) -> None:
-        pio.start_steps(_registers, m[PINS + Signal.STEP], m[PINS + Signal.DIR])
-        self._hand_to_pio(m[PINS + Signal.STEP])
-        self._hand_to_pio(m[PINS + Signal.DIR])
-        shared[handler.CYCLES_PER_US] = _cycles(1000)
-        shared[handler.LEAST_HALF_STEP] = m[PARAMS + Param.TICK_US] * _cycles(1000) // (2 * m[PARAMS + Param.MAX_STEPS])
-        shared[handler.HOLD_BATCH] = _cycles(m[PARAMS + Param.DIRECTION_HOLD_NS]) << 11
-        shared[handler.SETUP_BATCH] = _cycles(m[PARAMS + Param.DIRECTION_SETUP_NS]) << 11
-        shared[handler.REVERSAL_US] = (
-            m[PARAMS + Param.DIRECTION_HOLD_NS] + m[PARAMS + Param.DIRECTION_SETUP_NS] + 999
-        ) // 1000
+    def _start_steps(self, m: Memory, s: HandlerState) -> None:
+        step, direction, timing = m.hardware.gpio[Signal.STEP], m.hardware.gpio[Signal.DIR], m.step_output
+        pio.start_steps(_registers, step, direction)
+        self._hand_to_pio(step)
+        self._hand_to_pio(direction)
+        s.half_step_cycles_least = m.clock.period_us * s.cycles_per_us // (2 * m.feed.steps_per_tick_max)
+        s.hold_batch = _cycles(timing.direction_hold_ns) << 11
+        s.setup_batch = _cycles(timing.direction_setup_ns) << 11
+        s.reversal_us = (timing.direction_hold_ns + timing.direction_setup_ns + 999) // 1000
 
-    def _start_cells(self, m: Buffer) -> None:
-        slow = wiring.channels_on(m, Source.HX711)
+    def _start_cells(self, m: Memory, s: HandlerState) -> None:
+        slow = wiring.channels_on(m.words, Source.HX711)
         if slow:
-            shared[handler.HX711_CHANNEL] = (1, 2, 4, 8).index(slow)
-            Pin(m[PINS + Signal.HX711_DATA], Pin.IN, Pin.PULL_UP)  # a cut wire never says ready
-            Pin(m[PINS + Signal.HX711_CLOCK], Pin.OUT, value=1)
+            clock, data = m.hardware.gpio[Signal.HX711_CLOCK], m.hardware.gpio[Signal.HX711_DATA]
+            s.hx711_channel = (1, 2, 4, 8).index(slow)
+            Pin(data, Pin.IN, Pin.PULL_UP)  # a cut wire never says ready
+            Pin(clock, Pin.OUT, value=1)
             time.sleep_us(100)  # powers it down, and so ends any read that was cut short
-            pio.start_hx711(_registers, m[PINS + Signal.HX711_CLOCK], m[PINS + Signal.HX711_DATA], _cycles(1000))
-            self._hand_to_pio(m[PINS + Signal.HX711_CLOCK])
-        fast = wiring.channels_on(m, Source.ADS131M04)
+            pio.start_hx711(_registers, clock, data, s.cycles_per_us)
+            self._hand_to_pio(clock)
+        fast = wiring.channels_on(m.words, Source.ADS131M04)
         if fast:
-            self._adc = Adc(m, fast)
+            self._adc = Adc(m, s, fast)
             time.sleep_ms(1)  # its power-on reset waits for the clock
             self._adc.set_up()
 
-    def _start_encoders(self, m: Buffer) -> None:
-        pio.start_encoder(_registers, 0, m[PINS + Signal.CRANK_A], m[PINS + Signal.CRANK_INDEX], _registers[_GPIO_IN])
-        for index, sign, a, bits in (
-            (1, PARAMS + Param.DRIVE_SIGN, PINS + Signal.DRIVE_A, 0xFFFF),
-            (2, PARAMS + Param.LOG_SIGN, PINS + Signal.LOG_A, -0x10000),
+    def _start_analogue_inputs(self, m: Memory, s: HandlerState) -> None:
+        knob = m.hardware.gpio[Signal.RATE_KNOB]
+        convert_knob = _claim_analogue_input(knob)
+        if convert_knob:
+            _registers[_PADS + 4 * knob] = _ANALOGUE_PAD_PULLED_DOWN  # a cut wire reads 0
+        if m.cells[Channel.TORQUE].source == Source.LOOP:
+            s.convert_loop = _claim_analogue_input(m.hardware.gpio[Signal.LOAD_LOOP])
+        s.analogue_address = _ANALOGUE_INPUTS
+        s.converting = s.convert_mostly = s.convert_loop or convert_knob
+        s.convert_rarely = convert_knob or s.convert_loop
+        if s.converting:
+            _registers[_ANALOGUE_INPUTS] = s.converting
+
+    def _start_encoders(self, m: Memory, s: HandlerState) -> None:
+        crank, index = m.hardware.gpio[Signal.CRANK_A], m.hardware.gpio[Signal.CRANK_INDEX]
+        pio.start_encoder(_registers, 0, crank, index, _registers[_GPIO_IN])
+        for number, sign, signal, bits in (
+            (1, m.twist.drive_sign, Signal.DRIVE_A, 0xFFFF),
+            (2, m.wheel.sign, Signal.LOG_A, -0x10000),
         ):
-            if m[sign]:
-                pio.start_encoder(_registers, index, m[a], m[a], _registers[_GPIO_IN])
-                shared[handler.OTHERS_FITTED] |= bits
+            if sign:
+                gpio = m.hardware.gpio[signal]
+                pio.start_encoder(_registers, number, gpio, gpio, _registers[_GPIO_IN])
+                s.others_mask |= bits
 
     def stop(self) -> None:
-        shared[handler.LIVE] = 0
-        _registers[_GPIO_CLEAR] = shared[handler.ALL_OUTPUTS]
+        s = HandlerState(self._state)
+        s.running = 0
+        _registers[_GPIO_CLEAR] = s.all_outputs_mask
         self._timer.deinit()
         pio.stop_all(_registers)
         while self._pulse_gpios:
@@ -161,16 +218,22 @@ class Rp2Board(MicroPythonBoard):
             self._adc = None
 
     def service(self) -> None:
-        shared[handler.STALL_EXPECTED] = 0
+        HandlerState(self._state).stall_expected = 0
         if self._adc:
             self._adc.service()
+
+    def knob_q12(self) -> int:
+        return HandlerState(self._state).knob_q12
+
+    def pin_is_high(self, gpio: int) -> bool:
+        return bool(Pin(gpio).value())
 
     def tidy_heap(self) -> None:
         gc.collect()  # the tick keeps its time through it
 
     def open_file(self, name: str, mode: str) -> Buffer:
         if "w" in mode:
-            shared[handler.STALL_EXPECTED] = 1
+            HandlerState(self._state).stall_expected = 1
         return super().open_file(name, mode)
 
     def feed_watchdog(self) -> None:
@@ -181,11 +244,9 @@ class Rp2Board(MicroPythonBoard):
     def describe(self) -> "dict[str, object]":
         description = super().describe()
         description["id"] = machine.unique_id().hex()
+        description["clock_mhz"] = _chip.freq() // 1_000_000
         return description
 
 
 def make_board() -> Rp2Board:
-    implementation: Buffer = sys.implementation
-    if "RP2040" not in implementation._machine:
-        raise OSError("framesaw needs an RP2040, and this is a " + implementation._machine)
     return Rp2Board()

@@ -4,6 +4,7 @@ import gc
 import select
 import sys
 
+from framesaw.firmware.boards.chips import refuse_unknown_chip
 from framesaw.firmware.compat import Buffer
 from framesaw.hil.rig.firmware.pins import Pins
 from framesaw.hil.rig.firmware.protocol import LINE_BYTES
@@ -13,6 +14,7 @@ _LINES_PER_COLLECTION = 16  # a fuller heap makes both collecting and allocating
 
 
 def main() -> None:
+    refuse_unknown_chip()
     streams: Buffer = sys
     source, write = streams.stdin.buffer, streams.stdout.buffer.write
     readable: Buffer = select.poll()

@@ -11,6 +11,8 @@ def set_board(m: Memory, machine: Machine, design: Design, pins: dict[Pin, int])
     m.hardware.chip = Chip[machine.board.chip.upper()]
     m.hardware.clock_mhz = machine.board.clock_mhz
     m.hardware.permit_toggled = machine.board.permit == "toggled"
+    m.rate_steps.least_half_percents = round(2 * machine.rate.least_percent)
+    m.rate_steps.step_half_percents = round(2 * machine.rate.step_percent)
     for pin, gpio in pins.items():
         m.hardware.gpio[pin] = gpio
     m.clock.period_us = 1_000_000 // design.tick_hz

@@ -3,7 +3,7 @@
 import struct
 
 from framesaw.shared.layout.fields import Configured, Group, Part, Parts, fields_of
-from framesaw.shared.layout.groups.board import Clock, Hardware, Inputs
+from framesaw.shared.layout.groups.board import Clock, Hardware, Inputs, RateSteps
 from framesaw.shared.layout.groups.coupling import Coupling, Twist
 from framesaw.shared.layout.groups.crank import Crank, Index
 from framesaw.shared.layout.groups.feed import Cam, Feed, StepOutput
@@ -20,6 +20,7 @@ class Memory(Group, start=ADDED_STATUS_END):
     """Words before the 256th are quicker to reach, so what every tick needs comes first."""
 
     hardware = Part(Hardware)
+    rate_steps = Part(RateSteps)
     inputs = Part(Inputs)
     clock = Part(Clock)
     alarm = Part(Alarm)

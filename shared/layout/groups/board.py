@@ -21,6 +21,13 @@ class Hardware(Group):
     permit_toggled = Setting(FLAG, added(1))  # the permit is a square wave, for a charge-pump relay
 
 
+class RateSteps(Group):
+    """For the sawyer's knob and buttons, which the main loop reads."""
+
+    least_half_percents = Setting((1, 200), added(96), default=40)
+    step_half_percents = Setting((1, 200), added(97), default=10)
+
+
 class Inputs(Group):
     """As the board packs them. firmware/control/inputs.py takes them apart."""
 
