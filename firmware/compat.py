@@ -17,7 +17,8 @@ if TYPE_CHECKING:
         def __getitem__(self, index: int) -> int: ...
         def __setitem__(self, index: int, value: int) -> None: ...
 
-    ptr8 = ptr16 = ptr32
+    ptr8 = ptr32
+    ptr16 = ptr32
 
     def machine_code(function: Callable[..., _T]) -> Callable[..., _T]: ...
 else:

@@ -16,7 +16,7 @@ from framesaw.shared.layout.memory import CONTROL_VERSION, COUNTER_MASK, INPUT_W
 from framesaw.shared.layout.wire import COMMAND_AGE_MS, CONFIG_BYTES_MAX, HIL_TICKS_MAX, Message, Request, Stream
 
 _READ_BYTES = 1024
-_LEAST_PAYLOAD = {
+_LEAST_PAYLOAD: "dict[int, int]" = {
     Request.COMMAND: 2,
     Request.STREAM: 1,
     Request.CONFIG_WRITE: 4,

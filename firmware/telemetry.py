@@ -4,7 +4,7 @@ import struct
 
 from framesaw.firmware.compat import TYPE_CHECKING, Buffer
 from framesaw.shared.layout.groups import STATE_END
-from framesaw.shared.layout.memory import COUNTER_MASK, STATUS_END, STROKE_END, S
+from framesaw.shared.layout.memory import ADDED_STATUS, ADDED_STATUS_END, COUNTER_MASK, STATUS_END, S
 from framesaw.shared.layout.wire import RECORD_WORDS, RING_TICKS, TAPE_RING, Extra, Message, Record, Stream, Tape
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ class Telemetry:
         self._controller = controller
         self._link = link
         self._tape_view = memoryview(controller.tape)
-        self._level = Stream.OFF
+        self._level: int = Stream.OFF
         self._status_ms = self._news = self._stroke = self._since_snapshot = self._run = 0
         self._in_burst = False
         self._breaks = 0
@@ -43,8 +43,8 @@ class Telemetry:
         extra = controller.extra_words()
         extra[Extra.BAD_REQUESTS] = self._link.bad_requests
         extra[Extra.STREAM_BREAKS] = self._breaks
-        status = controller.copy_words(0, STATUS_END)
-        status += extra
+        status = controller.copy_words(0, ADDED_STATUS_END)
+        status[4 * STATUS_END : 4 * ADDED_STATUS] = bytes(extra)  # in place of the stroke's words
         return status
 
     def poll(self) -> None:
@@ -69,7 +69,7 @@ class Telemetry:
         # Between the two ticks that close a stroke, its words are half new.
         if m[S.STROKE_NUMBER] != self._stroke and m[S.STROKE_NUMBER] == m[S.REVOLUTIONS]:
             self._stroke = m[S.STROKE_NUMBER]
-            link.post(Message.STROKE, controller.copy_words(S.STROKE_NUMBER, STROKE_END))
+            link.post(Message.STROKE, controller.copy_words(S.STROKE_NUMBER, ADDED_STATUS))
         if self._level == Stream.TICKS and controller.blob:
             if link.idle():
                 self._send_ticks(controller.tape)

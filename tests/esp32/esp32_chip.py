@@ -81,7 +81,8 @@ class Chip:
         self.stdin_lost += len(self.stdin[STDIN_BYTES:])
         del self.stdin[STDIN_BYTES:]
 
-    def write(self, data):
+    def write(self, data, start, count):
+        data = data[start : start + count]
         self.move_serial()
         self.uart += data
         if (excess := len(self.uart) - FIFO_BYTES) > 0:

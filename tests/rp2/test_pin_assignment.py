@@ -93,4 +93,5 @@ def test_the_wiring_page_lists_the_standard_pins():
             *(str(STANDARD_WIRING[chip][pin]).replace("-1", "–") for chip in Chip),
         ]
         for pin in Pin
+        if pin < Pin.BRAKE  # the later ones are not in the standard wiring
     }
