@@ -87,7 +87,8 @@ def _end_turn(m: Memory, cell: Cell) -> None:
             _await_calm(motor, slowing_load)
         if motor.at_speed:
             cell.load = _load_by_slip(m, slowing_load)
-            cell.load_sum = cell.samples = 0  # the stroke that ends now is the one that had this load
+    if cell.source == Source.CRANK:
+        cell.load_sum = cell.samples = 0  # the stroke that ends now is the one that had the new load
 
 
 def _load_of(speed: int, gain_q10: int) -> int:

@@ -4,13 +4,15 @@ import numpy as np
 
 from framesaw.host.check.crank import CrankReference
 from framesaw.host.check.findings import Findings
+from framesaw.host.check.motor_load import LoopReference, motor_reference
 from framesaw.host.check.strokes import StrokeCheck
 from framesaw.host.log.columns import ColumnMaker, Columns, field, join
 from framesaw.host.log.entries import Ticks, Words
 from framesaw.host.machine.configuration import Configuration
-from framesaw.shared.layout.codes import State
-from framesaw.shared.layout.memory import In, Param
-from framesaw.shared.methods.coupling import LeafCoupling
+from framesaw.host.machine.topics.coupling import leaf_coupling
+from framesaw.host.machine.topics.load import torque_filter_s
+from framesaw.shared.layout.codes import Channel, State
+from framesaw.shared.layout.memory import ONE, In, Param
 from framesaw.shared.methods.feed import Floats
 from framesaw.shared.reference.feed import LATE_TICKS, feed_increments_mm
 from framesaw.shared.reference.loads import despiked, low_pass
@@ -28,7 +30,9 @@ class ReferenceCheck:
     ) -> None:
         self._configuration, self._findings, self._strokes = configuration, findings, strokes
         self._machine = machine = configuration.machine
-        self._coupling = LeafCoupling(**machine.coupling.model_dump(include=set(LeafCoupling.__dataclass_fields__)))
+        self._coupling = leaf_coupling(machine.coupling) if machine.coupling.kind == "leaf" else None
+        self._full_scale_nm = configuration.scales.load_units[Channel.TORQUE] * ONE
+        self._motor = motor_reference(configuration, snapshot)
         self._crank = CrankReference(configuration, snapshot)
         self._last: Ticks | None = None  # each batch is led by the last tick of the one before
         self._last_crank = (np.nan, np.nan)
@@ -68,33 +72,34 @@ class ReferenceCheck:
         logged = log[name] if logged is None else logged
         self._findings.compare(name, log["time_s"][1:], log["tick"][1:], logged[1:], expected[1:], tolerance)
 
-    def _check_coupling(self, words: Words) -> Floats:
-        cell, coupling = self._machine.loads.torque, self._coupling
-        release_nm = coupling.release_torque_nm
+    def _cell_torque_nm(self, words: Words) -> Floats:
+        cell, release_nm = self._machine.loads.torque, self._full_scale_nm
         readings, fresh = (words[1:, In.TORQUE] >> 8).astype(float), words[1:, In.FEED_FORCE] & 1 != 0
         carried = len(self._samples)
         readings, fresh = np.concatenate((self._samples, readings)), np.concatenate(([True] * carried, fresh)) != 0
         self._samples = readings[fresh][-3:]
         counts = np.concatenate(([np.nan], despiked(readings, fresh)[carried:]))
-        torque_nm = np.clip((counts - cell.tare_counts) / cell.counts_per_nm, -2 * release_nm, 2 * release_nm)
+        return np.clip((counts - cell.tare_counts) / cell.counts_per_nm, -2 * release_nm, 2 * release_nm)
 
-        for name, of_torque in (
-            ("torque_nm", np.asarray),
-            ("pack_force_n", coupling.pack_force_n),
-            ("deflection_mm", coupling.deflection_mm),
-            ("stress_mpa", coupling.stress_mpa),
-        ):
-            self._compare(name, of_torque(torque_nm), COUPLING_TOLERANCE * float(of_torque(release_nm)))
-        self._compare("margin_percent", 100 * (1 - np.abs(torque_nm) / release_nm), 100 * COUPLING_TOLERANCE)
+    def _check_coupling(self, words: Words) -> Floats:
+        motor, release_nm = self._motor, self._full_scale_nm
+        torque_nm = motor.torque_nm(self._log, words) if motor else self._cell_torque_nm(words)
+        torque_nm[0] = np.nan  # that tick was compared with the batch before
+        tolerance = COUPLING_TOLERANCE + (motor.rounding_nm / release_nm if motor else 0.0)
+        self._compare("torque_nm", torque_nm, tolerance * release_nm)
+        for name in ("pack_force_n", "deflection_mm", "stress_mpa") if self._coupling else ():
+            of_torque = getattr(self._coupling, name)
+            self._compare(name, of_torque(torque_nm), tolerance * float(of_torque(release_nm)))
+        self._compare("margin_percent", 100 * (1 - np.abs(torque_nm) / release_nm), 100 * tolerance)
 
         first = int(np.isnan(torque_nm).sum())
         filtered_nm = np.full(len(words), np.nan)
         start_nm = self._log["filtered_torque_nm"][first - 1] if np.isnan(self._filtered_nm) else self._filtered_nm
-        tick_s, filter_s = self._configuration.scales.tick_s, self._machine.loads.filter_ms / 1000
+        tick_s, filter_s = self._configuration.scales.tick_s, torque_filter_s(self._machine)
         filtered_nm[first:] = low_pass(torque_nm[first:], start_nm, tick_s, filter_s)
         self._filtered_nm = filtered_nm[-1]
         # The filter's gain has 14 bits, which a long time constant shows after a step.
-        self._compare("filtered_torque_nm", filtered_nm, (COUPLING_TOLERANCE + filter_s / tick_s / 2**15) * release_nm)
+        self._compare("filtered_torque_nm", filtered_nm, (tolerance + filter_s / tick_s / 2**15) * release_nm)
         return np.asarray(torque_nm, dtype=np.float64)
 
     def _check_feed(self, words: Words, angle_deg: Floats, speed_deg_s: Floats, dt_s: Floats) -> None:
@@ -127,8 +132,11 @@ class ReferenceCheck:
 
     def _check_rules(self, log: Columns, torque_nm: Floats, dt_s: Floats) -> None:
         """What must hold whatever the arithmetic: the trip, the permission and the ramp."""
-        margin_nm = COUPLING_TOLERANCE * self._coupling.release_torque_nm
-        overloaded = np.abs(torque_nm) > self._configuration.limits.trip_torque_nm + margin_nm
+        trip_nm = self._configuration.limits.trip_torque_nm + COUPLING_TOLERANCE * self._full_scale_nm
+        overloaded = self._motor.must_trip(log, torque_nm, trip_nm) if self._motor else np.abs(torque_nm) > trip_nm
+        if isinstance(self._motor, LoopReference):
+            faulted = np.isin(log["state"], ("booting", "fault")).astype(float)
+            self._compare("fault_with_broken_loop", np.where(self._motor.broken, 1.0, np.nan), 0, faulted)
         self._compare("permit_in_overload", np.where(overloaded, 0.0, np.nan), 0, log["permit"].astype(float))
         forbidden = ~log["enable"] | np.isin(log["state"], ("booting", "idle", "ready"))
         self._compare("steps_without_leave", np.where(forbidden, 0.0, np.nan), 0, log["steps"].astype(float))

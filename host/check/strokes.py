@@ -10,6 +10,7 @@ from framesaw.host.log.columns import Columns
 from framesaw.host.log.entries import Stroke
 from framesaw.host.machine.configuration import Configuration
 from framesaw.host.machine.scales import RPM_PER_SPEED_UNIT
+from framesaw.host.machine.topics.load import flywheel_kg_m2
 from framesaw.shared.layout.codes import Channel
 from framesaw.shared.layout.memory import ONE, Param
 from framesaw.shared.methods.feed import Floats
@@ -31,7 +32,7 @@ class StrokeCheck:
         self._release_nm = configuration.scales.load_units[Channel.TORQUE] * ONE
         # The firmware drops the two lowest bits of the speed, which a heavy flywheel turns into much torque.
         unit_rad_s, period_s = RPM_PER_SPEED_UNIT * math.pi / 30, 60 / machine.frame.rpm
-        rounding_nm = 4 * unit_rad_s * machine.coupling.crank_inertia_kg_m2 / period_s
+        rounding_nm = 4 * unit_rad_s * flywheel_kg_m2(machine) / period_s
         tolerance_nm = LOAD_TOLERANCE * self._release_nm
         self._tolerances = {
             "load_nm": max(tolerance_nm, tolerance_nm / 4 + rounding_nm),
@@ -92,6 +93,8 @@ class StrokeCheck:
         start = 1
         for end in (np.flatnonzero(np.diff(crank_deg // 360) > 0) + 2).tolist():
             take(start, end)
+            if self._machine.loads.torque.source == "none":  # the crank shows a stroke's load only at its end
+                self._sums[:2] = torque_nm[end - 1], 1
             self._end_stroke(times_s[end - 1])
             self._sums, self._peak_nm, start = np.zeros(4), torque_nm[end - 1], end
         take(start, len(times_s))
@@ -107,7 +110,7 @@ class StrokeCheck:
         fed_mm = (self._bottom_steps[1] - self._bottom_steps[0]) / machine.servo.steps_per_mm
         expected = {"peak_torque_nm": self._peak_nm, "fed_mm": min(max(fed_mm, 0.0), machine.feed.per_rev_mm)}
         if abs(gain_rad_s) < _SPEED_GAIN_MAX_RAD_S and not self._flywheel_clipped:
-            inertia, period_s = machine.coupling.crank_inertia_kg_m2, 60 / machine.frame.rpm
+            inertia, period_s = flywheel_kg_m2(machine), 60 / machine.frame.rpm
             expected["load_nm"] = stroke_load_nm(torque_sum / ticks, gain_rad_s, inertia, period_s)
         self._expected.append((time_s, expected))
 

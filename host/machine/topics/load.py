@@ -123,13 +123,13 @@ def loop_range(loop: LoadLoop, motor: Motor) -> float:
     return loop.full_scale_a or 2 * rated_current_a(motor)
 
 
-def _loop_scale(loop: LoadLoop, motor: Motor, rated_nm: float, idle_nm: float) -> LoopScale:
-    top = loop_range(loop, motor)
+def loop_scale(loop: LoadLoop, motor: Motor, line: MotorLine) -> LoopScale:
+    top, rated_nm = loop_range(loop, motor), line.rated_nm
     if loop.measures == "power":
         low_nm, high_nm = 0.0, rated_nm * top * motor.efficiency_percent / 100 / motor.power_kw
     else:
         # The line through the current in air and the rated one. Above that it reads high, which is the safe side.
-        magnetising, in_air = motor.idle_current_percent / 100, min(idle_nm / rated_nm, 0.5)
+        magnetising, in_air = motor.idle_current_percent / 100, min(line.idle_nm / rated_nm, 0.5)
         air_share = math.sqrt(magnetising**2 + (1 - magnetising**2) * in_air**2)
         nm_per_share = rated_nm * (1 - in_air) / (1 - air_share)
         low_nm, high_nm = (rated_nm + nm_per_share * (share - 1) for share in (0, top / rated_current_a(motor)))
@@ -172,7 +172,7 @@ def plan_load(machine: Machine, release_nm: float | None) -> tuple[Topic, LoadPl
         bounds["motor"] = motor.peak_nm
         topic.figures.append(Figure("motor_torque_nm", "Motor's rated torque, at the crank", motor.rated_nm, "N·m"))
         if machine.loads.loop:
-            loop = _loop_scale(machine.loads.loop, machine.motor, motor.rated_nm, motor.idle_nm)
+            loop = loop_scale(machine.loads.loop, machine.motor, motor)
             bounds["transducer"] = _LOOP_TRIP_SHARE * loop.nm_at_20ma / (levels.trip_percent / 100)
             topic.checks += _loop_checks(machine, machine.loads.loop, loop, motor.rated_nm)
     elif release_nm and source == "cell":
