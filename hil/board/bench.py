@@ -8,7 +8,7 @@ from array import array
 from collections import deque
 from typing import Any
 
-from framesaw.hil.board.port import BoardPort, SharedLine
+from framesaw.hil.board.port import HilModePort, SharedLine
 from framesaw.hil.chip.flashed import flashed_contents
 from framesaw.hil.chip.pico import Pico
 from framesaw.hil.chip.port import ChipPort
@@ -99,8 +99,8 @@ class BoardBench(Bench):
         while (self._line.board_ms - since_ms) & COUNTER_MASK < 1000 * seconds:
             self.run_batch()
 
-    def open_port(self) -> BoardPort:
-        return BoardPort(self, self._line)
+    def open_port(self) -> HilModePort:
+        return HilModePort(self, self._line)
 
     def stall(self, seconds: float) -> None:
         """The ticks are left out; the processor itself goes on."""

@@ -80,7 +80,7 @@ class SharedLine:
         self.for_host += sealed(frame.payload)
 
 
-class BoardPort(SerialBase):
+class HilModePort(SerialBase):
     """The scenario's end of the line, as a pyserial port whose waits pass in the plant's time."""
 
     def __init__(self, bench: BatchBench, line: SharedLine) -> None:

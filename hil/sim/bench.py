@@ -59,6 +59,7 @@ class Bench(ABC):
         self.close()
 
     def close(self) -> None:
+        """Release whatever the bench holds open."""
         self.watchers.clear()
 
     @abstractmethod
@@ -80,6 +81,7 @@ class Bench(ABC):
         self.run(seconds)
 
     def note_outputs(self, time_s: float, outputs: int) -> None:
+        """Add the board's Output bits to `output_changes`, if they have changed."""
         if outputs != self.outputs:
             self.outputs = outputs
             self.output_changes.append((time_s, outputs))
@@ -92,12 +94,15 @@ class Bench(ABC):
         self._cannot("stall its processor")
 
     def crash_tick(self) -> None:
+        """Make the next tick raise an exception."""
         self._cannot("raise an exception in its tick")
 
     def hang_main_loop(self) -> None:
+        """Make the firmware's main loop stand still, while the ticks go on."""
         self._cannot("hang its main loop")
 
     def power_cycle(self) -> None:
+        """Switch the board off and on."""
         self._cannot("cut its power")
 
     def cut_power_at_write(self, count: int) -> None:
@@ -109,6 +114,7 @@ class Bench(ABC):
         self._cannot("have its flash changed from outside")
 
     def set_cable(self, plugged: bool) -> None:
+        """Plug in or pull the USB cable between the board and the laptop."""
         self._cannot("have its cable pulled")
 
     def set_host_reading(self, reading: bool) -> None:  # noqa: B027

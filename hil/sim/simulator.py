@@ -19,6 +19,12 @@ _STEPS, _OUTPUTS = int(S.STEPS), int(S.OUTPUTS)
 
 
 class SimBench(Bench):
+    """A simulated saw with the real firmware on a simulated board. `connect(bench.open_port())` gives its Controller.
+
+    `file` is the machine, or None for the example. `logs` is the timber to saw, and `seed` fixes all that is random.
+    With `configured` false the board is blank. Time passes only in `run`, or while a program uses the port.
+    """
+
     name = "sim"
 
     def __init__(self, *args: Any, clock_us: int = 0, **options: Any) -> None:

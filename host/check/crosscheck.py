@@ -92,7 +92,11 @@ class CrossCheck:
 
 
 def check_log(path: Path | str, progress: Callable[[float], None] | None = None) -> Findings:
-    """`progress` is told the share done."""
+    """Check that the controller calculated correctly in the log at `path`, as `framesaw check` does.
+
+    The result's `ok` is the verdict, and `first_disagreement` tells what was wrong. `progress` is called with the share
+    done, from 0 to 1. It raises UserError if the file is no log, or holds no ticks.
+    """
     reader, check = LogReader(path), CrossCheck()
     for entry in reader.entries():
         check.add(entry)

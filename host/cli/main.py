@@ -12,7 +12,7 @@ import typer.core
 import typer.main
 
 import framesaw
-from framesaw.commands import COMMANDS, Command
+from framesaw.commands import COMMANDS, CommandEntry
 from framesaw.host.cli.terminal import closing_as_ctrl_c, printing_in_background
 from framesaw.host.errors import UserError
 from framesaw.host.files.output import HELD_ADVICE
@@ -38,7 +38,7 @@ def _root(
 class _LazyCommands(Mapping[str, Any]):
     """Commands by name. A command's module is imported when the command is first asked for."""
 
-    def __init__(self, table: Mapping[str, Command]) -> None:
+    def __init__(self, table: Mapping[str, CommandEntry]) -> None:
         self._table = table
 
     def __getitem__(self, name: str) -> Any:
@@ -56,7 +56,7 @@ class _LazyCommands(Mapping[str, Any]):
         return len(self._table)
 
 
-def _group_class(table: Mapping[str, Command]) -> type[typer.core.TyperGroup]:
+def _group_class(table: Mapping[str, CommandEntry]) -> type[typer.core.TyperGroup]:
     class LazyGroup(typer.core.TyperGroup):
         def __init__(self, **options: Any) -> None:
             options["commands"] = _LazyCommands(table)

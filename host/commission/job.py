@@ -104,6 +104,7 @@ class CommissionJob:
         if status.moving:
             raise CheckFailed("The feed is moving. Stop it, and the main motor, first.")
         status.refuse_bench_modes()
+        controller.refuse_older_firmware()
 
     @property
     def machine(self) -> Machine:

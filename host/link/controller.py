@@ -17,8 +17,8 @@ from framesaw.host.link.status import Status
 from framesaw.host.machine.configuration import Configuration, word_name
 from framesaw.host.machine.difference import same_configuration
 from framesaw.shared.layout.codes import Command, Fault, Output, Result, State
-from framesaw.shared.layout.memory import CONFIG_START, MEMORY_WORDS, STATUS_END, S
-from framesaw.shared.layout.wire import CONFIG_CHUNK_BYTES, BoxPart, Extra, Request, Stream
+from framesaw.shared.layout.memory import CONFIG_START, CONTROL_VERSION, MEMORY_WORDS, STATUS_END, S
+from framesaw.shared.layout.wire import CONFIG_CHUNK_BYTES, CONFIG_VERSION, BoxPart, Extra, Request, Stream
 
 _CAUSE_LOOKS = 8
 
@@ -184,14 +184,28 @@ class Controller:
         self._configuration = Configuration.from_blob(blob) if blob else None
         return self._configuration
 
+    def refuse_older_firmware(self) -> None:
+        """Raise UserError if the board's firmware is older than this program's.
+
+        Such firmware would store a configuration from this program, and ignore the settings that it does not know.
+        """
+        if self.session.info.get("control", 0) < CONTROL_VERSION:
+            raise UserError(
+                "The board's firmware is older than this framesaw, and would ignore the newer settings. "
+                "Run `framesaw flash` first; it keeps the configuration and calibration. The board is unchanged."
+            )
+
     def push(self, configuration: Configuration) -> bool:
         """Store a configuration on the board. The feed must be stopped, and the main-drive permit opens for a moment.
 
-        Return False, and do nothing, if the board has the same configuration already.
+        Return False, and do nothing, if the board has the same configuration already. Raise UserError if the board's
+        firmware is too old for it.
         """
         status = self.status()
         if status.configuration and same_configuration(status.configuration, configuration):
             return False
+        if configuration.version == CONFIG_VERSION:
+            self.refuse_older_firmware()
         if status.moving:
             raise self._refusal(Result.MOVING, "take a configuration")
         self.push_blob(configuration.blob)
@@ -211,7 +225,9 @@ class Controller:
             why = "it arrived damaged, or is of another version. Push it again, or run `framesaw flash`"
             if word == 2:
                 why = f"board.chip or board.pins do not suit this board, which is: {self.session.info.get('board')}"
-            elif named := [each for each in range(CONFIG_START, MEMORY_WORDS) if wire_number(each) == word]:
+            elif named := [
+                each for each in range(CONFIG_START, CONTROL_VERSION, MEMORY_WORDS) if wire_number(each) == word
+            ]:
                 why = "{} is out of range{}".format(*word_name(named[0]))
             raise UserError(f"The board refused the configuration and keeps its old one: {why}.")
         if result != Result.OK:

@@ -29,22 +29,28 @@ def _words(payload: bytes, count: int) -> tuple[int, ...]:
 
 @dataclass(frozen=True)
 class Status:
+    """The controller at one moment, as `Controller.status` gives it. `configuration` is None if it has none."""
+
     words: tuple[int, ...]  # by In and S, then Extra
     configuration: Configuration | None
 
     @staticmethod
     def unpack(payload: bytes) -> tuple[int, ...]:
+        """Return the words of a status frame's payload."""
         return _words(payload, STATUS_END + EXTRA_WORDS)
 
     def extra(self, word: Extra) -> int:
+        """Return one of the words that the firmware's main loop adds, such as a count of overruns."""
         return self.words[STATUS_END + word]
 
     @property
     def state(self) -> State:
+        """What the controller is doing."""
         return known_code(State, self.words[S.STATE])
 
     @property
     def fault(self) -> Fault:
+        """The latched fault, or Fault.NONE."""
         return known_code(Fault, self.words[S.FAULT])
 
     @property
@@ -54,72 +60,84 @@ class Status:
 
     @property
     def limit(self) -> Limit:
+        """What holds the feed below the rate asked for, or Limit.NONE."""
         return known_code(Limit, self.words[S.LIMIT])
 
     @property
     def stop_reason(self) -> StopReason:
+        """Why the feed last stopped."""
         return known_code(StopReason, self.words[S.STOP_REASON])
 
     @property
     def outputs(self) -> Output:
+        """The outputs that are on."""
         return Output(self.words[S.OUTPUTS])
 
     @property
     def panel(self) -> Panel:
+        """The buttons and contacts that are on."""
         return Panel(self.words[S.PANEL])
 
     @property
     def flags(self) -> Flag:
+        """The board's modes, and whether its black box holds a fault."""
         return Flag(self.extra(Extra.FLAGS))
 
     @property
     def moving(self) -> bool:
+        """Whether the log may be moving: feeding, ramping out or jogging."""
         return self.state in (State.FEEDING, State.STOPPING, State.JOGGING) or self.words[S.SCALE] > 0
 
     @property
     def homed(self) -> bool:
+        """Whether the controller knows where top dead centre is."""
         return self.words[S.HOME] == Home.FOUND
 
     @property
     def rpm(self) -> float:
+        """The crank's speed, in revolutions a minute."""
         return self.words[S.SPEED] * RPM_PER_SPEED_UNIT
 
     @property
     def crank_deg(self) -> float:
+        """The crank's angle. It counts from top dead centre once `homed` is true."""
         return self.words[S.ANGLE] * DEGREES_PER_ANGLE_UNIT
 
     @property
     def feed_percent(self) -> float:
-        """The rate in force."""
+        """The feed at this moment, in per cent of `feed.per_rev_mm`, after ramps and limits."""
         return 100 * self.words[S.SCALE] / ONE
 
     @property
     def position_steps(self) -> int:
+        """The steps sent to the feed drive since control began, forward less backward."""
         return signed_counter(self.words[S.POSITION])
 
     def load(self, channel: Channel) -> float | None:
-        """Filtered, in N·m or N. None if the cell is not fitted."""
+        """Return a channel's filtered load in N·m or N, or None if its sensor is not fitted."""
         unit = self.configuration.scales.load_units[channel] if self.configuration else 0.0
         return self.words[S.FILTERED + channel] * unit if unit else None
 
     def raw_load(self, channel: Channel) -> int:
-        """The converter's last reading."""
+        """Return a channel's last reading in converter counts, before tare and gain."""
         return self.words[In.TORQUE + channel] >> 8
 
     @property
     def diagnosis(self) -> Diagnosis | None:
+        """The latched fault in words, with its value, limit, causes and cure. It is None if there is no fault."""
         if not self.fault:
             return None
         value, limit, channel = self.words[S.FAULT_VALUE : S.FAULT_CHANNEL + 1]
         return diagnose(self.fault, value, limit, channel, self.configuration)
 
     def refuse_bench_modes(self) -> None:
-        """For work that is meant to last."""
+        """Raise CheckFailed if the board is in HIL or rig mode, where it forgets what it is given."""
         if modes := self.flags & (Flag.HIL_MODE | Flag.RIG_MODE):
             name = "HIL" if Flag.HIL_MODE in modes else "rig"
             raise CheckFailed(f"The board is in {name} mode, and would forget this. Switch it off and on first.")
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the status in engineering units, as `framesaw status --json` prints it."""
         words, diagnosis = self.words, self.diagnosis
         result: dict[str, Any] = {
             "state": self.state.name.lower(),

@@ -19,15 +19,20 @@ from framesaw.shared.layout.wire import BOX_RECORD_WORDS, Flag, Record
 
 
 @dataclass(frozen=True)
-class BlackBox:
+class FetchedBlackBox:
+    """The fault that the black box held, and how much it had recorded before and after that fault."""
+
     diagnosis: Diagnosis
     ticks: int
     revolutions_before: float
     seconds_after: float
 
 
-def fetch_black_box(controller: Controller, path: Path | str, release: bool = True) -> BlackBox | None:
-    """None if it holds no fault. The box is released only once the log is safely written."""
+def fetch_black_box(controller: Controller, path: Path | str, release: bool = True) -> FetchedBlackBox | None:
+    """Write the board's black box to a new log at `path`, and return what it held. Return None if it holds no fault.
+
+    With `release`, the box records again once the log is safely written.
+    """
     if (parts := controller.read_black_box()) is None:
         return None
     info = controller.session.info | {"hil_mode": Flag.HIL_MODE in controller.status().flags}
@@ -67,4 +72,4 @@ def fetch_black_box(controller: Controller, path: Path | str, release: bool = Tr
     if release:
         controller.release_black_box()
     revolutions = abs(columns["crank_deg"][at] - columns["crank_deg"][0]) / 360
-    return BlackBox(diagnosis, len(words), round(float(revolutions), 2), float(times_s[-1] - times_s[at]))
+    return FetchedBlackBox(diagnosis, len(words), round(float(revolutions), 2), float(times_s[-1] - times_s[at]))

@@ -16,6 +16,7 @@ from framesaw.shared.layout.wire import Record
 
 Columns = dict[str, NDArray[Any]]
 BATCH_TICKS = 16_384
+_RECORDED_OUTPUTS = (Output.ENABLE, Output.PERMIT, Output.LAMP)  # only the status has the brake
 
 # (word, lowest bit, bits, signed)
 FIELDS: dict[str, tuple[int, int, int, bool]] = {
@@ -117,7 +118,7 @@ class ColumnMaker:
             )
             unit = scales.load_units[channel] * gain / ONE / 2.0**shift
             columns[LOAD_KEYS[channel]] = ((words[:, In.TORQUE + channel] >> 8) - tare) * unit if unit else absent
-        columns |= {str(bit.name).lower(): outputs & bit != 0 for bit in Output}
+        columns |= {str(bit.name).lower(): outputs & bit != 0 for bit in _RECORDED_OUTPUTS}
         return columns | {"homed": field(words, "home") == Home.FOUND, "tick": field(words, "tick")}
 
 
@@ -126,7 +127,10 @@ def join(blocks: list[Ticks]) -> Ticks:
 
 
 def with_columns(entries: Iterable[Entry], first_crank_deg: float | None = None) -> Iterator[Entry | Columns]:
-    """The same entries, with the ticks gathered into batches of columns. No batch spans a gap."""
+    """Yield the same entries, with the ticks in batches. A batch is a dict of NumPy arrays, named as in an export.
+
+    No batch spans a gap. Whole turns are added to the crank angle, so that it begins near `first_crank_deg`.
+    """
     maker, count = ColumnMaker(first_crank_deg), 0
     blocks: list[Ticks] = []
     configuration: Configuration | None = None

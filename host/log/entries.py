@@ -62,7 +62,10 @@ class Ticks:
 
 @dataclass(frozen=True)
 class Stroke:
-    """One revolution, ending at top dead centre."""
+    """The summary of one revolution, which ended at top dead centre at `time_s`.
+
+    `data` holds the columns of `framesaw export --rows strokes`, such as `rpm`, `fed_mm` and `load_nm`.
+    """
 
     time_s: float
     data: dict[str, Any]
@@ -70,17 +73,19 @@ class Stroke:
 
 @dataclass(frozen=True)
 class Event:
-    """`data` has a `kind` and a `text`. Kinds: state, fault, limit, gap, link, note, end."""
+    """Something that happened at `time_s`. `data` holds its `kind`, its `text`, and the details of that kind."""
 
     time_s: float
     data: dict[str, Any]
 
     @property
     def kind(self) -> str:
+        """One of state, fault, limit, gap, link, note and end."""
         return str(self.data.get("kind"))
 
     @property
     def text(self) -> str:
+        """What happened, in words for the user."""
         return str(self.data.get("text"))
 
 

@@ -12,7 +12,12 @@ from framesaw.host.log.writer import LogWriter
 
 
 class Recording:
-    """Its time is that of Listener, and nothing after `end_s` is kept. `options` are those of LogWriter."""
+    """Records a controller to a new log at `path`, while `poll` or `run` is called. A `with` block finishes the log.
+
+    `level` says how many of the ticks are kept. The log's time begins at `start_s`; or, if `board_zero_s` is given,
+    that is the time at which the board's clock read 0. Nothing after `end_s` is kept. `options` may be `rotate_mb`,
+    the size at which a new file begins, and `keep_free_mb`, the disk space at which recording stops with a UserError.
+    """
 
     def __init__(
         self,
@@ -43,7 +48,7 @@ class Recording:
         self.writer.close()
 
     def poll(self, seconds: float = 0.05) -> list[Entry]:
-        """Record for a moment, and return all that came, whatever the level kept."""
+        """Record for this many seconds. Return all the entries that came, also those that the level did not keep."""
         entries = self.listener.poll(seconds)
         for entry in entries:
             if entry.time_s > self._end_s:
@@ -58,6 +63,7 @@ class Recording:
         return entries
 
     def run(self, seconds: float) -> None:
+        """Record for this many seconds, and keep none of it in memory."""
         clock = self.listener.controller.clock
         end_s = clock() + seconds
         while (left_s := end_s - clock()) > 0:

@@ -14,17 +14,19 @@ from framesaw.host.machine.configuration import Configuration
 
 @dataclass(frozen=True)
 class Log:
+    """A whole log in memory, as `read_log` gives it."""
+
     ticks: Columns  # one array for each column of `framesaw export`; empty if the log has no ticks
     strokes: list[Stroke]
     events: list[Event]
-    configuration: Configuration | None  # the last
+    configuration: Configuration | None  # the last one in the log
     metadata: dict[str, str]
-    complete: bool
-    damage: list[str]
+    complete: bool  # False if the log was cut off
+    damage: list[str]  # a sentence for each part that had to be skipped
 
 
 def read_batches(reader: LogReader) -> Iterator[Entry | Columns]:
-    """A log of any length, with its ticks as batches of columns."""
+    """Yield a log's entries, with its ticks in batches. A batch is a dict of NumPy arrays, named as in an export."""
     try:
         first_crank_deg = float(reader.metadata["first_crank_deg"])
     except (KeyError, ValueError):
@@ -33,6 +35,7 @@ def read_batches(reader: LogReader) -> Iterator[Entry | Columns]:
 
 
 def read_log(path: Path | str) -> Log:
+    """Read the log at `path` into memory, at about 200 bytes for each tick. Raise UserError if it is no log."""
     reader = LogReader(path)
     items = list(read_batches(reader))
     batches = [item for item in items if isinstance(item, dict)]

@@ -72,7 +72,11 @@ def log_time_ns(start_ns: int, time_s: float) -> int:
 
 
 class LogWriter:
-    """With `rotate_mb`, it goes on in NAME-002.mcap and so on. Each file can be read and checked alone."""
+    """Writes entries to a new log. `source`, `level` and `details` go into its metadata.
+
+    After `rotate_mb` it goes on in NAME-002.mcap, and each file can be read and checked alone. It raises UserError
+    once less than `keep_free_mb` is free on the disk.
+    """
 
     def __init__(
         self,

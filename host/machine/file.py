@@ -226,7 +226,10 @@ def _read(path: Path) -> str:
 
 
 def load_machine(path: Path | None = None, settings: Sequence[str] = ()) -> MachineFile:
-    """Read a machine file; None gives the example machine."""
+    """Read and check the machine file at `path`, or the example machine if that is None.
+
+    Each of `settings` overrides one key, as in "feed.per_rev_mm=40". A mistake raises UserError, which names the key.
+    """
     if path is None:
         return parse_machine(example_text(), "example machine", settings)
     return parse_machine(_read(Path(path)), str(path), settings)

@@ -4,6 +4,8 @@ from enum import IntEnum, IntFlag
 
 
 class State(IntEnum):
+    """What the controller is doing. The feed can be started only in READY."""
+
     UNCONFIGURED = 0
     BOOTING = 1  # outputs off while the inputs settle
     IDLE = 2  # the saw may run, but the crank is not yet homed and up to speed
@@ -73,6 +75,8 @@ class StopReason(IntEnum):
 
 
 class Channel(IntEnum):
+    """The four loads that the controller can measure. The torque is in N·m, and the others are in N."""
+
     TORQUE = 0
     FEED_FORCE = 1
     CLAMP = 2

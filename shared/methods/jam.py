@@ -45,6 +45,7 @@ class JamLevels:
 
     @property
     def smoothing_s(self) -> float:
+        """The time constant of each of the two low-pass filters, at running speed."""
         return SMOOTHING_RAD / self.rad_s
 
     @property
@@ -59,6 +60,7 @@ class JamLevels:
 
     @property
     def rounding_jolt_nm(self) -> float:
+        """The greatest jolt that rounding to whole counts can cause, with a tenth to spare."""
         return 1.1 * self.count_jolt_nm
 
     @property

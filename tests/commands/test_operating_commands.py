@@ -164,3 +164,25 @@ def test_a_paused_terminal_costs_no_feed_and_a_closed_one_finishes_the_log(simul
     states = [each.text for each in log.events if each.kind == "state"]
     assert states[:3] == ["Ready.", "Feeding.", "Stopping (command)."]
     assert set(np.diff(log.ticks["tick"])) == {1}
+
+
+# Windows tells a program that its window is closing by calling this routine in a new thread.
+CLOSE_ON_A_LINE = """
+import ctypes, sys, threading
+from framesaw.host.cli.main import main
+threading.Thread(target=lambda: (sys.stdin.readline(), ctypes.windll.kernelbase.CtrlRoutine(2)), daemon=True).start()
+main()
+"""
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="closes a Windows console")
+@pytest.mark.parametrize("command", [["log", "--start"], ["monitor", "--no-browser", "--http-port", "0"]], ids=str)
+def test_a_closed_windows_console_finishes_the_log(simulate, cli, tmp_path, command):
+    saw, path = simulate("--listen", "0", *SLOW_TICK), tmp_path / "run.mcap"
+    saw.wait_for(lambda now: now.state == State.READY)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-c", CLOSE_ON_A_LINE, *command, str(path)], **pipes) as logger:
+        wait_for_file(path, 40_000, logger)
+        logger.communicate(b"\n", timeout=60)
+    assert read_log(path).complete
+    assert cli("status", "--json").json["stop_reason"] == ("command" if "--start" in command else None)

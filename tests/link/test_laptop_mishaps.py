@@ -94,6 +94,14 @@ def test_diff_and_push_agree_whichever_system_solved_the_law(cli, monkeypatch, t
     assert cli("config", "push", path, "--json").json["changed"]
 
 
+def test_a_push_to_older_firmware_says_to_flash_first(cli, monkeypatch):
+    bench = sim("board.tick_hz=1000")
+    monkeypatch.setattr("framesaw.firmware.requests.CONTROL_VERSION", 1)
+    monkeypatch.setattr("framesaw.host.link.controller.open_port", lambda _: bench.open_port())
+    result = cli("config", "push", "--set", "feed.per_rev_mm=30")
+    assert (result.status, "Run `framesaw flash` first" in result.err, bench.flash.writes) == (2, True, 0)
+
+
 @pytest.mark.parametrize("refusals", [3, 1000])
 def test_a_file_that_is_held_open_is_tried_again_and_then_nothing_is_lost(tmp_path, monkeypatch, refusals):
     path, left, real_replace = tmp_path / "saw.toml", iter(range(refusals)), Path.replace
@@ -116,6 +124,15 @@ def test_a_file_that_is_held_open_is_tried_again_and_then_nothing_is_lost(tmp_pa
             "saw.toml": "old",
             "saw-new.toml": "new",
         }
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows refuses to replace an open file")
+def test_a_table_that_is_open_elsewhere_is_kept_and_so_is_the_new_one(jam_log, tmp_path, cli):
+    (path := tmp_path / "shift.csv").write_text("old")
+    with path.open("rb"):
+        result = cli("export", jam_log, "--rows", "strokes", "--out", path, "--force")
+    assert (result.status, "shift.csv" in result.err, "have it open" in result.err) == (2, True, True)
+    assert (path.read_text(), (tmp_path / "shift-new.csv").read_text()[:6]) == ("old", "time_s")
 
 
 def test_redirected_output_keeps_every_character(tmp_path):

@@ -107,4 +107,8 @@ def blackbox(
     text = (
         f"{box.diagnosis}\n\nWrote {path}: {box.ticks} ticks, from {box.revolutions_before:.1f} revolutions before it."
     )
-    emit(as_json, result | {"ticks": box.ticks, "past_faults": faults}, text + history)
+    emit(
+        as_json,
+        result | {"seconds_after": box.seconds_after, "ticks": box.ticks, "past_faults": faults},
+        text + history,
+    )
