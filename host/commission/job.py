@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from framesaw.host.commission.dialogue import Dialogue
-from framesaw.host.commission.flywheel import Idling
 from framesaw.host.commission.signals import Counters, CrankRecorder
 from framesaw.host.commission.terminal import Interrupted, Terminal
 from framesaw.host.errors import CheckFailed, UserError
@@ -84,6 +83,14 @@ class Move(NamedTuple):
     taped_mm: float = 0.0  # towards the saws
 
 
+class IdleRun(NamedTuple):
+    """What the coast needs to know of the saw's running in air."""
+
+    rad_s: float
+    inertia_kg_m2: float | None  # of all that turns
+    current_share: float | None  # of the motor's rated current, where a transducer measures that
+
+
 class CommissionJob:
     """One session of `commission` or `calibrate`. A step leaves here what saves a later step its questions."""
 
@@ -99,7 +106,7 @@ class CommissionJob:
         self.lever_loads: list[LeverLoad] = []
         self.long_move: Move | None = None
         self.crank: CrankRecorder | None = None  # since the motor was started
-        self.idling: tuple[Idling, float | None] | None = None  # with the inertia of all that turns, in kg·m²
+        self.idling: IdleRun | None = None
         status = controller.status()
         if status.moving:
             raise CheckFailed("The feed is moving. Stop it, and the main motor, first.")

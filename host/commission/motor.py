@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from framesaw.host.commission import amounts, flywheel
-from framesaw.host.commission.job import CommissionJob, refuse_fault
+from framesaw.host.commission.job import CommissionJob, IdleRun, refuse_fault
 from framesaw.host.commission.signals import CrankRecorder
 from framesaw.host.errors import CheckFailed, UserError
 from framesaw.host.link import Status
@@ -14,6 +14,7 @@ from framesaw.host.link.status import decode_stroke
 from framesaw.host.machine.compile import START_MARGIN
 from framesaw.host.machine.limits import derive
 from framesaw.host.machine.origins import Origin
+from framesaw.host.machine.topics.load import loop_range, rated_current_a
 from framesaw.shared.layout.codes import Channel, Fault, State
 from framesaw.shared.layout.memory import Param
 from framesaw.shared.layout.wire import Message, Stream
@@ -152,9 +153,24 @@ def _measure_inertia(job: CommissionJob, motion: flywheel.CrankMotion, idle: fly
     return crank_kg_m2 + drive_kg_m2 + sash_kg_m2
 
 
+def _current_share(job: CommissionJob, idle: flywheel.Idling) -> float | None:
+    loop, motor, scale = job.machine.loads.loop, job.machine.motor, derive(job.file).load.loop
+    if not (loop and motor and scale and loop.measures == "current"):
+        return None
+    of_range = (idle.torque_nm - scale.nm_at_4ma) / (scale.nm_at_20ma - scale.nm_at_4ma)
+    return of_range * loop_range(loop, motor) / rated_current_a(motor)
+
+
+def _save_idle_current(job: CommissionJob, current_share: float | None) -> None:
+    """The current in air is the one that magnetises the motor and, at right angles to it, the one for the friction."""
+    if current_share is not None and (motor := derive(job.file).load.motor):
+        friction = min(job.machine.adaptive.idle_nm / motor.rated_nm, 0.5)
+        magnetising = math.sqrt(max(0.0, current_share**2 - friction**2) / (1 - friction**2))
+        job.save({"motor.idle_current_percent": round(100 * magnetising, 1)})
+
+
 def _save_idling(job: CommissionJob, idle: flywheel.Idling, load_nm: float) -> None:
     machine, configuration = job.machine, job.configuration
-    has_signal = machine.loads.torque.is_cell or machine.loads.loop is not None
     if machine.loads.torque.is_cell and load_nm < -0.02 * configuration.limits.trip_torque_nm:
         raise CheckFailed(
             f"The saw idles at {load_nm:.0f} N·m, which cannot be: the torque cell reads backwards, or its zero is "
@@ -165,7 +181,7 @@ def _save_idling(job: CommissionJob, idle: flywheel.Idling, load_nm: float) -> N
     job.needs_restart = abs(load_nm - machine.adaptive.idle_nm) > wood_nm / 3
     if machine.motor:
         job.save({"motor.idle_rpm": round(idle.rad_s * 30 / math.pi, 2)})
-    if has_signal:
+    if _reads_torque(job):
         job.save({"adaptive.idle_nm": round(max(0.0, load_nm))})
 
 
@@ -179,36 +195,39 @@ def check_motor(job: CommissionJob) -> str:
     if (idle := flywheel.idling(motion, job.machine.frame)) is None:
         raise CheckFailed("Too few readings came from the board while the saw ran. Check its cable.")
     job.talk.say(f"The file has frame.rpm = {job.machine.frame.rpm:g}, which is the speed in the cut.")
+    current_share = _current_share(job, idle)
     _save_idling(job, idle, load_nm)
+    _save_idle_current(job, current_share)
     inertia_kg_m2 = _measure_inertia(job, motion, idle)
-    job.idling = idle, inertia_kg_m2
+    job.idling = IdleRun(idle.rad_s, inertia_kg_m2, current_share)
     if idle.runout_deg > _MOST_RUNOUT_DEG:
         job.talk.say(
             f"Warning: the crank encoder's angle is up to {idle.runout_deg:.1f}° wrong, once in each turn. That can "
             "move top dead centre by as much. Line up its shaft coupling, then do the step `index` again."
         )
     found = [f"the saw idles at {idle.rad_s * 30 / math.pi:.0f} rpm", f"run-out {idle.runout_deg:.1f}°"]
-    found[0] += f" and {load_nm:.0f} N·m" * ("adaptive.idle_nm" in job.saved)
+    found[0] += f" and {load_nm:.0f} N·m" * _reads_torque(job)
     return ", ".join([*found, f"inertia {inertia_kg_m2:.0f} kg·m²"] if inertia_kg_m2 else found)
 
 
-def _save_friction(job: CommissionJob, friction_nm: float) -> str:
+def _save_friction(job: CommissionJob, friction_nm: float, current_share: float | None) -> str:
     load = derive(job.file).load
     if not 0 < friction_nm < _MOST_FRICTION_SHARE * (load.motor.rated_nm if load.motor else 0.6 * load.full_scale_nm):
         job.talk.say("The saw slowed too quickly for a free coast, so its friction is not measured.")
         return ""
-    if load.source == "crank":
+    if not _reads_torque(job):
         job.save({"adaptive.idle_nm": round(friction_nm)}, job.file.origin("coupling.crank_inertia_kg_m2"))
+        _save_idle_current(job, current_share)
     return f", friction {friction_nm:.0f} N·m"
 
 
 def stop_motor(job: CommissionJob) -> str:
     """Have the operator stop the main motor. Returns words on the friction, if the coast showed it."""
-    idle, inertia_kg_m2 = job.idling or (None, None)
+    idle_rad_s, inertia_kg_m2, current_share = job.idling or (0.0, None, None)
     instruction = "Switch the main motor off, and wait until the saw has come to rest."
     slowing_rad_s2: float | None = None
     watch: Callable[[], None] | None = None
-    if idle and inertia_kg_m2 and not job.controller.status().fault:
+    if inertia_kg_m2 and not job.controller.status().fault:
         instruction += " Use no brake for the first seconds: I measure the friction, and say when I have it."
         crank, due_s = CrankRecorder(job.controller, job.machine), 0.0
 
@@ -216,11 +235,13 @@ def stop_motor(job: CommissionJob) -> str:
             nonlocal slowing_rad_s2, due_s
             if slowing_rad_s2 is None and not crank.update().fault and job.controller.clock() > due_s:
                 due_s = job.controller.clock() + 0.3
-                if (slowing_rad_s2 := flywheel.slowing_rad_s2(crank.motion(), idle.rad_s)) is not None:
+                if (slowing_rad_s2 := flywheel.slowing_rad_s2(crank.motion(), idle_rad_s)) is not None:
                     job.talk.say("\nI have it. You may brake now.")
 
     job.talk.wait(instruction, watch)
     while job.crank_turns(watch):
         job.talk.wait("The encoders say that the saw still turns. Switch the main motor off, and let it stop.", watch)
     job.motor_started = False
-    return _save_friction(job, inertia_kg_m2 * slowing_rad_s2) if inertia_kg_m2 and slowing_rad_s2 else ""
+    return (
+        _save_friction(job, inertia_kg_m2 * slowing_rad_s2, current_share) if inertia_kg_m2 and slowing_rad_s2 else ""
+    )

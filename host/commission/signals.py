@@ -51,8 +51,8 @@ class Counters:
 
 
 def loop_current_ma(status: Status, scale: LoopScale) -> float:
-    """The current in the 4 to 20 mA loop. The board gives the microvolts across its resistor."""
-    return status.raw_load(Channel.TORQUE) / 1e6 / scale.volts_per_ma
+    """The current in the 4 to 20 mA loop."""
+    return status.raw_load(Channel.TORQUE) / scale.counts_per_ma
 
 
 class CrankRecorder:

@@ -89,7 +89,7 @@ class WholeKerf:
             degree = np.degrees(angle)
             starts = np.unique(degree.astype(int), return_index=True)[1]
             pieces = np.split(depth, starts[1:])
-            highest = starts + [int(piece.argmax()) for piece in pieces]
+            highest = [int(start + piece.argmax()) for start, piece in zip(starts, pieces, strict=True)]
             degrees += [*degree[highest], 180.0]
             depths += [*np.maximum(depth[highest], 0), np.nan]
         return np.array(degrees[:-1]), np.array(depths[:-1])
