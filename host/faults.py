@@ -148,7 +148,8 @@ ADVICE = {
         "The torque reached {value}; it trips at {limit}.",
         "load",
         "A jam, a hard knot or metal in the log, pinched or blunt saws, or too deep a cut. "
-        "If the torque stays high with the saw at rest, a broken torque cell.",
+        "If the torque stays high with the saw at rest, a broken torque cell. "
+        "With no load sensor, also a motor that was switched off in the cut.",
         "Wait for the saw to stop and lock it out. Look at the saws and the cut, then reset and jog the log back.",
     ),
     Fault.RATCHET: Advice(

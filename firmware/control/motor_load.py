@@ -5,11 +5,11 @@ Both show the motor's torque, which is high in every start. So an overload count
 
 from framesaw.firmware.control.alarms import raise_alarm
 from framesaw.firmware.control.inputs import reading_of, sense_bits
-from framesaw.shared.layout.codes import Channel, Fault, Home, Job, Source
+from framesaw.shared.layout.codes import Channel, Fault, Home, Job, Source, State
 from framesaw.shared.layout.groups import Memory
 from framesaw.shared.layout.groups.loads import Cell
 from framesaw.shared.layout.groups.motor_load import LOOP_BROKEN_US, MotorLoad
-from framesaw.shared.layout.memory import COUNTER_MASK, ONE, SPEED_MAX, TURN, Motion
+from framesaw.shared.layout.memory import COUNTER_MASK, ONE, SPEED_MAX, TURN
 
 _WARNING_US = 500_000  # longer than a stroke, so the lamp does not flicker
 _SPEED_DIFFERENCE_MAX = 16_383
@@ -119,20 +119,23 @@ def _await_calm(motor: MotorLoad, slowing_load: int) -> None:
 
 
 def _load_by_slip(m: Memory, slowing_load: int) -> int:
-    """A motor that is switched off slows too, but only by the load that it had. That must not pass for an overload."""
+    """A motor that is switched off slows too, but only by the load that it had. That must not pass for an overload.
+
+    In the cut the two cannot be told apart in time, and the overload is believed.
+    """
     motor = m.motor
     load = _slip_load(motor, motor.idle_speed_q4 >> 4)
+    coast_load = motor.idle_load if m.guard.watch_only else motor.steady_load
     if slowing_load < motor.coast_least_load:
         motor.dragged = 0
         motor.steady_load = load
         _learn_idle_speed(m, load)
-    elif slowing_load > motor.steady_load + (motor.steady_load >> 2) + (motor.rated_load >> 3):
+    elif slowing_load > coast_load + (coast_load >> 2) + (motor.rated_load >> 3):
         motor.dragged = 1
-    elif not motor.dragged:
-        if m.guard.motion != Motion.CAM:
-            motor.at_speed = load <= motor.steady_load + motor.rated_load
-            if _is_air(motor, motor.steady_load) and slowing_load > motor.steady_load >> 1:
-                return 0
+    elif not motor.dragged and m.guard.state != State.FEEDING:
+        motor.at_speed = load <= motor.steady_load + motor.rated_load
+        if _is_air(motor, motor.steady_load) and slowing_load > motor.steady_load >> 1:
+            return 0
         return min(load, max(motor.steady_load, m.coupling.warn_load))
     return load
 
@@ -147,5 +150,5 @@ def _learn_idle_speed(m: Memory, load: int) -> None:
     above_q4 = (max(motor.idle_least_speed, min(motor.turn_speed, motor.idle_most_speed)) << 4) - motor.idle_speed_q4
     if above_q4 > 0:
         motor.idle_speed_q4 += above_q4 >> 1
-    elif _is_air(motor, load) and m.guard.motion != Motion.CAM:
+    elif _is_air(motor, load) and m.guard.state != State.FEEDING:
         motor.idle_speed_q4 += above_q4 >> 4

@@ -126,10 +126,9 @@ class SlipReference(MotorReference):
         if top is None:
             return
         rpm = (360 + angle_deg - top[1]) / 6 / (((time_us - top[0]) & COUNTER_MASK) / 1e6)
-        state, nudge_nm = log["state"][at - 1], self.rounding_nm
-        feeding = (True, False) if state in ("stopping", "fault") else (state == "feeding",)  # a ramp out counts
-        tried = product((0.0, nudge_nm, -nudge_nm), self._states, feeding)
-        found = dict.fromkeys(self._rule.after_turn(each, rpm, fed, nudge) for nudge, each, fed in tried)
+        feeding = log["state"][at - 1] == "feeding"
+        tried = product((0.0, self.rounding_nm, -self.rounding_nm), self._states)
+        found = dict.fromkeys(self._rule.after_turn(each, rpm, feeding, nudge) for nudge, each in tried)
         logged_nm = log["torque_nm"][at]
         self._states = sorted(found, key=lambda each: abs(each.load_nm - logged_nm))[:_READINGS_KEPT]
 
@@ -152,5 +151,6 @@ def motor_reference(configuration: Configuration, snapshot: Words | None) -> Mot
         least_rpm=limits.min_rpm,
         warn_nm=limits.warn_torque_nm,
         full_scale_nm=unit_nm * ONE,
+        watch_only=machine.feed.drive == "none",
     )
     return SlipReference(rule, unit_nm, snapshot)

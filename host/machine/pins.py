@@ -91,6 +91,8 @@ def signal_pins(file: MachineFile) -> dict[str, int]:
     machine = file.machine
     chip = Chip[machine.board.chip.upper()]
     wired = {pin.name.lower(): gpio for pin, gpio in STANDARD_WIRING[chip].items()}
+    if machine.feed.drive == "none":
+        wired["interlock"] = NOT_WIRED  # an input with nothing on it reads as open, and this fit needs only the encoder
     wired |= {signal: gpios[chip] for signal, gpios in _FOR_A_FIT.items()} | _given(file)
     return {signal: wired.get(signal, NOT_WIRED) if _is_fitted(signal, machine) else NOT_WIRED for signal in SIGNALS}
 

@@ -28,6 +28,7 @@ class SlipRule:
     least_rpm: float
     warn_nm: float
     full_scale_nm: float
+    watch_only: bool
 
     def after_turn(self, state: SlipState, rpm: float, feeding: bool, nudge_nm: float = 0.0) -> SlipState:
         """`nudge_nm` tips each decision one way, to show what rounding could have made of a close one."""
@@ -60,10 +61,11 @@ class SlipRule:
             share = 1 / 2 if above_rpm > 0 else 1 / 16 if load_nm < air_nm and not feeding else 0.0
             idle_rpm = state.idle_rpm + share * above_rpm
             return replace(state, load_nm=load_nm, steady_nm=load_nm, dragged=False, idle_rpm=idle_rpm)
-        if state.dragged or slowing_nm > 1.25 * steady_nm + self.rated_nm / 8:
-            return replace(state, load_nm=load_nm, dragged=True)
-        if not feeding and load_nm + nudge_nm > steady_nm + self.rated_nm:
+        dragged = slowing_nm > 1.25 * (self.idle_nm if self.watch_only else steady_nm) + self.rated_nm / 8
+        if dragged or state.dragged or feeding:
+            return replace(state, load_nm=load_nm, dragged=dragged or state.dragged)
+        if load_nm + nudge_nm > steady_nm + self.rated_nm:
             return replace(state, at_speed=False)
-        if not feeding and steady_nm < air_nm and slowing_nm > steady_nm / 2:
+        if steady_nm < air_nm and slowing_nm > steady_nm / 2:
             return state
         return replace(state, load_nm=min(load_nm, max(steady_nm, self.warn_nm)))
