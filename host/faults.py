@@ -171,6 +171,13 @@ ADVICE = {
         "The log is against something, or the saws are blunt or standing still.",
         "Reset, jog the log back, and look at the saws.",
     ),
+    Fault.JAM: Advice(
+        "The crank was slowed by a sudden load of at least {value} more than usual; it allows {limit}.",
+        "load",
+        "The saws are wedged, or have met metal or a stone. If they are free: a brake that went on, a crank encoder "
+        "that shakes, or too high a coupling.crank_inertia_kg_m2.",
+        "Wait for the saw to stop and lock it out. Look at the saws and the cut, then reset and jog the log back.",
+    ),
     Fault.UNDERSPEED: Advice(
         "The crank slowed to {value} while feeding; the least is {limit}.",
         "rpm",
@@ -265,7 +272,7 @@ def _unit(kind: str, channel: Channel, configuration: Configuration | None) -> t
 def diagnose(fault: Fault, value: int, limit: int, channel: int, configuration: Configuration | None) -> Diagnosis:
     """From the words that the board latched."""
     advice = ADVICE[fault]
-    cell = Channel.TORQUE if fault == Fault.OVERLOAD else Channel(channel & 3)
+    cell = Channel.TORQUE if fault in (Fault.OVERLOAD, Fault.JAM) else Channel(channel & 3)
     worth, unit, decimals = _unit(advice.unit, cell, configuration)
     value_text, limit_text = (f"{word * worth:.{decimals}f} {unit}".replace(" °", "°") for word in (value, limit))
     what = advice.what.format(value=value_text, limit=limit_text, cell=cell.name.lower().replace("_", " "))

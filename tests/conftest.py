@@ -62,5 +62,5 @@ def cli(capsys):
 def jam_log(tmp_path_factory):
     """A short simulated run that ends in an overload trip. Tests must not change it."""
     path = tmp_path_factory.mktemp("jam") / "run.mcap"
-    record_run(path, "adaptive.enabled=true", "adaptive.entry_percent=80")
+    record_run(path, "jam.enabled=false", "adaptive.enabled=true", "adaptive.entry_percent=80")
     return path

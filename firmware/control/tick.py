@@ -11,6 +11,7 @@ from framesaw.firmware.control.feed import move_feed
 from framesaw.firmware.control.governor import choose_rate
 from framesaw.firmware.control.guard import decide
 from framesaw.firmware.control.inputs import take_command
+from framesaw.firmware.control.jam import watch_for_jam
 from framesaw.firmware.control.loads import read_loads
 from framesaw.firmware.control.panel import read_panel
 from framesaw.firmware.control.stroke import close_half_stroke, sum_speed
@@ -54,6 +55,7 @@ def tick(m: Memory) -> None:
     read_loads(m)
     sum_speed(m)
     watch_coupling(m)
+    watch_for_jam(m)
     _do_slow_job(m)
     read_panel(m)
     decide(m)

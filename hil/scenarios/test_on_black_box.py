@@ -37,7 +37,7 @@ def test_jam_with_no_laptop(operator, tmp_path):
     operator.await_output(Output.PERMIT, False, 1.0)
     operator.saw.cut.jammed = False
     operator.run(1.0)
-    assert Flag.BOX_FROZEN in operator.expect(State.FAULT, TRIPPED, Fault.OVERLOAD).flags
+    assert Flag.BOX_FROZEN in operator.expect(State.FAULT, TRIPPED, Fault.JAM).flags
 
     box = fetch_black_box(operator.host, tmp_path / "box.mcap")
     assert box.diagnosis == operator.status().diagnosis
@@ -45,11 +45,11 @@ def test_jam_with_no_laptop(operator, tmp_path):
     at = list(ticks["state"]).index("fault")
     assert ticks["crank_deg"][at] - ticks["crank_deg"][0] >= 720
     assert ticks["time_s"][-1] - ticks["time_s"][at] >= 0.02
-    assert ticks["torque_nm"][at - 1] <= operator.limits.trip_torque_nm + 1 < ticks["torque_nm"][at:].max()
     assert ticks["feed_mm"][at] - ticks["feed_mm"][0] > 1.5 * operator.machine.feed.per_rev_mm
     findings = check_log(tmp_path / "box.mcap")
     assert findings.ok, findings.first_disagreement
     assert findings.replayed_ticks == box.ticks
+    assert findings.accuracy["jam_without_cause"].compared > 0
     operator.recover()
 
 
@@ -73,8 +73,9 @@ def test_frozen_until_fetched(operator, tmp_path):
     assert check_log(tmp_path / "third.mcap").ok
 
 
-def test_faults_and_counters_survive_power_off(operator):
+def test_faults_and_counters_survive_power_off(operator_with):
     """The last faults keep their values, with the revolutions, trips and ratchets."""
+    operator = operator_with("jam.enabled=false")
     operator.power_cycle()
     since_rad = operator.saw.crank_rad
     operator.feed()

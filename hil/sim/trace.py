@@ -79,7 +79,9 @@ def replay_trace(
     trace: Trace, file: MachineFile, out: Path, progress: Callable[[float], None] | None = None
 ) -> list[Event]:
     """Write the log, and return its events. The start button is pressed whenever the controller is ready."""
-    file = parse_machine(file.text, file.name, _SETTINGS)
+    # The jam trip weighs the crank's slowing against the torque, so a made-up torque would trip it.
+    made_up = trace.torque_nm is None and file.machine.loads.torque.is_cell
+    file = parse_machine(file.text, file.name, _SETTINGS + ["jam.enabled=false"] * made_up)
     bench = SimBench(file)
     tick_s, first_s, last_s = bench.configuration.scales.tick_s, float(trace.time_s[0]), float(trace.time_s[-1])
     bench.world = world = TraceWorld(trace, file.machine, tick_s)

@@ -44,6 +44,8 @@ class CrossCheck:
         elif isinstance(entry, Snapshot) and self._replay:
             self._snapshot = entry if len(entry.words) == STATE_END else None
             self._replay.add_snapshot(entry)
+            if self._reference and self._snapshot:
+                self._reference.add_snapshot(entry)
         elif isinstance(entry, Ticks):
             self._add_ticks(entry, self._configuration)
 

@@ -4,10 +4,11 @@ import numpy as np
 
 from framesaw.host.check.crank import CrankReference
 from framesaw.host.check.findings import Findings
+from framesaw.host.check.jam import JamCheck, levels_of
 from framesaw.host.check.motor_load import LoopReference, motor_reference
 from framesaw.host.check.strokes import StrokeCheck
 from framesaw.host.log.columns import ColumnMaker, Columns, field, join
-from framesaw.host.log.entries import Ticks, Words
+from framesaw.host.log.entries import Snapshot, Ticks, Words
 from framesaw.host.machine.configuration import Configuration
 from framesaw.host.machine.topics.coupling import leaf_coupling
 from framesaw.host.machine.topics.load import torque_filter_s
@@ -40,7 +41,13 @@ class ReferenceCheck:
         self._filtered_nm = np.nan
         self._drift_steps, self._drift_since_s = 0.0, -np.inf
         self._on_cam = False
+        levels = levels_of(configuration)
+        self._jam = levels and JamCheck(configuration, levels, findings)
         strokes.begin_run()
+
+    def add_snapshot(self, snapshot: Snapshot) -> None:
+        if self._jam:
+            self._jam.add_snapshot(snapshot)
 
     def add(self, batch: Ticks) -> None:
         if self._last is None:
@@ -65,6 +72,8 @@ class ReferenceCheck:
         torque_nm = self._check_coupling(ticks.words)
         self._check_feed(ticks.words, angle_deg, speed_deg_s, dt_s)
         self._check_rules(log, torque_nm, dt_s)
+        if self._jam:
+            self._jam.add_ticks(log, ticks.words, dt_s)
         self._strokes.add_ticks(log, speed_deg_s, torque_nm)
 
     def _compare(self, name: str, expected: Floats, tolerance: float, logged: Floats | None = None) -> None:

@@ -14,6 +14,7 @@ from framesaw.host.machine.schema import Machine
 from framesaw.host.machine.settings.board import set_board, set_guard
 from framesaw.host.machine.settings.crank import START_MARGIN, set_crank
 from framesaw.host.machine.settings.feed import STEP_DELAY_S, set_feed
+from framesaw.host.machine.settings.jam import set_jam
 from framesaw.host.machine.settings.loads import FittedCell, fitted_cells, set_cells, set_coupling
 from framesaw.host.machine.settings.motor_load import set_motor_load
 from framesaw.host.machine.settings.rate import RECOVERY_PER_S, set_rate
@@ -70,6 +71,7 @@ def compile_machine(file: MachineFile) -> Configuration:
     set_coupling(m, machine, design, scales)
     set_motor_load(m, design, scales)
     set_stroke(m, machine, scales)
+    set_jam(m, design, scales)
     set_feed(m, machine, design)
     set_rate(m, machine, scales)
     set_guard(m, machine)

@@ -45,6 +45,7 @@ class Fault(IntEnum):
     RATCHET = 41
     TWIST_MISMATCH = 42
     FEED_FORCE = 43
+    JAM = 44
     UNDERSPEED = 64
     SAW_SLACK = 65
     LOG_SLIP = 66

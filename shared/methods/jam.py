@@ -45,8 +45,8 @@ class JamLevels:
 
     @property
     def smoothing_s(self) -> float:
-        """The time constant of each of the two low-pass filters, at running speed."""
-        return SMOOTHING_RAD / self.rad_s
+        """The time constant of each of the two low-pass filters, of which a tick is a whole number of 2048ths."""
+        return 2048 * self.tick_s / round(2048 * self.tick_s * self.rad_s / SMOOTHING_RAD)
 
     @property
     def least_ticks(self) -> int:

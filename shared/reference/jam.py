@@ -13,7 +13,7 @@ from framesaw.shared.methods.feed import Floats
 from framesaw.shared.methods.jam import SECTORS, JamLevels, cut_shape
 from framesaw.shared.reference.loads import low_pass
 
-_DOUBT = 0.15  # a feed force this near to its level may fall on either side in whole numbers
+_DOUBT = 0.5  # the board reads the feed force at moments of its own, so this near to a level it may differ
 _SHAPES = cut_shape(np.arange(SECTORS, dtype=float)).tolist()
 
 
@@ -59,6 +59,7 @@ class JamWatch:
     usual_force_n: list[float] = field(default_factory=lambda: [0.0] * SECTORS)
     expected_nm: float = 0.0  # in this sector
     unlearned_nms: float = 0.0  # this sector's surprise so far
+    allowances_nm: tuple[float, float, float] = (0.0, 0.0, 0.0)  # as `_allowances_nm` gives them
     fed_sectors: int = 0
     force_rise_n: float = 0.0
     wood_n: float = 0.0  # the last cut's feed force
@@ -82,13 +83,17 @@ class JamWatch:
         edges = np.flatnonzero(entered).tolist()
         counts = np.diff([0, *edges, len(sectors)])
         totals_nm = np.diff(np.concatenate(([0.0], np.cumsum(load_nm)))[[0, *edges, len(sectors)]])
-        rows = []
+        rows, allowances = [], [self.allowances_nm]
         for at, count, total_nm in zip([None, *edges], counts.tolist(), totals_nm.tolist(), strict=True):
             if at is not None:
                 self._enter(int(sectors[at]), float(inputs.rad_s[at]), float(inputs.force_n[at]), bool(inputs.fed[at]))
             self.unlearned_nms += (total_nm - count * self.expected_nm) * tick_s
-            rows.append((self.expected_nm, *self._allowances_nm(), self._force_limit_n()))
-        expected_nm, most_nm, least_nm, any_nm, floor_nm, force_limit_n = np.repeat(rows, counts, axis=0).T
+            rows.append((self.expected_nm, self._force_limit_n()))
+            allowances.append(self._allowances_nm())
+        expected_nm, force_limit_n = np.repeat(rows, counts, axis=0).T
+        # A sector's allowances hold from its second tick.
+        most_nm, least_nm, floor_nm = np.repeat(allowances, [1, *counts], axis=0)[:-1].T
+        self.allowances_nm = allowances[-1]
 
         raw_nm = load_nm - expected_nm
         time_constant_s = -tick_s / math.log(1 - tick_s / levels.smoothing_s)
@@ -103,7 +108,11 @@ class JamWatch:
             self.changed = True, self.changed[1]
         limit_nms = self._limit_nms(raw_nm, -surprise_nm - floor_nm, inputs.late_s, np.cumsum(entered))
         doubt_nm = 0.03 * levels.return_nm
-        low, must = self._lose(0, surprise_nm - np.where(leapt, any_nm, most_nm) - doubt_nm, 1.1 * limit_nms)
+        low, must = self._lose(
+            0,
+            surprise_nm - np.where(leapt, np.maximum(most_nm, levels.any_cut_nm), most_nm) - doubt_nm,
+            1.1 * limit_nms,
+        )
         high, may = self._lose(1, surprise_nm - least_nm + doubt_nm, 0.9 * limit_nms)
         self.lost_nms, self.losing_ticks = (low[0], high[0]), (low[1], high[1])
         armed = self.turns > method.LEARNING_TURNS
@@ -169,15 +178,15 @@ class JamWatch:
         if 4 <= left % 16 < 12:  # the middle of the cut, less that of the return
             self.wood_sum_n += force_n if left < 16 else -force_n
 
-    def _allowances_nm(self) -> tuple[float, float, float, float]:
-        """The most and the least that it can be, that for changed wood, and the one for gains in speed."""
+    def _allowances_nm(self) -> tuple[float, float, float]:
+        """The most and the least that it can be, and the one for gains in speed."""
         levels, shape = self.levels, _SHAPES[self.sector]
         gain_nm = method.GAIN_RATIO * levels.return_nm
         if not self.fed_sectors:
-            return levels.idle_nm, levels.idle_nm, levels.idle_nm, gain_nm
+            return levels.idle_nm, levels.idle_nm, gain_nm
         steady_nm, any_nm = (max(levels.return_nm, shape * nm) for nm in (levels.steady_cut_nm, levels.any_cut_nm))
         most_nm, least_nm = (any_nm if changed else steady_nm for changed in self.changed)
-        return most_nm, least_nm, any_nm, gain_nm if self.sector > method.LAST_CUT_SECTOR else 1e3 * gain_nm
+        return most_nm, least_nm, gain_nm if self.sector > method.LAST_CUT_SECTOR else 1e3 * gain_nm
 
     def _force_limit_n(self) -> float:
         if not (self.levels.wood_force_n and self.sector in method.FORCE_SECTORS and self.fed_sectors):

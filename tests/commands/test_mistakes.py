@@ -70,7 +70,7 @@ def test_the_demo_of_a_slow_saw_reaches_the_jam(tmp_path):
     slow = ["frame.rpm=70", "coupling.crank_inertia_kg_m2=10000", "feed.per_rev_mm=20", "loads.torque.min_swing_nm=0"]
     events = []
     saw_a_log(load_machine(None, QUICK + slow), tmp_path / "run.mcap", 0, events.append)
-    assert [event.data["fault"] for event in events if event.kind == "fault"] == ["overload"]
+    assert [event.data["fault"] for event in events if event.kind == "fault"] == ["jam"]
 
 
 @pytest.fixture

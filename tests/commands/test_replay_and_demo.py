@@ -62,7 +62,7 @@ def test_a_trace_from_a_european_spreadsheet_reads_the_same(tmp_path):
 
 def test_the_demo_slows_for_the_knot_and_trips_on_the_jam(tmp_path, cli):
     result = cli("demo", "--out", tmp_path / "demo", "--json")
-    assert (result.status, result.json["limits"], result.json["faults"]) == (0, ["torque"], ["overload"])
+    assert (result.status, result.json["limits"], result.json["faults"]) == (0, ["torque"], ["jam"])
     ticks = read_log(tmp_path / "demo" / "run.mcap").ticks
     slowed = (ticks["state"] == "feeding") & (ticks["limit"] == "torque") & (ticks["feed_percent"] < 70)
     recovered = (ticks["time_s"] > ticks["time_s"][slowed][0]) & (ticks["feed_percent"] == 100)

@@ -29,7 +29,7 @@ def jam(tmp_path_factory):
     """A log with a knot and then a jam, and the black box of it."""
     folder = tmp_path_factory.mktemp("jam")
     timber = Timber(4000, 1, 1.1, (Knot(500, 300, 1.9),), 100, jam_at_mm=1300)
-    bench, controller = bench_and_controller([f"name='{NAME}'"], logs=[timber])
+    bench, controller = bench_and_controller([f"name='{NAME}'", "jam.enabled=false"], logs=[timber])
     with Recording(controller, folder / "run.mcap") as recording:
         recording.run(1.5)
         controller.start()

@@ -8,6 +8,7 @@ from framesaw.shared.layout.groups.coupling import Coupling, Twist
 from framesaw.shared.layout.groups.crank import Crank, Index
 from framesaw.shared.layout.groups.feed import Cam, Feed, StepOutput
 from framesaw.shared.layout.groups.guard import Alarm, Guard, Jog, LatchedFault, OutputTest
+from framesaw.shared.layout.groups.jam import Jam, JamSectors
 from framesaw.shared.layout.groups.loads import Cell, Converter
 from framesaw.shared.layout.groups.motor_load import MotorLoad
 from framesaw.shared.layout.groups.panel import Buttons
@@ -30,6 +31,7 @@ class Memory(Group, start=ADDED_STATUS_END):
     cells = Parts(Cell)
     coupling = Part(Coupling)
     twist = Part(Twist)
+    jam = Part(Jam)
     panel = Part(Buttons)
     guard = Part(Guard)
     fault = Part(LatchedFault)
@@ -44,6 +46,7 @@ class Memory(Group, start=ADDED_STATUS_END):
     adaptive = Part(Adaptive)
     wheel = Part(Wheel)
     motor = Part(MotorLoad)
+    jam_sectors = Part(JamSectors)
 
 
 STATE_END = Memory.end

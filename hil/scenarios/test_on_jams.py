@@ -1,0 +1,106 @@
+"""The jam trip and the brake, and sudden loads that are no jam."""
+
+import math
+
+import pytest
+
+from framesaw.hil.plant.timber import Knot, Timber
+from framesaw.shared.layout.codes import Fault, Panel, Result, State
+
+ARMED_S = 2.0  # after the saw is at speed
+
+
+def in_steady_wood(operator):
+    operator.feed()
+    operator.run(max(0.0, ARMED_S - operator.now_s))
+
+
+def wedge(operator, size=1.0, at_deg=None):
+    """The saws wedge with `size` times the release torque. Returns the time."""
+    if at_deg is not None:
+        operator.run((at_deg - math.degrees(operator.saw.crank_rad)) % 360 / 6 / operator.saw.rpm)
+    operator.saw.jam_nm, operator.saw.cut.jammed = size * operator.saw.release_nm, True
+    return operator.now_s
+
+
+@pytest.mark.parametrize("at_deg", [45, 135, 225, 315], ids="at {}°".format)
+@pytest.mark.parametrize(("size", "within_s"), [(1.0, 0.04), (0.5, 0.15)], ids=["release torque", "half of it"])
+def test_jam_at_any_angle(operator, size, within_s, at_deg):
+    """Two seconds after power-up, the slowing of the crank shows the jam long before the coupling feels it."""
+    in_steady_wood(operator)
+    diagnosis = operator.trips(Fault.JAM, wedge(operator, size, at_deg), within_s)
+    assert diagnosis.limit < diagnosis.value < 1.3 * size * operator.saw.release_nm
+
+
+def test_jam(operator):
+    """The saws wedge. It trips, the coupling holds, and after a reset the log jogs back."""
+    in_steady_wood(operator)
+    operator.trips(Fault.JAM, wedge(operator), 0.04)
+    operator.run(0.3)
+    assert operator.saw.ratchets == 0
+    operator.refuses(lambda: operator.host.jog(forward=False), Result.FAULTED)
+    operator.saw.cut.jammed = False
+    operator.saw.set_rpm(operator.machine.frame.rpm)
+    operator.run(0.5)
+    operator.host.reset()
+    since_s = operator.bench.time_s
+    operator.host.jog(forward=False)
+    operator.await_state(State.READY)
+    assert operator.fed_mm(since_s) < -5
+    operator.restart(operator.bench.time_s)
+
+
+def test_jam_with_no_feed(operator):
+    """A sliver wedges in the frame while the saw idles."""
+    operator.run(ARMED_S)
+    operator.trips(Fault.JAM, wedge(operator, at_deg=60), 0.04)
+
+
+@pytest.mark.parametrize(
+    ("inertia_share", "runout_deg", "shake_deg", "within_s"),
+    [
+        pytest.param(0.8, 0, 0, 0.04, id="a lighter flywheel"),
+        pytest.param(1.2, 0, 0, 0.05, id="a heavier flywheel"),
+        pytest.param(1, 1, 0, 0.04, id="run-out"),
+        pytest.param(1, 0, 0.02, 0.05, id="a shaking encoder"),
+    ],
+)
+def test_jam_on_a_saw_that_differs_from_its_file(operator_with, inertia_share, runout_deg, shake_deg, within_s):
+    """A log's entry and a knot do not trip, and a jam does."""
+    operator = operator_with(logs=[Timber(gap_mm=350, knots=(Knot(200, 120, 1.5),))])
+    operator.saw.crank_kg_m2 *= inertia_share
+    operator.plant.crank_mounting.runout_deg, operator.plant.crank_mounting.shake_deg = runout_deg, shake_deg
+    operator.feed()
+    assert operator.run_until(lambda: operator.saw.log_mm > 1100, 6), operator.status().diagnosis
+    operator.trips(Fault.JAM, wedge(operator, at_deg=100), within_s)
+
+
+def test_jam_as_a_log_enters(operator_with):
+    """The first cut may be as heavy as a jam, so the trip waits for the return stroke."""
+    operator = operator_with(logs=[Timber(gap_mm=400, jam_at_mm=1)])
+    operator.feed()
+    operator.trips(Fault.JAM, operator.when(lambda: operator.saw.cut.jammed), 0.15, timeout_s=3)
+
+
+def test_jam_trip_switched_off(operator_with):
+    """The coupling's torque still trips, before the coupling lets go."""
+    operator = operator_with("jam.enabled=false")
+    in_steady_wood(operator)
+    wedge(operator)
+    over = operator.when(lambda: operator.saw.torque_nm > operator.limits.trip_torque_nm - 10)  # less the cell's noise
+    diagnosis = operator.trips(Fault.OVERLOAD, over, 6 * operator.tick_s + 0.001, timeout_s=1)
+    assert operator.limits.trip_torque_nm <= diagnosis.value < operator.saw.release_nm
+    operator.run(0.3)
+    assert operator.saw.ratchets == 0
+
+
+def test_motor_switched_off_and_on(operator):
+    """A coast and a run-up are no jam."""
+    in_steady_wood(operator)
+    operator.bench.press(Panel.STOP_OK)
+    operator.await_state(State.READY)
+    operator.saw.motor_on = False
+    operator.run(1.5)
+    operator.saw.motor_on, since_s = True, operator.bench.time_s
+    operator.run(1.0)
+    operator.restart(since_s)
