@@ -23,7 +23,7 @@ _HARMLESS = (
 _MOVING = (Signal.STEP, Signal.DIR, Signal.ENABLE, Signal.PERMIT, Signal.BRAKE, Signal.SPEED)
 OUTPUTS = tuple(PINS + signal for signal in _MOVING + _HARMLESS)  # as words
 _ANALOGUE = (Signal.RATE_KNOB, Signal.LOAD_LOOP)
-_ADC = (Signal.ADC_SCK, Signal.ADC_MOSI, Signal.ADC_MISO, Signal.ADC_CS, Signal.ADC_DRDY, Signal.ADC_CLOCK)
+_ADC = (Signal.ADC_SCK, Signal.ADC_MOSI, Signal.ADC_MISO, Signal.ADC_CS, Signal.ADC_CLOCK)
 _SPI_ROLES = ((Signal.ADC_SCK, 2), (Signal.ADC_MOSI, 3), (Signal.ADC_MISO, 0))  # an RP2040's GPIO number modulo 4
 
 # Sets of GPIOs, by chip. Reserved pins serve the flash, PSRAM, the serial link or the module itself.
@@ -57,6 +57,7 @@ def _required(m: Memory, feed_signal: int) -> "list[int]":
         (m.twist.drive_sign, (Signal.DRIVE_A, Signal.DRIVE_B)),
         (m.wheel.sign, (Signal.LOG_A, Signal.LOG_B)),
         (channels_on(m.words, Source.ADS131M04), _ADC),
+        (channels_on(m.words, Source.ADS131M04) and m.hardware.chip == Chip.RP2040, (Signal.ADC_DRDY,)),
         (channels_on(m.words, Source.HX711), (Signal.HX711_CLOCK, Signal.HX711_DATA)),
         (channels_on(m.words, Source.LOOP), (Signal.LOAD_LOOP,)),
     ):

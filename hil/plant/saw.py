@@ -63,6 +63,7 @@ class Saw:
         self.release_nm = design.load.release_nm or math.inf
         self.play_deg = 0.0  # free turn in the coupling, from flank to flank
         wired = signal_pins(file)["brake"] != NOT_WIRED
+        self._always_permitted = signal_pins(file)["permit"] == NOT_WIRED
         self.trip_brake = (machine.brake or Brake()) if wired else None  # what the brake output works
         self.tension_n = design.tension_nominal_n or 50_000.0
         self.imposed_rpm: Callable[[float, float], float] | None = None  # of time and angle, in place of the dynamics
@@ -135,7 +136,7 @@ class Saw:
             return
 
         self.torque_nm = torque_nm = self._coupling_nm()
-        motor_nm = self.motor.turn(dt_s, self.drive_rad_s, outputs & _PERMIT != 0)
+        motor_nm = self.motor.turn(dt_s, self.drive_rad_s, outputs & _PERMIT != 0 or self._always_permitted)
         self.drive_rad_s += (motor_nm - torque_nm) / self._drive_kg_m2 * dt_s
         speed += (torque_nm - cutting_nm - sash_nm) / inertia * dt_s
         braking = friction_nm / inertia * dt_s

@@ -18,7 +18,8 @@ _AFTER_TRIP_S = 1.5
 def saw_a_log(file: MachineFile, path: Path, seed: int, tell: Callable[[Event], None]) -> None:
     turn_mm = file.machine.feed.per_rev_mm  # the story takes as many strokes on any machine
     knot = Knot(20 * turn_mm, 6.5 * turn_mm, 1.9)
-    timber = Timber(90 * turn_mm, 0.92, 1.15, (knot,), gap_mm=3 * turn_mm, jam_at_mm=48 * turn_mm)
+    gap_turns = 12 if file.machine.feed.drive == "none" else 3  # a mill's own feed does not wait for the controller
+    timber = Timber(90 * turn_mm, 0.92, 1.15, (knot,), gap_mm=gap_turns * turn_mm, jam_at_mm=48 * turn_mm)
     bench = SimBench(file, seed=seed, logs=[timber], configured=False)
     with connect(bench.open_port()) as controller:
         controller.push(bench.configuration)

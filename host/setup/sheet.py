@@ -15,6 +15,7 @@ from framesaw.host.machine.fit import FIT_NAMES
 from framesaw.host.machine.limits import Assessment, assess, complaint
 from framesaw.host.machine.pin_plans import pin_plan, pin_sentences, wired_pins
 from framesaw.host.setup.feed_sheet import FeedSheet
+from framesaw.host.setup.protections import protections_topic
 
 SHEET_VERSION = 1
 _WIDTH = 100
@@ -186,6 +187,9 @@ def make_sheet(file: MachineFile) -> Sheet:
     try:
         if assessment.design:
             compile_machine(file)
+            jam = next(topic for topic in assessment.topics if topic.name == "jam")
+            protections = protections_topic(file, assessment.design, jam)
+            assessment = replace(assessment, topics=(*assessment.topics, protections))
     except UserError as error:
         refused = Topic("firmware", "Firmware", checks=[Check.problem("firmware", "Configuration", "", str(error))])
         assessment = replace(assessment, topics=(*assessment.topics, refused), design=None)

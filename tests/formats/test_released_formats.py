@@ -3,12 +3,15 @@
 v1 is a simulated run at 1 kHz. Its plant counted 150.16 mm of steps before the interlock opened.
 """
 
+import math
+from dataclasses import asdict
 from pathlib import Path
 
 import pytest
 from running import sim
 
 from framesaw.api import State, check_log, compile_machine, connect, load_machine, read_log
+from framesaw.host.machine.configuration import Configuration
 
 V1 = Path(__file__).parent / "v1"
 
@@ -17,6 +20,25 @@ def test_a_machine_file():
     file = load_machine(V1 / "machine.toml")
     assert (file.machine.name, file.machine.loads.torque.tare_counts) == ("Рама 1", 12345)
     assert compile_machine(file).law.per_rev_mm == 40
+
+
+def test_a_released_machine_file_gives_the_limits_that_its_release_stored():
+    """The overhang, and with it the grip that the law needs, moved when the law was solved for the whole kerf."""
+    stored = Configuration.from_blob((V1 / "framesaw.cfg").read_bytes())
+    then, now = asdict(stored.limits), asdict(compile_machine(stored.file).limits)
+    for name, share in (("overhang_mm", 0.03), ("clamp_needed_n", 0.002)):
+        assert now.pop(name) == pytest.approx(then.pop(name), rel=share)
+    assert now == pytest.approx(then)
+
+
+def test_a_machine_file_of_format_2():
+    file = load_machine(V1.with_name("v2") / "machine.toml")
+    machine, limits = file.machine, compile_machine(file).limits
+    assert (machine.name, machine.feed.drive, machine.coupling.kind) == ("Рама 2", "speed", "none")
+    assert (machine.loads.torque.source, machine.loads.loop.full_scale_a) == ("loop", 160)
+    origins = [file.origin(key) for key in ("frame.rpm", "motor.idle_rpm", "frame.sash_kg", "frame.log_kg")]
+    assert origins == ["given", "measured", "assumed", "assumed"]
+    assert limits.trip_torque_nm == pytest.approx(0.88 * 2 * 45_000 / (285 * math.pi / 30))
 
 
 def test_a_log(cli, tmp_path):

@@ -1,17 +1,18 @@
 """No figure is assumed silently, and figures that disagree are named."""
 
 import re
-from dataclasses import astuple
+from dataclasses import fields, replace
 from pathlib import Path
 
 import pytest
 
 from framesaw.host.errors import UserError
 from framesaw.host.machine.assumptions import assumptions
-from framesaw.host.machine.compile import compile_machine
+from framesaw.host.machine.configuration import Limits
 from framesaw.host.machine.doubts import file_doubts
 from framesaw.host.machine.file import load_machine, parse_machine, update_machine_file
 from framesaw.host.machine.keys import KEYS, value_of
+from framesaw.host.machine.limits import derive
 from framesaw.host.machine.mills import mill_file
 from framesaw.host.machine.origins import is_figure
 
@@ -58,7 +59,7 @@ def test_a_file_with_every_figure_given_passes_plainly(cli, tmp_path):
     text = re.sub(r"# assumed", "#", mill_file().text).replace("# gullet_depth_mm", "gullet_depth_mm")
     (path := tmp_path / "saw.toml").write_text(text.replace("# max_cut_depth", "max_cut_depth"), encoding="utf-8")
     out = cli("setup", path).out
-    assert "assumed" not in out.lower().replace(str(path).lower(), "")
+    assert not re.search(r"(?mi)^ *assumed", out)
     assert out.splitlines()[-1].startswith("PASS: ")
 
 
@@ -86,17 +87,27 @@ def test_a_feed_force_that_is_typed_in_holds_at_the_files_own_feed():
     assert parse_machine(text, settings=["feed.per_rev_mm=46"]).machine.feed_force_n == pytest.approx(3000 * 2**0.5)
 
 
+def with_value(section, dotted, value):
+    name, _, rest = dotted.partition(".")
+    return section.model_copy(update={name: with_value(getattr(section, name), rest, value) if rest else value})
+
+
+def limits_of(file):
+    design = derive(file)
+    return [getattr(design, field.name) for field in fields(Limits)]
+
+
 @pytest.mark.parametrize("mill", ["example", "speed"])
 def test_every_figure_that_moves_a_limit_is_listed(mill):
     file = mill_file(mill, ["feed.law=link"] if mill == "example" else [])
-    before, listed = astuple(compile_machine(file).limits), {each.key for each in assumptions(file)}
+    before, listed = limits_of(file), {each.key for each in assumptions(file)}
     unlisted = [key for key in file.written if is_figure(key) and key not in listed and KEYS[key].kind is not list]
     assert len(unlisted) > 10
     for key in unlisted:
         value = value_of(file.machine, key)
         other = value + 1 if KEYS[key].kind is int or not value else value * 1.03
         try:
-            after = astuple(compile_machine(parse_machine(file.text, settings=[f"{key}={other}"])).limits)
+            after = limits_of(replace(file, machine=with_value(file.machine, key, other)))
         except UserError:
             continue
         assert after == pytest.approx(before), key
