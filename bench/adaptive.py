@@ -1,39 +1,84 @@
-"""Adaptive feed on the simulator, against a feed that knows the logs and against the best fixed feed."""
+"""Metres an hour on the simulator, in the noisy mill: adaptive feed, the best fixed feed, and a knowing sawyer.
 
+All three saw the same logs with their gaps, and must keep the same limits as the plant measures them.
+`python bench/adaptive.py [CASE ...] [--seed N]` runs some of the cases. Adaptive feed was tuned on seeds 101 and 102.
+"""
+
+import argparse
 import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from itertools import islice
 
-from framesaw.hil.plant.timber import Timber, random_logs
-from framesaw.hil.sim.trial import foresighted_strokes, saw_one_log
-from framesaw.host.machine.file import load_machine
+from framesaw.hil.plant.noise import Noise
+from framesaw.hil.plant.timber import mixed_logs
+from framesaw.hil.sim.trial import SawnLog, best_fixed_rate, best_rate_for_each, metres_an_hour, saw_logs
+from framesaw.host.machine.mills import mill_file
 
-SEEDS = (1, 2, 3)
-SET_POINT_NM = 2700
+LOGS = 30
+LEAST_GAIN, LEAST_SHARE = 0.20, 0.90  # for the first case
+CASES = {  # the feed law, and the least and the greatest depth of cut in mm
+    "mixed": ("optimal", 120, 300),
+    "like": ("optimal", 230, 270),
+    "constant": ("constant", 120, 300),
+    "link": ("link", 120, 300),
+}
 
 
-def fixed_feed(logs: list[Timber], rate: float) -> tuple[int, float]:
-    """Strokes for all the logs, and the peak torque."""
-    trials = [saw_one_log(load_machine(), timber, rate) for timber in logs]
-    return sum(trial.strokes for trial in trials), max(trial.peak_torque_nm for trial in trials)
+def _line(name: str, logs: list[SawnLog]) -> str:
+    shares = {limit: max(log.shares[limit] for log in logs) for limit in logs[0].shares}
+    used = ", ".join(f"{limit} {100 * share:.1f}" for limit, share in shares.items())
+    return f"  {name:<26}{metres_an_hour(logs):6.1f} m/h   most used of each limit, %: {used}"
+
+
+def run_case(case: str, seed: int) -> tuple[str, bool]:
+    law, least_mm, most_mm = CASES[case]
+    settings = [f"feed.law={law}", f"frame.max_cut_depth_mm={most_mm}"]
+    adapting, fixed = (mill_file("example", [*settings, f"adaptive.enabled={on}"]) for on in ("true", "false"))
+    usual_mm = fixed.machine.frame.cut_depth_mm
+    logs = list(islice(mixed_logs(seed, least_mm / usual_mm, most_mm / usual_mm), LOGS))
+
+    adaptive = saw_logs(adapting, logs, noise=Noise(), seed=seed)
+    rates, sawyer = zip(*best_rate_for_each(fixed, logs, Noise(), seed), strict=True)
+    rate, plain = best_fixed_rate(fixed, logs, min(rates), Noise(), seed)
+
+    gain, share = (
+        metres_an_hour(adaptive) / metres_an_hour(plain) - 1,
+        metres_an_hour(adaptive) / metres_an_hour(sawyer),
+    )
+    kept = max(log.worst_share for log in adaptive) <= 1
+    met = kept and (case != "mixed" or (gain >= LEAST_GAIN and share >= LEAST_SHARE))
+    reasons = Counter(stroke.limited_by for log in adaptive for stroke in log.strokes)
+    held = ", ".join(f"{name} {100 * count / reasons.total():.0f}" for name, count in reasons.most_common())
+    targets = (
+        (f" (at least {100 * LEAST_GAIN:.0f})", f" (at least {100 * LEAST_SHARE:.0f})") if case == "mixed" else ("", "")
+    )
+    lines = [
+        f"{case}: {law} law, {LOGS} logs with {least_mm} to {most_mm} mm of cut, seed {seed}",
+        _line(f"best fixed feed, {100 * rate:.1f} %", plain),
+        _line("knowing sawyer", list(sawyer)),
+        _line("adaptive feed", adaptive),
+        f"  what held adaptive feed, % of strokes: {held}",
+        f"  {100 * gain:+.1f} % on the fixed feed{targets[0]}, {100 * share:.1f} % of the sawyer{targets[1]}, "
+        f"limits {'kept' if kept else 'BROKEN'}: {'ok' if met else 'MISSED'}",
+    ]
+    return "\n".join(lines), met
 
 
 def main() -> int:
-    file = load_machine(None, ["adaptive.enabled=true", f"adaptive.load_nm={SET_POINT_NM}"])
-    logs = [next(random_logs(seed)) for seed in SEEDS]
-    trials = [saw_one_log(file, timber) for timber in logs]
-    strokes, peak_nm = sum(trial.strokes for trial in trials), max(trial.peak_torque_nm for trial in trials)
-    shares = [foresighted_strokes(file, timber) / trial.strokes for timber, trial in zip(logs, trials, strict=True)]
-
-    # Peak torque is nearly linear in the rate, so one secant step finds the rate that equals adaptive feed's peak.
-    (_, low_nm), (_, high_nm) = fixed_feed(logs, 0.7), fixed_feed(logs, 0.85)
-    rate = 0.7 + 0.15 * (peak_nm - low_nm) / (high_nm - low_nm)
-    fixed_strokes, fixed_peak_nm = fixed_feed(logs, rate)
-    met = min(shares) >= 0.9
-    print(f"Adaptive feed (simulator; {len(logs)} seeded logs of 4 m, set-point {SET_POINT_NM} N·m)")
-    listed = ", ".join(f"{100 * share:.1f}" for share in shares)
-    print(f"  output against foresight: {listed} %   at least 90   {'ok' if met else 'MISSED'}")
-    print(f"  output against the best fixed feed ({100 * rate:.0f} %): {100 * (fixed_strokes / strokes - 1):+.1f} %")
-    print(f"  peak torque: {peak_nm:.0f} N·m adaptive, {fixed_peak_nm:.0f} N·m fixed")
-    return 0 if met else 1
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}; default: all")
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    if unknown := set(options.cases) - set(CASES):
+        parser.error(f"there is no case {unknown.pop()}")
+    cases, all_met = options.cases or list(CASES), True
+    print("Adaptive feed (simulator, the example machine in the noisy mill)", flush=True)
+    with ProcessPoolExecutor() as pool:
+        for text, met in pool.map(run_case, cases, [options.seed] * len(cases)):
+            print(text, flush=True)
+            all_met &= met
+    return 0 if all_met else 1
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from framesaw.shared.layout.groups import SETTING_ROW, SETTING_ROWS, Memory
 from framesaw.shared.layout.groups.board import Clock
 from framesaw.shared.layout.groups.coupling import Coupling
 from framesaw.shared.layout.groups.crank import Crank
+from framesaw.shared.layout.groups.feed import SLOW_LAW_RISE_MAX, SLOW_LAW_WORDS, SLOW_LAWS, Cam
 from framesaw.shared.layout.groups.loads import Cell
 from framesaw.shared.layout.memory import (
     ADDED_WORDS_START,
@@ -99,6 +100,19 @@ def unpack(blob: "list[bytes]", words: Buffer) -> None:
     _copy(blob, size(blob) - 4 - _FOOTER_BYTES - 4 * count, words, ADDED_WORDS_START, count)
 
 
+def _first_bad_slow_law_word(m: Memory) -> int:
+    """Each table must run from nothing to the same feed as the cam's, or a blend would drift."""
+    cam = m.cam
+    if 0 < cam.slow_laws < SLOW_LAWS:
+        return Cam.slow_laws.word
+    for entry in range(cam.slow_laws * SLOW_LAW_WORDS):
+        steps_q8, place = cam.slow_tables_q8[entry], entry % SLOW_LAW_WORDS
+        good = 0 <= steps_q8 - cam.slow_tables_q8[entry - 1] <= SLOW_LAW_RISE_MAX if place else steps_q8 == 0
+        if not good or (place == SLOW_LAW_WORDS - 1 and steps_q8 != cam.table_q8[CAM_SEGMENTS]):
+            return Cam.slow_tables_q8.word + entry
+    return 0
+
+
 def _first_broken_rule(m: Memory) -> int:
     crank, clock = m.crank, m.clock
     for channel in range(len(Channel)):
@@ -122,6 +136,8 @@ def _first_broken_rule(m: Memory) -> int:
     for segment in range(CAM_SEGMENTS):
         if not 0 <= m.cam.table_q8[segment + 1] - m.cam.table_q8[segment] <= CAM_RISE_MAX:
             return CAM_TABLE + segment + 1
+    if word := _first_bad_slow_law_word(m):
+        return word
     gpios = [m.hardware.gpio[signal] for signal in range(len(Pin))]
     for signal, gpio in enumerate(gpios):
         if gpio >= 0 and gpios.index(gpio) < signal:

@@ -197,6 +197,12 @@ ADVICE = {
         "Clean the rollers, and check the springs and the wheel. If it comes at a log's end, set "
         "encoders.log.distance_mm.",
     ),
+    Fault.DRAG: Advice(
+        "The load stayed at {value} although the feed was slowed; wood gives at most {limit} at that feed.",
+        "load",
+        "A saw that binds or has lost its set, very blunt saws, or a seizing guide or bearing.",
+        "Lock out and inspect the saw. If it is sound, raise frame.max_cut_depth_mm or frame.cutting_work_mj_m3.",
+    ),
 }
 
 LIMIT_ADVICE = {
@@ -205,7 +211,7 @@ LIMIT_ADVICE = {
     Limit.CLAMP: "The rollers' clamp force is low. Check the springs and their preload.",
     Limit.TENSION: "Saw tension is low. Tension the saws at the next stop; the feed stops if it falls further.",
     Limit.SLIP: "The rollers slip on the log. Clean them, and check the clamp force.",
-    Limit.ADAPTIVE: "Adaptive feed is holding the load at its set-point, or waiting for a log. Nothing is wrong.",
+    Limit.ADAPTIVE: "Adaptive feed is feeding as fast as this cut allows, or waiting for a log. Nothing is wrong.",
 }
 
 RESULT_ADVICE = {

@@ -9,6 +9,7 @@ from framesaw.shared.layout.codes import (
     NO_ALARM,
     Command,
     Fault,
+    FeedDrive,
     Home,
     Limit,
     Output,
@@ -55,7 +56,7 @@ def _boot(m: Memory) -> None:
     """The readings start from zero, which can look like a slack saw or a high torque. So nothing counts yet."""
     guard = m.guard
     m.twist.zero_known = m.coupling.warning_left_us = 0
-    m.governor.allowed_rate = ONE
+    m.governor.allowed_rate = m.governor.grip_q14 = ONE
     m.panel.stuck = m.panel.raw & MOTION_BUTTONS
     m.alarm.cause = NO_ALARM
     command = host_command(m.inputs)
@@ -165,12 +166,14 @@ def _drive_or_stop(m: Memory, stop: int) -> None:
 
 def _outputs(m: Memory) -> int:
     running = Output.ENABLE | Output.PERMIT
+    if m.feed.drive == FeedDrive.SPEED and not m.guard.motion:
+        running = Output.PERMIT  # enable is its run contact
     if m.guard.state == State.FAULT:
         m.output_test.left_us = 0
         return Output.LAMP | running if m.guard.motion else Output.LAMP
     if m.output_test.left_us > 0:
         m.output_test.left_us -= m.clock.dt_us
-        return running ^ m.output_test.flipped
+        return running & ~m.output_test.flipped | m.output_test.flipped & Output.LAMP
     if m.coupling.warning_left_us > 0 or (m.governor.limit and m.governor.limit != Limit.ADAPTIVE):
         return running | Output.LAMP
     return running

@@ -30,7 +30,8 @@ def _at_bottom(m: Memory) -> None:
     sums.wheel_moved_counts = counts_between(sums.bottom_wheel_count, count) * m.wheel.sign
     sums.bottom_position_steps = m.feed.position_steps
     sums.bottom_wheel_count = count
-    sums.speed_sum = sums.speed_samples = 0
+    m.speed_output.stroke_duty_sum = m.speed_output.duty_sum
+    sums.speed_sum = sums.speed_samples = m.speed_output.duty_sum = 0
 
 
 def _at_top(m: Memory) -> None:

@@ -2,11 +2,11 @@
 
 from framesaw.firmware.control.adaptive import adapt_rate
 from framesaw.firmware.control.cell_health import check_swings
-from framesaw.firmware.control.wheel import check_slip
+from framesaw.firmware.control.governor import check_drag
+from framesaw.firmware.control.wheel import check_slip, measure_feed
 from framesaw.shared.layout.codes import Channel
 from framesaw.shared.layout.groups import Memory
 from framesaw.shared.layout.groups.stroke import LEAST_FED_RATE
-from framesaw.shared.layout.memory import HALF_TURN
 
 _SPEED_CHANGE_MAX = 8191
 
@@ -17,8 +17,7 @@ def judge_stroke(m: Memory) -> None:
         m.sums.whole_strokes += 1
         return
     stroke.load = _crank_load(m)
-    stroke.fed_rate = _fed_rate(m)
-    stroke.moved_rate = (m.sums.wheel_moved_counts << 14) // m.wheel.counts_per_turn
+    measure_feed(m)
     cutting_load = stroke.load - stroke.idle_load
     was_in_wood = stroke.in_wood
     stroke.in_wood = (stroke.fed_rate > LEAST_FED_RATE or m.guard.watch_only != 0) and cutting_load > stroke.wood_load
@@ -27,6 +26,7 @@ def judge_stroke(m: Memory) -> None:
     stroke.position_steps = m.feed.position_steps
     stroke.number = m.sums.turns
     adapt_rate(m, cutting_load)
+    check_drag(m, cutting_load)
     check_slip(m, was_in_wood)
     check_swings(m)
 
@@ -35,10 +35,3 @@ def _crank_load(m: Memory) -> int:
     """When the crank slows, the flywheel does part of the cutting. The load counts that part too."""
     change = max(-_SPEED_CHANGE_MAX, min(m.sums.speed_change, _SPEED_CHANGE_MAX))
     return m.cells[Channel.TORQUE].stroke_mean_load - ((change * m.stroke.flywheel_gain_q10) >> 10)
-
-
-def _fed_rate(m: Memory) -> int:
-    steps, full_steps = m.sums.fed_steps, m.feed.steps_per_turn
-    if steps > full_steps:
-        steps = full_steps if steps < HALF_TURN else 0  # a jog backwards wraps to a huge count
-    return (steps << 14) // full_steps

@@ -16,7 +16,7 @@ from framesaw.firmware.control.loads import read_loads
 from framesaw.firmware.control.panel import read_panel
 from framesaw.firmware.control.stroke import close_half_stroke, sum_speed
 from framesaw.firmware.control.summary import judge_stroke
-from framesaw.shared.layout.codes import NO_ALARM, Job, State
+from framesaw.shared.layout.codes import NO_ALARM, Bound, Job, State
 from framesaw.shared.layout.groups import STATE_END, Memory
 from framesaw.shared.layout.memory import ONE
 
@@ -29,8 +29,9 @@ def restart(words: object, now_us: int) -> None:
     m.inputs.time_us = m.clock.last_time_us = now_us
     m.guard.state = State.BOOTING
     m.alarm.cause = NO_ALARM
-    m.governor.asked_rate = m.governor.allowed_rate = ONE
+    m.governor.asked_rate = m.governor.allowed_rate = m.governor.grip_q14 = ONE
     m.adaptive.rate = m.adaptive.entry_rate if m.adaptive.enabled else ONE
+    m.adaptive.bound = Bound.ENTRY
     m.feed.step_carry_q8 = 128
 
 

@@ -10,6 +10,8 @@ from collections import deque
 from framesaw.host.machine.compile import STEP_DELAY_S
 from framesaw.host.machine.schema import Machine
 
+_VOLTS_AT_FULL_DUTY = 3.3 * (1 + 24.9 / 10)  # the wiring page's amplifier
+
 
 class FeedDrive(ABC):
     """Positions are in millimetres of log."""
@@ -17,7 +19,8 @@ class FeedDrive(ABC):
     def __init__(self, machine: Machine, lag_s: float) -> None:
         self.lag_s = lag_s
         self.mm_per_step = 1 / machine.servo.steps_per_mm
-        self.speed_input = 0.0  # the duty of the controller's speed output, 0 to 1; the bench sets it
+        self.speed_input = 0.0  # the duty at the controller's speed pin, 0 to 1; the bench sets it
+        self.backwards = False  # a speed drive's reverse contact; likewise
         self.commanded_mm = 0.0
         self.position_mm = 0.0
 
@@ -97,17 +100,17 @@ class SpeedDrive(FeedDrive):
         super().__init__(machine, section.lag_ms / 1000)
         self.gain = 1 - 0.8 * section.error_percent / 100  # its true speed at 10 V, against the machine file's
         self.droop = 0.02  # share of the speed lost under the nominal feed force
-        self.dead_band = 0.01  # it stands below this input
-        self.backwards = False  # its direction contact; the bench sets it
+        self.dead_band = 0.01  # it stands below this share of 10 V
         self._full_mm_s, self._accel_mm_s2 = section.full_speed_mm_s, 1000 * section.max_accel_m_s2
         self._nominal_n = machine.feed_force_n
         self._speed_mm_s = 0.0
 
     def move(self, dt_s: float, steps: int, enabled: bool, crank_rad_s: float, load_n: float) -> None:
-        asked_mm_s = self.speed_input * self._full_mm_s * (-1 if self.backwards else 1) if enabled else 0.0
+        share = min(self.speed_input * _VOLTS_AT_FULL_DUTY / 10, 1.0)
+        asked_mm_s = share * self._full_mm_s * (-1 if self.backwards else 1) if enabled else 0.0
         self.commanded_mm += asked_mm_s * dt_s
         wanted_mm_s = asked_mm_s * self.gain * (1 - self.droop * load_n / self._nominal_n)
-        if self.speed_input < self.dead_band:
+        if share < self.dead_band:
             wanted_mm_s = 0.0
         change = (wanted_mm_s - self._speed_mm_s) * dt_s / (self.lag_s + dt_s / 2 if self.lag_s > dt_s else dt_s)
         reach = self._accel_mm_s2 * dt_s

@@ -11,11 +11,12 @@ from framesaw.hil.sim.port import SimPort
 from framesaw.host.builder.modules import built_control
 from framesaw.host.machine.compile import STEP_DELAY_S
 from framesaw.host.machine.configuration import Configuration
-from framesaw.shared.layout.memory import PARAMS, Param, S
+from framesaw.shared.layout.groups.feed import SpeedOutput
+from framesaw.shared.layout.memory import ONE, PARAMS, Param, S
 
 _MAIN_LOOP_US = 1000
 _BOOT_US = 20_000
-_STEPS, _OUTPUTS = int(S.STEPS), int(S.OUTPUTS)
+_STEPS, _OUTPUTS, _DUTY = int(S.STEPS), int(S.OUTPUTS), SpeedOutput.duty_q14.word
 
 
 class SimBench(Bench):
@@ -62,6 +63,7 @@ class SimBench(Bench):
         board, dt_us = self.board, self._tick_us
         steps, board.steps = board.steps, 0
         signals = self.world.step(dt_us / 1e6, steps, board.outputs)
+        self.saw.feed.speed_input = 0.0  # each tick makes one pulse of the speed output
         self.sampler.hear(dt_us / 1e6, signals)
         self._elapsed_us += dt_us
         board.clock_us += dt_us
@@ -88,6 +90,9 @@ class SimBench(Bench):
                 self._tick(m)
                 board.steps, board.outputs = m[_STEPS] * self._direction, m[_OUTPUTS]
                 self._record(m, tape)
+                if duty := m[_DUTY] * self._direction:
+                    self.saw.feed.speed_input = abs(duty) / ONE
+                    self.saw.feed.backwards = (duty < 0) != self.plant.servo_reversed
         if self._elapsed_us >= self._poll_due_us and not self._hung:
             board.knob, board.high_gpios = signals.knob, [self.configuration.gpio(pin) for pin in signals.rate_buttons]
             self._poll_due_us = self._elapsed_us + _MAIN_LOOP_US

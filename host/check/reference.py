@@ -3,26 +3,24 @@
 import numpy as np
 
 from framesaw.host.check.crank import CrankReference
+from framesaw.host.check.feed import FEED_TOLERANCE_STEPS, FeedCheck
 from framesaw.host.check.findings import Findings
 from framesaw.host.check.jam import JamCheck, levels_of
 from framesaw.host.check.motor_load import LoopReference, motor_reference
 from framesaw.host.check.strokes import StrokeCheck
-from framesaw.host.log.columns import ColumnMaker, Columns, field, join
+from framesaw.host.log.columns import ColumnMaker, Columns, join
 from framesaw.host.log.entries import Snapshot, Ticks, Words
 from framesaw.host.machine.configuration import Configuration
 from framesaw.host.machine.topics.coupling import leaf_coupling
 from framesaw.host.machine.topics.load import torque_filter_s
-from framesaw.shared.layout.codes import Channel, State
-from framesaw.shared.layout.memory import ONE, In, Param
+from framesaw.shared.layout.codes import Channel
+from framesaw.shared.layout.memory import ONE, In
 from framesaw.shared.methods.feed import Floats
-from framesaw.shared.reference.feed import LATE_TICKS, feed_increments_mm
 from framesaw.shared.reference.loads import despiked, low_pass
 
-FEED_TOLERANCE_STEPS = 1.0
 COUPLING_TOLERANCE = 0.001  # of the value at release
 ANGLE_TOLERANCE_DEG = 0.01
 SPEED_TOLERANCE_RPM = 0.2
-_DRIFT_WINDOW_S = 10.0  # rounding under a changing rate walks at random, so the feed's error starts afresh this often
 
 
 class ReferenceCheck:
@@ -39,8 +37,7 @@ class ReferenceCheck:
         self._last_crank = (np.nan, np.nan)
         self._samples = np.empty(0)
         self._filtered_nm = np.nan
-        self._drift_steps, self._drift_since_s = 0.0, -np.inf
-        self._on_cam = False
+        self._feed = FeedCheck(configuration)
         levels = levels_of(configuration)
         self._jam = levels and JamCheck(configuration, levels, findings)
         strokes.begin_run()
@@ -70,7 +67,8 @@ class ReferenceCheck:
         self._compare("crank_deg", angle_deg, ANGLE_TOLERANCE_DEG)
         self._compare("rpm", speed_deg_s / 6, SPEED_TOLERANCE_RPM)
         torque_nm = self._check_coupling(ticks.words)
-        self._check_feed(ticks.words, angle_deg, speed_deg_s, dt_s)
+        expected_steps, sent_steps = self._feed.expected_steps(ticks.words, log, angle_deg, speed_deg_s, dt_s)
+        self._compare("feed_steps", expected_steps, FEED_TOLERANCE_STEPS, sent_steps)
         self._check_rules(log, torque_nm, dt_s)
         if self._jam:
             self._jam.add_ticks(log, ticks.words, dt_s)
@@ -110,34 +108,6 @@ class ReferenceCheck:
         # The filter's gain has 14 bits, which a long time constant shows after a step.
         self._compare("filtered_torque_nm", filtered_nm, (tolerance + filter_s / tick_s / 2**15) * release_nm)
         return np.asarray(torque_nm, dtype=np.float64)
-
-    def _check_feed(self, words: Words, angle_deg: Floats, speed_deg_s: Floats, dt_s: Floats) -> None:
-        log, configuration = self._log, self._configuration
-        lead_s, tick_s = configuration.param(Param.LEAD_US) / 1e6, configuration.scales.tick_s
-        rate, per_mm = log["feed_percent"] / 100, self._machine.servo.steps_per_mm
-        wanted = per_mm * feed_increments_mm(configuration.law, angle_deg, speed_deg_s, rate, dt_s, tick_s, lead_s)
-
-        # A ramp out belongs to whatever moved last, the cam or a jog.
-        states = field(words, "state")
-        decided = np.flatnonzero((states == State.FEEDING) | (states == State.JOGGING))
-        latest = np.searchsorted(decided, np.arange(len(words)), side="right")
-        on_cam = np.concatenate(([self._on_cam], states[decided] == State.FEEDING))[latest]
-        self._on_cam = bool(on_cam[-1])
-
-        # What the board holds back for the next tick is part of a step, and is logged.
-        held = (field(words, "step_carry") - 128) / 256
-        excess = log["steps"][1:] + np.diff(held) - wanted
-        judged = on_cam[1:] & ~np.isnan(wanted)
-        judged &= ~((log["steps"][1:] == configuration.param(Param.MAX_STEPS)) & (excess < 0))
-        excess = np.where(judged, excess, 0.0)
-        excess -= np.where(dt_s[1:] > LATE_TICKS * tick_s + 1e-9, np.clip(excess, -0.05, 0.05), 0.0)
-        if log["time_s"][0] - self._drift_since_s >= _DRIFT_WINDOW_S:
-            self._drift_steps, self._drift_since_s = 0.0, log["time_s"][0]
-        drift = self._drift_steps + np.cumsum(excess)
-        self._drift_steps = float(drift[-1])
-        sent = field(words, "position").astype(float)
-        expected = np.concatenate(([np.nan], np.where(judged, sent[1:] + held[1:] - drift, np.nan)))
-        self._compare("feed_steps", expected, FEED_TOLERANCE_STEPS, sent)
 
     def _check_rules(self, log: Columns, torque_nm: Floats, dt_s: Floats) -> None:
         """What must hold whatever the arithmetic: the trip, the permission and the ramp."""

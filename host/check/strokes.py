@@ -5,6 +5,7 @@ from collections import deque
 
 import numpy as np
 
+from framesaw.host.check.adaptive import AdaptiveCheck
 from framesaw.host.check.findings import Disagreement, Findings
 from framesaw.host.log.columns import Columns
 from framesaw.host.log.entries import Stroke
@@ -14,10 +15,9 @@ from framesaw.host.machine.topics.load import flywheel_kg_m2
 from framesaw.shared.layout.codes import Channel
 from framesaw.shared.layout.memory import ONE, Param
 from framesaw.shared.methods.feed import Floats
-from framesaw.shared.reference.adaptive import AdaptiveFeed, stroke_load_nm
+from framesaw.shared.reference.adaptive import stroke_load_nm
 
 LOAD_TOLERANCE = 0.002  # of the release torque
-RATE_TOLERANCE_PERCENT = 0.3
 _SPEED_GAIN_MAX_RAD_S = 2.9  # the firmware stops counting the flywheel a little above this
 _CLIPPED = (
     "coupling.crank_inertia_kg_m2 is more than the controller can count with this coupling, so the strokes' load_nm "
@@ -42,11 +42,7 @@ class StrokeCheck:
         self._flywheel_clipped = configuration.param(Param.FLYWHEEL_GAIN) == Param.FLYWHEEL_GAIN.high
         if self._flywheel_clipped and _CLIPPED not in findings.notes:
             findings.notes.append(_CLIPPED)
-        settings = machine.adaptive
-        self._adaptive = AdaptiveFeed(
-            settings.load_nm, settings.idle_nm, settings.floor_percent / 100, settings.entry_percent / 100
-        )
-        self._before: Stroke | None = None
+        self._adaptive = AdaptiveCheck(configuration)
         self._logged: deque[Stroke] = deque(maxlen=200)
         self._expected: deque[tuple[float, dict[str, float]]] = deque(maxlen=200)  # by time
         self.begin_run()
@@ -61,19 +57,10 @@ class StrokeCheck:
         self._findings.compare(name, np.array([time_s]), None, np.array([logged]), np.array([expected]), tolerance)
 
     def add_stroke(self, stroke: Stroke) -> None:
-        data, before, self._before = stroke.data, self._before, stroke
         self._logged.append(stroke)
         self._findings.strokes += 1
-        if self._machine.adaptive.enabled and before and before.data["number"] + 1 == data["number"]:
-            rate = self._adaptive.next_rate(
-                before.data["adaptive_percent"] / 100,
-                data["load_nm"],
-                data["fed_mm"] / self._machine.feed.per_rev_mm,
-                data["in_wood"] and data["state"] == "feeding",
-            )
-            self._compare(
-                "adaptive_percent", stroke.time_s, data["adaptive_percent"], 100 * rate, RATE_TOLERANCE_PERCENT
-            )
+        for name, logged, expected, tolerance in self._adaptive.comparisons(stroke.data):
+            self._compare(name, stroke.time_s, logged, expected, tolerance)
         self._match()
 
     def add_ticks(self, log: Columns, speed_deg_s: Floats, torque_nm: Floats) -> None:

@@ -9,8 +9,34 @@ from framesaw.host.faults import LIMIT_ADVICE, Diagnosis, diagnose
 from framesaw.host.link.ports import LinkError, known_code
 from framesaw.host.machine.configuration import Configuration
 from framesaw.host.machine.scales import DEGREES_PER_ANGLE_UNIT, RPM_PER_SPEED_UNIT
-from framesaw.shared.layout.codes import NO_ALARM, Channel, Fault, Home, Limit, Output, Panel, State, StopReason
-from framesaw.shared.layout.memory import COUNTER_MASK, ONE, STATUS_END, STROKE_END, In, Param, S
+from framesaw.shared.layout.codes import (
+    NO_ALARM,
+    Bound,
+    Channel,
+    Fault,
+    FeedDrive,
+    Home,
+    Limit,
+    Output,
+    Panel,
+    State,
+    StopReason,
+)
+from framesaw.shared.layout.fields import Word
+from framesaw.shared.layout.groups.feed import TEN_VOLTS_DUTY_Q14, SpeedOutput
+from framesaw.shared.layout.groups.rate import Adaptive
+from framesaw.shared.layout.memory import (
+    ADDED_STATUS,
+    ADDED_STATUS_END,
+    ADDED_STROKE_WORDS,
+    COUNTER_MASK,
+    ONE,
+    STATUS_END,
+    STROKE_END,
+    In,
+    Param,
+    S,
+)
 from framesaw.shared.layout.wire import EXTRA_WORDS, Extra, Flag
 
 LOAD_KEYS = ("torque_nm", "feed_force_n", "clamp_n", "tension_n")
@@ -21,23 +47,40 @@ def signed_counter(difference: int) -> int:
     return ((difference + (1 << 29)) & COUNTER_MASK) - (1 << 29)
 
 
-def _words(payload: bytes, count: int) -> tuple[int, ...]:
+def _words(payload: bytes, count: int, added: int) -> tuple[int, ...]:
+    """Older firmware sends none of the `added` words, which then read as 0."""
     if len(payload) < 4 * count:
         raise LinkError(f"The board sent {len(payload)} bytes where {4 * count} belong. Run `framesaw flash`.")
-    return struct.unpack_from(f"<{count}i", payload)
+    return struct.unpack_from(f"<{count + added}i", payload.ljust(4 * (count + added), b"\0"))
+
+
+def limit_name(limit: int, bound: int) -> str | None:
+    """The limit's name, or for adaptive feed what holds it."""
+    if limit == Limit.ADAPTIVE:
+        return known_code(Bound, bound).name.lower()
+    return known_code(Limit, limit).name.lower() if limit else None
+
+
+def _volts(duty_q14: float) -> float:
+    return round(10 * duty_q14 / TEN_VOLTS_DUTY_Q14, 3)
 
 
 @dataclass(frozen=True)
 class Status:
     """The controller at one moment, as `Controller.status` gives it. `configuration` is None if it has none."""
 
-    words: tuple[int, ...]  # by In and S, then Extra
+    words: tuple[int, ...]  # by In and S, then Extra, then the added words
     configuration: Configuration | None
 
     @staticmethod
     def unpack(payload: bytes) -> tuple[int, ...]:
         """Return the words of a status frame's payload."""
-        return _words(payload, STATUS_END + EXTRA_WORDS)
+        return _words(payload, STATUS_END + EXTRA_WORDS, ADDED_STATUS_END - ADDED_STATUS)
+
+    def added(self, word: Word) -> int:
+        """A word that is declared with `added_status`."""
+        at = STATUS_END + EXTRA_WORDS + word.word - ADDED_STATUS
+        return self.words[at] if at < len(self.words) else 0
 
     def extra(self, word: Extra) -> int:
         """Return one of the words that the firmware's main loop adds, such as a count of overruns."""
@@ -145,6 +188,7 @@ class Status:
             "diagnosis": diagnosis.as_dict() if diagnosis else None,
             "cause_present": self.cause_present.name.lower() if self.cause_present else None,
             "limit": self.limit.name.lower() if self.limit else None,
+            "limited_by": limit_name(self.limit, self.added(Adaptive.bound)),
             "limit_advice": LIMIT_ADVICE.get(self.limit),
             "stop_reason": self.stop_reason.name.lower() if self.stop_reason else None,
             "homed": self.homed,
@@ -171,12 +215,14 @@ class Status:
                 "stress_mpa": round(words[S.STRESS] * scales.stress_mpa, 1),
                 "twist_deg": round(words[S.TWIST] * scales.degrees_per_count, 2) if twist else None,
             }
+            if self.configuration.settings.feed.drive == FeedDrive.SPEED:
+                result["speed_volts"] = _volts(self.added(SpeedOutput.duty_q14))
         return result
 
 
 def decode_stroke(payload: bytes, configuration: Configuration) -> tuple[int, dict[str, Any]]:
     """The board's clock at the stroke's end, and its summary."""
-    words = (0,) * STATUS_END + _words(payload, STROKE_END - STATUS_END)
+    words = (0,) * STATUS_END + _words(payload, STROKE_END - STATUS_END, ADDED_STROKE_WORDS)
     scales, period_s = configuration.scales, max(1, words[S.STROKE_PERIOD_US]) / 1e6
     full_mm = configuration.law.per_rev_mm
     stroke: dict[str, Any] = {
@@ -185,6 +231,7 @@ def decode_stroke(payload: bytes, configuration: Configuration) -> tuple[int, di
         "rpm": round(60 / period_s, 2),
         "state": known_code(State, words[S.STROKE_STATE]).name.lower(),
         "limit": known_code(Limit, words[S.STROKE_LIMIT]).name.lower() if words[S.STROKE_LIMIT] else None,
+        "limited_by": limit_name(words[S.STROKE_LIMIT], words[Adaptive.stroke_bound.word]),
         "in_wood": bool(words[S.STROKE_IN_WOOD]),
         "fed_mm": round(words[S.STROKE_FED] / ONE * full_mm, 3),
         "load_nm": round(words[S.STROKE_LOAD] * scales.load_units[Channel.TORQUE], 1),
@@ -192,6 +239,9 @@ def decode_stroke(payload: bytes, configuration: Configuration) -> tuple[int, di
     }
     if configuration.param(Param.LOG_SIGN):
         stroke["moved_mm"] = round(words[S.STROKE_MOVED] / ONE * full_mm, 2)
+    if configuration.settings.feed.drive == FeedDrive.SPEED:
+        stroke["speed_volts"] = _volts(words[SpeedOutput.stroke_duty_sum.word] * scales.tick_s / period_s)
+        stroke["trim_percent"] = round(100 * words[SpeedOutput.trim_q14.word] / ONE, 2)
     for channel, (key, unit) in enumerate(zip(LOAD_KEYS, scales.load_units, strict=True)):
         if unit:
             for prefix, start in (("mean", S.STROKE_MEAN), ("peak", S.STROKE_HIGHEST), ("least", S.STROKE_LOWEST)):

@@ -45,9 +45,9 @@ JSON_FIELDS: dict[str, Fields] = {
     },
     "/stroke": {
         "number": int,
-        **_typed(str, "state limit"),
+        **_typed(str, "state limit limited_by"),
         "in_wood": bool,
-        **_typed(float, "period_s rpm fed_mm moved_mm load_nm adaptive_percent"),
+        **_typed(float, "period_s rpm fed_mm moved_mm load_nm adaptive_percent speed_volts trim_percent"),
         **{f"{prefix}_{key}": float for key in LOAD_KEYS for prefix in ("mean", "peak", "least")},
     },
     "/event": {
@@ -58,8 +58,8 @@ JSON_FIELDS: dict[str, Fields] = {
         **_typed(bool, "up earlier"),
     },
     "/status": {
-        **_typed(str, "state fault cause_present limit limit_advice stop_reason"),
-        **_typed(float, "rpm rate_percent feed_percent feed_mm margin_percent stress_mpa twist_deg"),
+        **_typed(str, "state fault cause_present limit limited_by limit_advice stop_reason"),
+        **_typed(float, "rpm rate_percent feed_percent feed_mm margin_percent stress_mpa twist_deg speed_volts"),
         **dict.fromkeys(LOAD_KEYS, float),
         **_typed(bool, "homed hil_mode rig_mode black_box_full"),
         **_typed(int, "overruns worst_tick_us bad_requests stream_breaks"),

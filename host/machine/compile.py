@@ -29,6 +29,9 @@ _KEY_BEHIND = {
     "MotorLoad.slip_gain_q10": "motor.slip_percent",
     "STEPS_PER_REV": "servo.steps_per_mm",
     "CAM_TABLE": "servo.steps_per_mm",
+    "Cam.slow_tables_q8": "servo.steps_per_mm",
+    "Wheel.count_rate": "encoders.log.counts_per_mm",
+    "SpeedOutput.duty_per_speed_q20": "speed_drive.full_speed_mm_s",
     "MAX_STEPS": "servo.max_step_rate_hz",
     "LOG_COUNTS_PER_REV": "encoders.log.counts_per_mm",
     "RELEASE_TWIST": "coupling.cam_height_mm",
@@ -73,7 +76,7 @@ def compile_machine(file: MachineFile) -> Configuration:
     set_stroke(m, machine, scales)
     set_jam(m, design, scales)
     set_feed(m, machine, design)
-    set_rate(m, machine, scales)
+    set_rate(m, machine, design, scales)
     set_guard(m, machine)
     if word := first_bad_word(m.words):
         name, bounds = word_name(word)
@@ -81,4 +84,7 @@ def compile_machine(file: MachineFile) -> Configuration:
         key = _KEY_BEHIND.get(name, f"loads.{owner.lower()}" if owner in Channel.__members__ else "board")
         raise file.error(key, f"makes the controller's {name} {m.words[word]}, which it cannot hold{bounds}")
     limits = Limits(*(getattr(design, name) for name in Limits.__dataclass_fields__))
-    return Configuration(array("i", m.words[CONFIG_START:]).tobytes(), file.text, scales, limits, design.law)
+    words, shaped = array("i", m.words[CONFIG_START:]).tobytes(), design.feed.commands[0]
+    return Configuration(
+        words, file.text, scales, limits, design.law, shaped=shaped if design.feed.drive.loop else None
+    )

@@ -51,10 +51,17 @@ class Configuration:
     limits: Limits
     law: FeedLaw
     version: int = CONFIG_VERSION  # as it was stored
+    shaped: FeedLaw | None = None  # what the steps follow, where the drive's loop needs other than `law`
+
+    @property
+    def command(self) -> FeedLaw:
+        """What the steps follow at full feed."""
+        return self.shaped or self.law
 
     @cached_property
     def blob(self) -> bytes:
         notes = {"machine": self.text, "scales": asdict(self.scales), "limits": asdict(self.limits)}
+        notes |= {"shaped": self.shaped.describe()} if self.shaped else {}
         packed = zlib.compress(json.dumps(notes | {"law": self.law.describe()}, ensure_ascii=False).encode(), 9)
         added_at, cam_at = (4 * (word - mem.CONFIG_START) for word in (mem.ADDED_WORDS_START, mem.CAM_TABLE))
         first = self.words[:added_at].ljust(4 * config.FIRST_VERSION_CAM_TABLE, b"\0") + self.words[cam_at:]
@@ -88,7 +95,8 @@ class Configuration:
             notes = json.loads(zlib.decompressobj().decompress(body[end:], _NOTES_BYTES_MAX))
             scales = Scales(**notes["scales"] | {"load_units": tuple(notes["scales"]["load_units"])})
             law = law_from_description(notes["law"])
-            result = cls(words, notes["machine"], scales, Limits(**notes["limits"]), law, version)
+            shaped = law_from_description(notes["shaped"]) if "shaped" in notes else None
+            result = cls(words, notes["machine"], scales, Limits(**notes["limits"]), law, version, shaped)
         except (zlib.error, ValueError, KeyError, TypeError) as error:
             raise UserError(f"The stored configuration is damaged: {error}") from None
         result.__dict__["blob"] = blob  # another zlib may pack it differently

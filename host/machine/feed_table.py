@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from framesaw.host.machine.limits import Design
-from framesaw.host.machine.schema import Machine
+from framesaw.host.machine.schema import Frame, Machine
 from framesaw.host.machine.topics.blade import plan_blade
 from framesaw.host.machine.topics.coupling import plan_coupling
 from framesaw.host.machine.topics.feed import gullet_limit_mm2
@@ -42,6 +42,11 @@ class FeedRow:
     limited_by: FeedLimit  # "overhang": this is the full feed, for which the saws are hung
 
 
+def deepest_cut_mm(frame: Frame) -> float:
+    """The file's deepest cut, or what stands in for it."""
+    return frame.max_cut_depth_mm or DEEPEST_SHARE * frame.cut_depth_mm
+
+
 class FeedTable:
     """A machine's limits on feed. A limit is None where the file lacks its section."""
 
@@ -52,7 +57,7 @@ class FeedTable:
         self.feed_force_limit_n = plan_blade(machine).feed_force_limit_n
         clamp = clamp_of(machine)
         self.grip_limit_n = clamp.grip.force_n(clamp.force_n) if clamp else None
-        self.deepest_mm = machine.frame.max_cut_depth_mm or DEEPEST_SHARE * machine.frame.cut_depth_mm
+        self.deepest_mm = deepest_cut_mm(machine.frame)
 
         laws = [law_at_rate(plan.laws, rate) for rate in _RATES]
         self._kerfs = [WholeKerf(law, design.geometry, design.overhang_mm) for law in laws]
@@ -83,8 +88,8 @@ class FeedTable:
         """The loads at this share of full feed, in a cut of this depth."""
         return CutLoads(*(float(np.interp(rate, _RATES, values)) for values in self._loads(depth_mm)))
 
-    def row(self, depth_mm: float) -> FeedRow:
-        """The greatest feed in a cut of this depth. Every lower feed keeps the limits too."""
+    def greatest_rate(self, depth_mm: float, in_hand: float = 0.0) -> tuple[float, FeedLimit]:
+        """In a cut of this depth, with this share of each limit left unused. Every lower rate keeps the limits too."""
         slowed_by: FeedLimit = "coupling" if self._load.bound_by == "coupling" else "motor"
         limits: list[tuple[FeedLimit, float | None]] = [
             ("gullets", self.gullet_limit_mm2),
@@ -94,12 +99,18 @@ class FeedTable:
             ("grip", self.grip_limit_n),
         ]
         allowed: list[tuple[FeedLimit, float]] = [("overhang", 1.0)]
-        for (name, limit), values in zip(limits, self._loads(depth_mm), strict=True):
+        for (name, limit), estimates in zip(limits, self._loads(depth_mm), strict=True):
+            values = estimates / (1 - in_hand)
             if limit is not None and (values > limit).any():
                 first = int(np.argmax(values > limit))
                 last_two = slice(max(first - 1, 0), first + 1)
                 allowed.append((name, float(np.interp(limit, values[last_two], _RATES[last_two]))))
         limited_by, rate = min(allowed, key=lambda each: each[1])
+        return rate, limited_by
+
+    def row(self, depth_mm: float) -> FeedRow:
+        """The greatest feed in a cut of this depth."""
+        rate, limited_by = self.greatest_rate(depth_mm)
         rate = math.floor(100 * rate + 1e-9) / 100
         feed_mm = rate * self._machine.feed.per_rev_mm
         return FeedRow(depth_mm, feed_mm, rate, feed_mm * self._machine.frame.rpm * 60 / 1000, limited_by)

@@ -167,6 +167,7 @@ def short_file(name: str, answers: Mapping[str, Any]) -> MachineFile:
     values = {**answers, **_estimates(answers)}
     if answers["feed.drive"] != "none":
         values["adaptive.enabled"] = True
+        values["adaptive.entry_percent"] = 100  # the deepest cut sets less
     lines = [HEADING.replace('Delete a section marked "Optional" if you lack the part. ', "")]
     lines += [f"format = {FORMAT_VERSION}", f"name = {json.dumps(name[:80], ensure_ascii=False)}"]
     section = ""

@@ -49,6 +49,7 @@ class Fault(IntEnum):
     UNDERSPEED = 64
     SAW_SLACK = 65
     LOG_SLIP = 66
+    DRAG = 67
 
 
 FIRST_RAMPED_FAULT = 64  # from here on the feed ramps out before the outputs drop; lower numbers trip at once
@@ -65,6 +66,25 @@ class Limit(IntEnum):
     TENSION = 4
     SLIP = 5
     ADAPTIVE = 6
+
+
+class Bound(IntEnum):
+    """Why adaptive feed allows no more."""
+
+    SET_POINT = 0
+    GULLETS = 1
+    MOTOR = 2
+    COUPLING = 3
+    SAWS = 4
+    GRIP = 5
+    ENTRY = 6  # in air, or entering a log
+    RISING = 7
+
+
+class FeedDrive(IntEnum):
+    SERVO = 0
+    SPEED = 1
+    NONE = 2
 
 
 class StopReason(IntEnum):

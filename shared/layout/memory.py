@@ -105,7 +105,7 @@ class Motion(IntEnum):
 
 STATUS_END = int(S.STROKE_NUMBER)
 STROKE_END = S.STROKE_LOWEST + 4
-ADDED_STROKE_WORDS = 4  # they follow STROKE_END, in the memory and in a stroke message
+ADDED_STROKE_WORDS = 5  # they follow STROKE_END, in the memory and in a stroke message
 ADDED_STATUS = STROKE_END + ADDED_STROKE_WORDS  # these follow the Extra words in a status message
 ADDED_STATUS_END = ADDED_STATUS + 24
 
@@ -242,7 +242,7 @@ CELL_PARAM_WORDS = 16
 PINS = CELL_PARAMS + 4 * CELL_PARAM_WORDS
 ADDED_WORDS_START = PINS + Pin.BRAKE  # from here to the cam table, configuration version 1 has nothing
 ADDED_SETTINGS = PINS + 40
-ADDED_SETTING_WORDS = 128
+ADDED_SETTING_WORDS = 356
 CAM_TABLE = ADDED_SETTINGS + ADDED_SETTING_WORDS
 MEMORY_WORDS = CAM_TABLE + CAM_SEGMENTS + 1
 CONFIG_WORDS = MEMORY_WORDS - CONFIG_START

@@ -3,7 +3,7 @@
 from enum import IntEnum, IntFlag, auto
 
 CONFIG_VERSION = 2
-CONFIG_BYTES_MAX = 12_288  # a Pico must hold three: the one in force, the black box's, and one arriving
+CONFIG_BYTES_MAX = 13_824  # a Pico must hold three: the one in force, the black box's, and one arriving
 CONFIG_CHUNK_BYTES = 128  # as a line, this fits the ESP32's 260-byte input buffer
 HIL_TICKS_MAX = 64
 HOST_SILENCE_MS = 2000  # after this the board sends nothing, so an unread port cannot stall it

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 RISE_MAX = 0.1  # in one stroke
 
 
@@ -16,11 +18,31 @@ class AdaptiveFeed:
     idle_nm: float
     floor: float
     entry: float
+    lightest_nm: float = 0.0  # the cutting load at full feed to which `allowed` reaches
+    allowed: tuple[float, ...] = ()  # the greatest rate, at even steps of lightest_nm / that load from 0 to 1
 
-    def next_rate(self, rate: float, load_nm: float, fed: float, cutting: bool) -> float:
-        """It falls at once to the rate that gives the set-point, and rises half of the way."""
+    def next_rate(
+        self,
+        rate: float,
+        load_nm: float,
+        fed: float,
+        cutting: bool,
+        entering: bool = False,
+        spare_force: float | None = None,
+    ) -> float:
+        """It falls at once to the rate that keeps the set-point and the limits, and rises half of the way.
+
+        `spare_force` is the share of the feed force's limit that the stroke left unused, where that is measured.
+        """
         if not cutting:
             return self.entry
-        wanted = fed * (self.set_point_nm - self.idle_nm) / max(load_nm - self.idle_nm, 1e-9)
-        chosen = wanted if wanted < rate else rate + min((wanted - rate) / 2, RISE_MAX)
+        rate_per_nm = fed / max(load_nm - self.idle_nm, 1e-9)
+        wanted = rate_per_nm * (self.set_point_nm - self.idle_nm)
+        if self.allowed:
+            steps = np.linspace(0, 1, len(self.allowed))
+            if (most := float(np.interp(rate_per_nm * self.lightest_nm, steps, self.allowed))) < 1:
+                wanted = min(wanted, most)
+        if spare_force is not None:
+            wanted = min(wanted, fed * (1 + 2 * spare_force))
+        chosen = wanted if wanted < rate else rate if entering else rate + min((wanted - rate) / 2, RISE_MAX)
         return min(1.0, max(self.floor, chosen))

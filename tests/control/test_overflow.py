@@ -17,6 +17,8 @@ from framesaw.shared.layout import wire
 from framesaw.shared.layout.codes import Home, Sense, State
 from framesaw.shared.layout.fields import Setting
 from framesaw.shared.layout.groups import SETTINGS, Memory
+from framesaw.shared.layout.groups.feed import SLOW_LAW_RISE_MAX, SLOW_LAW_WORDS, SLOW_LAWS
+from framesaw.shared.layout.groups.rate import LIGHTNESS_STEPS
 from framesaw.shared.layout.memory import CellParam, Motion, Param, S
 
 
@@ -75,6 +77,13 @@ def accepted_memories(draw):
     rises = draw(st.lists(edgy(0, mem.CAM_RISE_MAX), min_size=1, max_size=4))
     for index in range(mem.CAM_SEGMENTS):
         m.cam.table_q8[index + 1] = m.cam.table_q8[index] + rises[index % len(rises)]
+    m.cam.slow_laws, end_q8 = draw(st.sampled_from((0, SLOW_LAWS))), m.cam.table_q8[mem.CAM_SEGMENTS]
+    for law in range(SLOW_LAWS):
+        rise_q8 = draw(edgy(-(-end_q8 // (SLOW_LAW_WORDS - 1)), SLOW_LAW_RISE_MAX))
+        for entry in range(SLOW_LAW_WORDS):
+            m.cam.slow_tables_q8[law * SLOW_LAW_WORDS + entry] = min(entry * rise_q8, end_q8)
+    for row in range(LIGHTNESS_STEPS + 1):
+        m.adaptive.allowed_rates[row] = mem.ONE * (row & 1)
     while (word := first_bad_word(m.words)) and m.words[word] != example[word]:  # any further rule between settings
         m.words[word] = example[word]
     return m.words

@@ -119,7 +119,7 @@ def test_a_log_runs_on_into_the_backlash_when_its_drive_stops(speed_mm_s, ahead_
 
 def test_the_speed_drive_is_slow_and_inexact_and_stops_without_its_run_contact():
     drive = feed_drive(machine("feed.drive=speed", "speed_drive.full_speed_mm_s=400"))
-    drive.speed_input = 0.25
+    drive.speed_input = 2.5 / 11.517  # 2.5 V
     for _ in range(8000):
         drive.move(TICK_S, 7, True, 0.0, 0.0)
     assert drive.position_mm == pytest.approx(96 * (2 - 0.15), rel=0.002)

@@ -109,9 +109,9 @@ def test_an_altered_snapshot_or_stroke_is_named(jam_log, tmp_path):
     ("stage", "right", "wrong", "field"),
     [
         ("coupling", "coupling.stress_gain_q14", "(coupling.stress_gain_q14 + 60)", "stress_mpa"),
-        ("feed", "(rise_q8 & 0x3FFF) * rate", "(rise_q8 & 0x3FFF) * (rate + 16)", "feed_steps"),
+        ("feed", "(upper_q8 & 0x3FFF) * upper_rate", "(upper_q8 & 0x3FFF) * (upper_rate + 16)", "feed_steps"),
         ("crank", "error * 147", "error * 110", "rpm"),
-        ("adaptive", "(wanted - adaptive.rate) >> 1", "(wanted - adaptive.rate) >> 3", "adaptive_percent"),
+        ("adaptive", "(wanted - rate) >> 1", "(wanted - rate) >> 3", "adaptive_percent"),
     ],
 )
 def test_firmware_with_a_wrong_gain_fails(tmp_path, stage, right, wrong, field):

@@ -28,7 +28,7 @@ class Feed(Section):
 
 
 class Adaptive(Section):
-    """Scales the feed so that each stroke's load stays at a set-point."""
+    """Finds the greatest feed that each log allows, within the feed table's limits and a set-point."""
 
     enabled: bool = choice(False, "Turn adaptive feed on")
     load_nm: float = key(3200.0, 10, 100000, "Set-point: mean crank torque over a stroke")
@@ -36,7 +36,7 @@ class Adaptive(Section):
         300.0, 0, 20000, "Mean crank torque in air. Even with adaptive feed off, it tells wood from air"
     )
     floor_percent: float = key(30.0, 5, 100, "Lowest rate")
-    entry_percent: float = key(50.0, 5, 100, "Rate in air, and so on entering a log")
+    entry_percent: float = key(50.0, 5, 100, "Rate in air and into a log, if the deepest cut allows that much")
 
 
 class Servo(Section):

@@ -6,7 +6,7 @@ from framesaw.shared.layout.fields import Configured, Group, Part, Parts, fields
 from framesaw.shared.layout.groups.board import Clock, Hardware, Inputs, RateSteps
 from framesaw.shared.layout.groups.coupling import Coupling, Twist
 from framesaw.shared.layout.groups.crank import Crank, Index
-from framesaw.shared.layout.groups.feed import Cam, Feed, StepOutput
+from framesaw.shared.layout.groups.feed import Cam, Feed, SpeedOutput, StepOutput
 from framesaw.shared.layout.groups.guard import Alarm, Guard, Jog, LatchedFault, OutputTest
 from framesaw.shared.layout.groups.jam import Jam, JamSectors
 from framesaw.shared.layout.groups.loads import Cell, Converter
@@ -40,6 +40,7 @@ class Memory(Group, start=ADDED_STATUS_END):
     cam = Part(Cam)
     feed = Part(Feed)
     step_output = Part(StepOutput)
+    speed_output = Part(SpeedOutput)
     governor = Part(Governor)
     sums = Part(StrokeSums)
     stroke = Part(Stroke)

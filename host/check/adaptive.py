@@ -1,0 +1,102 @@
+"""Compares what follows from the stroke summaries alone: the adaptive rate, and a speed drive's output and trim."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from framesaw.host.machine.configuration import Configuration
+from framesaw.shared.layout.codes import Channel
+from framesaw.shared.layout.groups.rate import LIGHTNESS_STEPS
+from framesaw.shared.layout.memory import ONE
+from framesaw.shared.reference.adaptive import AdaptiveFeed
+from framesaw.shared.reference.feed import next_trim, speed_output_volts
+
+RATE_TOLERANCE_PERCENT = 0.3
+TRIM_TOLERANCE_PERCENT = 0.05
+_VOLTS_SHARE = 0.003
+_UNCLIPPED_VOLTS = 9.5
+_SETTLED = 0.0005  # of a difference, once a slow drive has followed for long enough
+
+Comparison = tuple[str, float, float, float]  # name, logged, expected, tolerance
+
+
+class AdaptiveCheck:
+    def __init__(self, configuration: Configuration) -> None:
+        self._machine = machine = configuration.machine
+        section, compiled = machine.adaptive, configuration.settings.adaptive
+        allowed = tuple(compiled.allowed_rates[row] / ONE for row in range(LIGHTNESS_STEPS + 1))
+        self._reference = AdaptiveFeed(
+            section.load_nm,
+            section.idle_nm,
+            section.floor_percent / 100,
+            min(section.entry_percent / 100, compiled.entry_rate / ONE),
+            compiled.lightest_load * configuration.scales.load_units[Channel.TORQUE],
+            allowed if compiled.lightest_load else (),
+        )
+        self._entry_strokes = compiled.entry_strokes
+        self._force_share, self._force_limit_n = compiled.force_load / ONE, configuration.limits.feed_force_limit_n
+        turn_s, lag_s = 60 / machine.frame.rpm, machine.speed_drive.lag_ms / 1000 * (machine.feed.drive == "speed")
+        self._follows = turn_s / (turn_s + lag_s)
+        wheel = configuration.settings.wheel
+        self._trims_each_stroke = wheel.sign and not wheel.window_shift
+        self._most_trim = self._trim_step = configuration.settings.speed_output.trim_max_q14 / ONE
+        self._before: dict[str, Any] | None = None
+        self._followed, self._doubt = 0.0, 1.0  # what the drive has fed, and how little of that is known yet
+        self._strokes_in_wood: int | None = None
+
+    def comparisons(self, stroke: dict[str, Any]) -> Iterator[Comparison]:
+        before, self._before = self._before, stroke
+        if before and before["number"] + 1 != stroke["number"]:
+            before, self._doubt, self._strokes_in_wood = None, 1.0, None
+        self._followed += self._follows * (stroke["fed_mm"] / self._machine.feed.per_rev_mm - self._followed)
+        self._doubt *= 1 - self._follows
+        cutting = stroke["in_wood"] and stroke["state"] == "feeding"
+        if not cutting:
+            self._strokes_in_wood = 0
+        elif self._strokes_in_wood is not None:
+            self._strokes_in_wood += 1
+        if before and self._machine.adaptive.enabled and (self._doubt < _SETTLED or not cutting):
+            yield self._adaptive_rate(before, stroke, cutting)
+        if before and "speed_volts" in stroke and before["state"] == stroke["state"] == "feeding":
+            yield from self._speed_output(before, stroke)
+        elif "speed_volts" in stroke:
+            self._trim_step = self._most_trim
+
+    def _speed_output(self, before: dict[str, Any], stroke: dict[str, Any]) -> Iterator[Comparison]:
+        """The ticks hold the steps to the crank's angle, and this holds the volts to the steps."""
+        drive, per_rev_mm, period_s = self._machine.speed_drive, self._machine.feed.per_rev_mm, stroke["period_s"]
+        trim = before["trim_percent"] / 100
+        volts = speed_output_volts(stroke["fed_mm"] / period_s, drive.full_speed_mm_s, trim)
+        if volts < _UNCLIPPED_VOLTS:
+            # The trim changes in the middle of the span between two bottom dead centres.
+            step_volts = speed_output_volts(2 / self._machine.servo.steps_per_mm / period_s, drive.full_speed_mm_s, 0)
+            yield (
+                "speed_volts",
+                stroke["speed_volts"],
+                volts,
+                (_VOLTS_SHARE + self._trim_step) * volts + step_volts + 0.002,
+            )
+        self._trim_step = abs(stroke["trim_percent"] / 100 - trim)
+        if self._trims_each_stroke and self._doubt < _SETTLED:
+            fed, moved = stroke["fed_mm"] / per_rev_mm, stroke["moved_mm"] / per_rev_mm
+            wanted = next_trim(trim, fed, self._followed, moved, self._follows / 4, self._most_trim)
+            if wanted is not None:
+                yield "trim_percent", stroke["trim_percent"], 100 * wanted, TRIM_TOLERANCE_PERCENT
+
+    def _adaptive_rate(self, before: dict[str, Any], stroke: dict[str, Any], cutting: bool) -> Comparison:
+        logged, reference = stroke["adaptive_percent"], self._reference
+        if (idle_nm := stroke.get("idle_nm")) is not None:
+            set_point_nm = reference.set_point_nm + idle_nm - reference.idle_nm
+            reference = replace(reference, set_point_nm=set_point_nm, idle_nm=idle_nm)
+        if self._strokes_in_wood is None:  # the log began in wood, perhaps just after the entry
+            entering = bool(self._entry_strokes) and logged == before["adaptive_percent"]
+        else:
+            entering = self._strokes_in_wood <= self._entry_strokes
+        spare = None
+        if self._force_share and self._force_limit_n:
+            spare = (
+                self._force_share - (stroke["peak_feed_force_n"] - stroke["least_feed_force_n"]) / self._force_limit_n
+            )
+        was = before["adaptive_percent"] / 100
+        rate = reference.next_rate(was, stroke["load_nm"], self._followed, cutting, entering, spare)
+        return "adaptive_percent", logged, 100 * rate, RATE_TOLERANCE_PERCENT
