@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from framesaw.host.machine.limits import Design
-from framesaw.host.machine.schema import Frame, Machine
+from framesaw.host.machine.schema import FrameSection, Machine
 from framesaw.host.machine.topics.blade import plan_blade
 from framesaw.host.machine.topics.coupling import plan_coupling
 from framesaw.host.machine.topics.feed import gullet_limit_mm2
@@ -42,7 +42,7 @@ class FeedRow:
     limited_by: FeedLimit  # "overhang": this is the full feed, for which the saws are hung
 
 
-def deepest_cut_mm(frame: Frame) -> float:
+def deepest_cut_mm(frame: FrameSection) -> float:
     """The file's deepest cut, or what stands in for it."""
     return frame.max_cut_depth_mm or DEEPEST_SHARE * frame.cut_depth_mm
 

@@ -37,7 +37,7 @@ _WANTED = {float: "a number", int: "a whole number", bool: "true or false", str:
 
 
 @dataclass(frozen=True)
-class Source:
+class KeyLocations:
     """Where each key came from."""
 
     name: str
@@ -59,7 +59,7 @@ class Source:
 class MachineFile:
     machine: Machine = field(hash=False)
     text: str  # with the settings applied and the comments kept
-    source: Source
+    source: KeyLocations
 
     @property
     def name(self) -> str:
@@ -134,7 +134,7 @@ def _explain(error: Mapping[str, Any]) -> tuple[str, str]:
     return dotted, f"has {shown}; {error['msg'][0].lower()}{error['msg'][1:]}"
 
 
-def _validate(data: Mapping[str, Any], source: Source) -> Machine:
+def _validate(data: Mapping[str, Any], source: KeyLocations) -> Machine:
     problems: list[tuple[str, str]] = []
     data = _normalise(data, "", problems)
     if isinstance(data.get("format"), int) and data["format"] > FORMAT_VERSION:
@@ -180,7 +180,7 @@ def _edit(text: str, name: str, changes: Mapping[str, object], origin: Origin = 
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\u00a0", " ")  # text pasted from a web page has no-break spaces, which TOML refuses
     text = with_decimal_points(text)
-    source = Source(name, key_lines(text), frozenset(changes))
+    source = KeyLocations(name, key_lines(text), frozenset(changes))
     document = parse_document(text, name)
     for dotted, value in changes.items():
         set_key(document, dotted, value)

@@ -7,7 +7,7 @@ import numpy as np
 
 from framesaw.host.html.charts import BLUE, GREEN, GREY, ORANGE, Trace, chart, dots, line
 from framesaw.host.html.page import Page
-from framesaw.host.machine.schema import Frame, Machine
+from framesaw.host.machine.schema import FrameSection, Machine
 from framesaw.host.machine.topics.drive import drive_of
 from framesaw.host.machine.topics.feed import gain_percent, law_limits
 from framesaw.host.report.survey import Setup
@@ -42,7 +42,7 @@ class _Law:
     figures: dict[str, float]
 
 
-def _work(name: str, kerf: WholeKerf, frame: Frame) -> _Law:
+def _work(name: str, kerf: WholeKerf, frame: FrameSection) -> _Law:
     whole = {
         "thickest_chip_mm": kerf.thickest_chip_mm,
         "deepest_scrape_mm": kerf.deepest_scrape_mm,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from framesaw.host.html.page import COLOURS, Page
-from framesaw.host.machine.schema import Feed
+from framesaw.host.machine.schema import FeedSection
 from framesaw.shared.methods.coupling import LeafCoupling
 from framesaw.shared.methods.feed import (
     FeedLaw,
@@ -35,7 +35,7 @@ def _add(
     page.figure({"data": data, "layout": layout}, caption, _HEIGHT_PX)
 
 
-def compared_laws(feed: Feed, law: FeedLaw) -> dict[str, tuple[FeedLaw, float | None]]:
+def compared_laws(feed: FeedSection, law: FeedLaw) -> dict[str, tuple[FeedLaw, float | None]]:
     """The machine's law first, then the link and constant feed, each with the overhang that it needs."""
     names = {"optimal": "Optimal", "link": f"Link, λ = {feed.link_ratio:g}", "constant": "Constant"}
     others = {"link": link_law(feed.per_rev_mm, feed.link_ratio), "constant": constant_law(feed.per_rev_mm)}

@@ -4,14 +4,22 @@ import math
 
 from pydantic import Field
 
-from framesaw.host.machine.schema.controller import Board, Gpio
-from framesaw.host.machine.schema.drives import Rate, SpeedDrive
-from framesaw.host.machine.schema.feed import Adaptive, Feed, Rollers, Servo
+from framesaw.host.machine.schema.controller import BoardSection, Gpio
+from framesaw.host.machine.schema.feed import AdaptiveSection, FeedSection, Rate, Rollers, Servo, SpeedDriveSection
 from framesaw.host.machine.schema.jam import Jam
-from framesaw.host.machine.schema.saw import Bearing, Blade, BoardThickness, Brake, Coupling, Frame, Motor, Spacers
+from framesaw.host.machine.schema.saw import (
+    Bearing,
+    Blade,
+    BoardThickness,
+    Brake,
+    CouplingSection,
+    FrameSection,
+    Motor,
+    Spacers,
+)
 from framesaw.host.machine.schema.section import Section, choice, key
 from framesaw.host.machine.schema.sensors import (
-    Cell,
+    CellSection,
     CrankEncoder,
     DriveEncoder,
     Encoders,
@@ -25,19 +33,25 @@ from framesaw.host.machine.schema.sensors import (
 __all__ = [
     "FORMAT_VERSION",
     "Adaptive",
+    "AdaptiveSection",
     "Bearing",
     "Blade",
     "Board",
+    "BoardSection",
     "BoardThickness",
     "Brake",
     "Cell",
+    "CellSection",
     "Coupling",
+    "CouplingSection",
     "CrankEncoder",
     "DriveEncoder",
     "Encoders",
     "Feed",
+    "FeedSection",
     "ForceCell",
     "Frame",
+    "FrameSection",
     "Gpio",
     "Jam",
     "LoadLoop",
@@ -51,6 +65,7 @@ __all__ = [
     "Servo",
     "Spacers",
     "SpeedDrive",
+    "SpeedDriveSection",
     "TorqueCell",
     "choice",
     "key",
@@ -58,20 +73,29 @@ __all__ = [
 
 FORMAT_VERSION = 2
 
+# The names under which these were released.
+Adaptive = AdaptiveSection
+Board = BoardSection
+Cell = CellSection
+Coupling = CouplingSection
+Feed = FeedSection
+Frame = FrameSection
+SpeedDrive = SpeedDriveSection
+
 
 class Machine(Section):
     """One saw and its controller."""
 
     format: int = key(1, 1, FORMAT_VERSION, "Version of this file's format", examples=[FORMAT_VERSION])
     name: str = Field("Frame saw", max_length=80, description="Shown in reports and on the monitor")
-    frame: Frame = Frame()
+    frame: FrameSection = FrameSection()
     motor: Motor | None = None
-    feed: Feed = Feed()
-    adaptive: Adaptive = Adaptive()
+    feed: FeedSection = FeedSection()
+    adaptive: AdaptiveSection = AdaptiveSection()
     servo: Servo = Servo()
-    speed_drive: SpeedDrive = SpeedDrive()
+    speed_drive: SpeedDriveSection = SpeedDriveSection()
     rate: Rate = Rate()
-    coupling: Coupling = Coupling()
+    coupling: CouplingSection = CouplingSection()
     jam: Jam = Jam()
     brake: Brake | None = None
     blade: Blade | None = None
@@ -80,7 +104,7 @@ class Machine(Section):
     rollers: Rollers | None = None
     encoders: Encoders = Encoders()
     loads: Loads = Loads()
-    board: Board = Board()
+    board: BoardSection = BoardSection()
 
     @property
     def feed_force_n(self) -> float:
@@ -91,4 +115,4 @@ class Machine(Section):
     def feed_force_at_mm(self) -> float:
         """The feed at which frame.feed_force_n holds. In format 1 even the example's force is the file's own."""
         own = self.format == 1 or "feed_force_n" in self.frame.model_fields_set
-        return self.frame.feed_force_at_mm or (self.feed if own else Feed()).per_rev_mm
+        return self.frame.feed_force_at_mm or (self.feed if own else FeedSection()).per_rev_mm

@@ -9,7 +9,7 @@ from framesaw.host.machine.schema.section import Section, choice, key
 Gpio = Annotated[int, Field(ge=-1, le=48)]
 
 
-class Board(Section):
+class BoardSection(Section):
     """The controller."""
 
     chip: Literal["rp2040", "esp32", "esp32s3"] = choice("rp2040", "Microcontroller")

@@ -1,11 +1,11 @@
 """Sections that describe the feed."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from framesaw.host.machine.schema.section import Section, choice, key
 
 
-class Feed(Section):
+class FeedSection(Section):
     """How the log moves within each revolution."""
 
     drive: Literal["none", "speed", "servo"] = choice(
@@ -27,7 +27,7 @@ class Feed(Section):
     slowest_percent: float = key(20.0, 5, 90, "A limit never slows the feed below this rate")
 
 
-class Adaptive(Section):
+class AdaptiveSection(Section):
     """Finds the greatest feed that each log allows, within the feed table's limits and a set-point."""
 
     enabled: bool = choice(False, "Turn adaptive feed on")
@@ -64,6 +64,26 @@ class Servo(Section):
     dir_hold_us: float = key(5.0, 1, 50, "Direction is steady this long after a step")
     ok_needs_enable: bool = choice(False, "The drive reports that it is ready only after it has been enabled")
     enable_delay_ms: float = key(100.0, 0, 2000, "Time that the drive needs between enable and the first step")
+
+
+class SpeedDriveSection(Section):
+    """A feed drive with a 0 to 10 V input and a run contact (feed.drive = "speed")."""
+
+    in_example: ClassVar[bool] = False
+
+    full_speed_mm_s: float = key(300.0, 1, 2000, "Speed of the log at 10 V")
+    lag_ms: float = key(150.0, 5, 2000, "Time in which the drive makes two thirds of a change of speed")
+    max_accel_m_s2: float = key(1.0, 0.01, 20, "Highest acceleration that the drive's own ramp allows")
+    error_percent: float = key(5.0, 0, 30, "How far the speed may be from what is asked; a measuring wheel trims it")
+
+
+class Rate(Section):
+    """The sawyer's rate knob or buttons. They work once board.pins gives rate_knob, or faster and slower, a pin."""
+
+    in_example: ClassVar[bool] = False
+
+    least_percent: float = key(20.0, 1, 90, "Rate at the knob's lower end, and the least that the buttons reach")
+    step_percent: float = key(5.0, 0.5, 25, "Change for each press of faster or slower")
 
 
 class Rollers(Section):

@@ -7,7 +7,7 @@ from pydantic import Field
 from framesaw.host.machine.schema.section import Section, choice, key
 
 
-class Frame(Section):
+class FrameSection(Section):
     """The saw frame and what it cuts."""
 
     stroke_mm: float = key(600.0, 50, 1200, "Travel of the sash")
@@ -52,7 +52,7 @@ class Brake(Section):
     delay_ms: float = key(150.0, 0, 2000, "Time from the signal to the full torque")
 
 
-class Coupling(Section):
+class CouplingSection(Section):
     """The overload coupling, if there is one, the inertias on its two sides, and the torque levels."""
 
     kind: Literal["leaf", "other", "none"] = choice("leaf", "Leaf springs, another kind, or a plain belt")

@@ -36,12 +36,12 @@ class Encoders(Section):
     log: LogEncoder | None = None
 
 
-class Cell(Section):
+class CellSection(Section):
     source: str
     tare_counts: int = key(0, -8000000, 8000000, "Reading with no load; `framesaw calibrate` sets it")
 
 
-class TorqueCell(Cell):
+class TorqueCell(CellSection):
     """A torque cell, on ADC channel 0. Without this section the load comes from [loads.loop], or from the crank."""
 
     source: Literal["ads131m04", "hx711", "loop", "none"] = choice("ads131m04", "Converter that reads it")
@@ -66,7 +66,7 @@ class LoadLoop(Section):
     shunt_ohm: float = key(120.0, 47, 150, "Resistor that turns the loop's current into a voltage")
 
 
-class ForceCell(Cell):
+class ForceCell(CellSection):
     """A force, on ADC channel 1 (feed_force), 2 (clamp) or 3 (tension)."""
 
     source: Literal["ads131m04", "hx711"] = choice("ads131m04", "Converter that reads it")

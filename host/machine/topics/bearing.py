@@ -19,7 +19,7 @@ class SpeedPlan:
     overspeed_rpm: float
 
 
-def cage_of(section: schema.Bearing, frame: schema.Frame) -> tuple[CrankPinBearing, Tooth]:
+def cage_of(section: schema.Bearing, frame: schema.FrameSection) -> tuple[CrankPinBearing, Tooth]:
     def values(kind: type[CrankPinBearing | Tooth]) -> dict[str, Any]:
         return section.model_dump(include={field.name for field in fields(kind)})
 

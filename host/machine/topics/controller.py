@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from framesaw.host.machine.checks import Check, Figure, Topic, failing, show
-from framesaw.host.machine.schema import Board, Cell, ForceCell, Loads, Machine
+from framesaw.host.machine.schema import BoardSection, CellSection, ForceCell, Loads, Machine
 from framesaw.shared.layout.wire import BOX_AFTER_TICKS, ESP32_BOX_TICKS, RP2040_BOX_TICKS, SNAPSHOT_TICKS
 
 FULL_SCALE_COUNTS = 0.98 * 2**23  # the controller takes a reading any nearer to the rail for a broken cell
@@ -23,7 +23,7 @@ class ControllerPlan:
     max_tick_gap_ms: float
 
 
-def _timing_checks(board: Board, tick_hz: int, gap_ms: float) -> Iterator[Check]:
+def _timing_checks(board: BoardSection, tick_hz: int, gap_ms: float) -> Iterator[Check]:
     cure = "That is one and a half ticks; with less, a tick that is on time could trip."
     yield Check("tick_gap", "Longest gap", gap_ms, "at least", 1500 / tick_hz, "ms", "board.max_tick_gap_ms", cure)
     if board.chip == "rp2040":
@@ -43,7 +43,7 @@ def _black_box_check(machine: Machine, tick_hz: int) -> Check:
     return Check("black_box", "Black box's reach", revolutions, "at least", 2, "turns", "board.tick_hz", cure, "warn")
 
 
-def _hx711_checks(loads: Loads, cells: Mapping[str, Cell]) -> Iterator[Check]:
+def _hx711_checks(loads: Loads, cells: Mapping[str, CellSection]) -> Iterator[Check]:
     slow = [name for name, cell in cells.items() if cell.source == "hx711"]
     if len(slow) > 1:
         message = f"the board reads at most one HX711, and loads.{slow[0]} has it; put this cell on the ADS131M04"
@@ -58,7 +58,7 @@ def _hx711_checks(loads: Loads, cells: Mapping[str, Cell]) -> Iterator[Check]:
             yield Check.problem("reaction", "Reaction time", "loads.torque.source", message)
 
 
-def _span_checks(name: str, cell: Cell, span: float, level: float | None, reach: float) -> Iterator[Check]:
+def _span_checks(name: str, cell: CellSection, span: float, level: float | None, reach: float) -> Iterator[Check]:
     """The cell must resolve `level`, and read up to `reach` times it."""
     is_torque, title = name == "torque", f"{_CELLS[name]} cell"
     key = f"loads.{name}.counts_per_{'nm' if is_torque else 'n'}"

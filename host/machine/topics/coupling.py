@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from framesaw.host.machine.checks import Check, Figure, Topic, failing, show
-from framesaw.host.machine.schema import Coupling, Machine
+from framesaw.host.machine.schema import CouplingSection, Machine
 from framesaw.host.machine.topics.feed import FeedPlan
 from framesaw.host.machine.topics.load import LoadPlan, plan_load
 from framesaw.shared.errors import MethodError
@@ -27,11 +27,11 @@ class CouplingPlan:
     running_torque_nm: Floats | None = None  # estimated, at crank_load.ANGLE_RAD
 
 
-def leaf_coupling(section: Coupling) -> LeafCoupling:
+def leaf_coupling(section: CouplingSection) -> LeafCoupling:
     return LeafCoupling(**{field.name: getattr(section, field.name) for field in fields(LeafCoupling)})
 
 
-def coupling_topic(section: Coupling, coupling: LeafCoupling, rpm: float) -> Topic:
+def coupling_topic(section: CouplingSection, coupling: LeafCoupling, rpm: float) -> Topic:
     """What follows from the coupling and the speed alone."""
     release_nm, stiffness = coupling.release_torque_nm, coupling.stiffness_nm_per_rad
     stress_mpa = float(coupling.stress_mpa(release_nm))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from framesaw.host.machine.checks import Check, Figure, Topic, show
-from framesaw.host.machine.schema import Feed, Frame, Machine
+from framesaw.host.machine.schema import FeedSection, FrameSection, Machine
 from framesaw.host.machine.topics.drive import RESERVE_M_S2, Drive, drive_checks
 from framesaw.shared.errors import MethodError
 from framesaw.shared.methods.drive import PositionLoop, followed_law, shaped_command
@@ -66,7 +66,7 @@ class FeedPlan:
         return max(machine.feed.ramp_s, least_blend_s(self.laws, rpm, self.drive.planned_accel_m_s2 - RESERVE_M_S2))
 
 
-def law_limits(feed: Feed, drive: Drive | None) -> LawLimits:
+def law_limits(feed: FeedSection, drive: Drive | None) -> LawLimits:
     """The optimal law's limits, with the drive's brought back from overspeed to running speed."""
     limits = LawLimits(feed.max_accel_m_s2, feed.harmonics, feed.max_scrape_mm, overhang_mm=feed.overhang_mm)
     if drive is None:
@@ -80,11 +80,11 @@ def law_limits(feed: Feed, drive: Drive | None) -> LawLimits:
     )
 
 
-def plain_law(feed: Feed) -> FeedLaw:
+def plain_law(feed: FeedSection) -> FeedLaw:
     return link_law(feed.per_rev_mm, feed.link_ratio) if feed.law == "link" else constant_law(feed.per_rev_mm)
 
 
-def gullet_limit_mm2(frame: Frame) -> float:
+def gullet_limit_mm2(frame: FrameSection) -> float:
     """The most solid wood that one tooth may take in one stroke."""
     depth_mm = frame.gullet_depth_mm or GULLET_DEPTH_SHARE * frame.pitch_mm
     return gullet_area_mm2(frame.pitch_mm, depth_mm) * frame.gullet_fill_percent / 100
@@ -95,7 +95,7 @@ def gain_percent(value: float, base: float) -> float:
     return round(100 * (1 - value / base), 6) if base > 0 else 0.0
 
 
-def law_figures(kerf: WholeKerf, frame: Frame) -> list[Figure]:
+def law_figures(kerf: WholeKerf, frame: FrameSection) -> list[Figure]:
     """The whole kerf's measures first, then the paper's, then the log's motion."""
     plain = WholeKerf(constant_law(kerf.law.per_rev_mm), kerf.geometry)
     paper, constant = (evaluate(each.law, each.geometry, frame.rpm, each.overhang_mm) for each in (kerf, plain))
@@ -149,7 +149,7 @@ def loop_figures(kerf: WholeKerf, loop: PositionLoop, rpm: float) -> list[Figure
     ]
 
 
-def gullet_check(kerf: WholeKerf, frame: Frame) -> Check:
+def gullet_check(kerf: WholeKerf, frame: FrameSection) -> Check:
     load_mm2, limit_mm2 = kerf.gullet_load_mm2(frame.cut_depth_mm), gullet_limit_mm2(frame)
     cure = (
         f"That is an assumed {frame.gullet_fill_percent:g} % of a gullet. Full gullets make the saws run hot and "
@@ -221,7 +221,7 @@ def _solve(machine: Machine, geometry: SawGeometry, drive: Drive, topic: Topic) 
     return solved.law, limits
 
 
-def _cut_checks(feed: Feed, kerf: WholeKerf) -> list[Check]:
+def _cut_checks(feed: FeedSection, kerf: WholeKerf) -> list[Check]:
     if feed.law == "optimal":
         cure = "That is constant feed's. Allow the law more harmonics, acceleration or scrape."
         limit_mm = replace(kerf, law=constant_law(feed.per_rev_mm)).thickest_chip_mm
