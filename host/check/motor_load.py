@@ -70,11 +70,11 @@ class LoopReference(MotorReference):
         read_s = np.concatenate(([self._last_s], log["time_s"][good]))[latest]
         self._last_nm, self._last_s = torque_nm[-1], read_s[-1]
         self.broken = log["time_s"] - read_s > 1.5 * LOOP_BROKEN_US / 1e6
-        return torque_nm
+        return np.asarray(torque_nm, dtype=np.float64)
 
     def _is_overloaded(self, log: Columns, torque_nm: Floats, trip_nm: float) -> NDArray[np.bool_]:
         """A high current may be a start, but not while the log is being fed."""
-        return super()._is_overloaded(log, torque_nm, trip_nm) & (log["state"] == "feeding")
+        return np.logical_and(super()._is_overloaded(log, torque_nm, trip_nm), log["state"] == "feeding")
 
 
 class SlipReference(MotorReference):

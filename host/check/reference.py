@@ -86,7 +86,8 @@ class ReferenceCheck:
         readings, fresh = np.concatenate((self._samples, readings)), np.concatenate(([True] * carried, fresh)) != 0
         self._samples = readings[fresh][-3:]
         counts = np.concatenate(([np.nan], despiked(readings, fresh)[carried:]))
-        return np.clip((counts - cell.tare_counts) / cell.counts_per_nm, -2 * release_nm, 2 * release_nm)
+        torque_nm: Floats = (counts - cell.tare_counts) / cell.counts_per_nm
+        return torque_nm.clip(-2 * release_nm, 2 * release_nm)
 
     def _check_coupling(self, words: Words) -> Floats:
         motor, release_nm = self._motor, self._full_scale_nm

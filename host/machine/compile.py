@@ -37,6 +37,7 @@ _KEY_BEHIND = {
     "RELEASE_TWIST": "coupling.cam_height_mm",
     "LEAST_SWING": "loads.torque.min_swing_nm",
     "LATE_US": "board.max_tick_gap_ms",
+    "MAX_SPEED": "frame.max_speed_percent",
     "MIN_SPEED": "frame.min_speed_percent",
 }
 

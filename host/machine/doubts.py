@@ -108,8 +108,8 @@ def _missing(file: MachineFile) -> _Doubts:
             yield section, stands_in
     if machine.coupling.kind == "leaf" and not any(f"coupling.{name}" in file.written for name in LEAF_KEYS):
         cure = 'Give its figures or coupling.release_nm. If there is none, write kind = "none" under [coupling]'
-        lacking = stands_in if "coupling" not in file.written else "the file does not describe the coupling"
-        yield "coupling", f"{lacking}: the example's leaf-spring coupling is assumed, and sets the trip level. {cure}"
+        lacking = "this section is missing" if "coupling" not in file.written else "the file does not describe it"
+        yield "coupling", f"{lacking}, so the example's leaf-spring coupling is assumed and sets the trip level. {cure}"
     if machine.loads.torque.is_cell and "loads.torque" not in file.written:
         cure = 'If there is none, write source = "none" under [loads.torque]'
         yield "loads.torque", f"this section is missing, so the example's torque cell is assumed to be fitted. {cure}"

@@ -5,6 +5,7 @@ The times are estimates from the machine file. The scenarios hold the simulated 
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from framesaw.host.machine.checks import Figure, Topic
 from framesaw.host.machine.file import MachineFile
@@ -48,7 +49,7 @@ def _load_rows(machine: Machine, design: Design) -> Iterator[Figure]:
         yield _timed("overload", "An overload trips within", overload_s(machine, design))
         yield _timed("high_load", f"A high load {answer} within", slow_s + 3 * torque_filter_s(machine) + late_s)
         return
-    yield _timed("overload", "A load 10 % over the trip level trips in", overload_s(machine, design))
+    yield _timed("overload", "A load 10 % over the trip level trips within", overload_s(machine, design))
     seen_s = 3 * (load.loop.response_s + torque_filter_s(machine)) if load.loop else 2 * turn_s
     yield _timed("high_load", f"A high motor torque {answer} within", seen_s)
     if load.loop:
@@ -77,7 +78,9 @@ def protections_topic(file: MachineFile, design: Design, jam: Topic) -> Topic:
         does += ". The permit is not wired, so the motor runs on"
     figures = [Figure("trip_does", "A trip", does), *_load_rows(machine, design)]
     if jammed := next((figure for figure in jam.figures if figure.name in ("jam_ms", "jam_trip")), None):
-        figures.append(Figure("jam_ms", jammed.title, jammed.value, jammed.unit))
+        missed = jammed.name == "jam_ms" and isinstance(jammed.value, str)
+        value = "within a turn, or else as an overload" if missed else jammed.value
+        figures.append(replace(jammed, name="jam_ms", value=value))
     interlock_s = _INTERLOCK_S if "interlock" in pins else None
     figures += [
         _timed("overspeed", "Overspeed trips within", _OVERSPEED_S),

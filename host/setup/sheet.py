@@ -163,7 +163,7 @@ class Sheet:
         lines = [f"Set-up sheet: {name} ({file.name})"]
         for topic in topics:
             lines += ["", topic.title]
-            lines += [f"           {figure.title:<{width}}  {figure.text}" for figure in topic.figures]
+            lines += [_wrap(figure.text, f"           {figure.title:<{width}}  ") for figure in topic.figures]
             for check in topic.checks:
                 verdict = self.label(topic, check) if check.holds else check.verdict.upper()
                 value = show(check.value, check.unit)

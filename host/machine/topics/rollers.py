@@ -59,7 +59,7 @@ def plan_rollers(machine: Machine, needed_accel_m_s2: float) -> RollerPlan:
     if machine.encoders.log is None:
         topic.switched_off["encoders.log"] = "the live slip check"
     if clamp is None:
-        topic.switched_off["rollers"] = "the grip and clamp-force checks; the servo alone limits the acceleration"
+        topic.switched_off["rollers"] = "the grip and clamp-force checks; the drive alone limits the acceleration"
         return RollerPlan(topic)
     if machine.loads.clamp is None:
         topic.switched_off["loads.clamp"] = "the live check for a falling clamp force"
