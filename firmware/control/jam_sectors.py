@@ -8,6 +8,7 @@ from framesaw.shared.layout.codes import Channel
 from framesaw.shared.layout.groups import Memory
 from framesaw.shared.layout.groups.jam import (
     ARMED_TURNS,
+    COASTING_TURNS,
     FORCE_SECTORS,
     FORCE_SECTORS_FROM,
     JOLT_MAX,
@@ -26,6 +27,7 @@ def enter_sector(m: Memory, sector: int) -> None:
     step = (max(-JOLT_MAX, min(jam.unlearned_sum, JOLT_MAX)) * sectors.learning_q12 + 2048) >> 12
     sectors.usual_load[left] = max(-USUAL_MAX, min(sectors.usual_load[left] + step, USUAL_MAX))
     jam.unlearned_sum = 0
+    sectors.speed_sum += m.crank.speed
     jam.sector, sectors.unfelt_sector = sector, left
     # The sash's inertia and the encoder's run-out both grow with the square of the speed.
     ratio_q12 = min((m.crank.speed * sectors.inverse_speed_q26) >> 14, 8192)
@@ -56,6 +58,13 @@ def _begin_turn(m: Memory) -> None:
         jam.lost_sum = 0
         if jam.turns < ARMED_TURNS:  # the last turn of the learning is the first measure of the noise
             jam.gained_sum = jam.most_gained_sum = jam.most_jolt = 0
+    slowed = sectors.last_speed_sum - sectors.speed_sum
+    if sectors.fed_sectors or slowed < 0:
+        sectors.slowing_turns = 0
+    elif sectors.slowing_turns < COASTING_TURNS and slowed > sectors.speed_sum >> 11:
+        sectors.slowing_turns += 1
+    sectors.last_speed_sum = sectors.speed_sum
+    sectors.speed_sum = 0
     sectors.last_cut_force = sectors.force_sum >> 3
     sectors.force_sum = sectors.force_rise = 0
     sectors.wood_changed = 1 if sectors.last_cut_force < sectors.wood_force or not sectors.wood_force else 0
@@ -79,7 +88,8 @@ def _set_allowances(m: Memory) -> None:
     allowance = sectors.return_allowance
     jam.gain_allowance = allowance - (allowance >> 2)
     if not sectors.fed_sectors:
-        allowance = sectors.idle_allowance
+        # Once the motor is off, the sawyer may put on a brake.
+        allowance = JOLT_MAX if sectors.slowing_turns == COASTING_TURNS else sectors.idle_allowance
     elif jam.sector <= _CUT_TO:
         jam.gain_allowance = JOLT_MAX  # a cut may end at any time
         peak = sectors.any_cut_allowance if sectors.wood_changed else sectors.steady_cut_allowance

@@ -95,12 +95,14 @@ def test_jam_trip_switched_off(operator_with):
 
 
 def test_motor_switched_off_and_on(operator):
-    """A coast and a run-up are no jam."""
+    """A coast, the sawyer's own brake and a run-up are no jam."""
     in_steady_wood(operator)
     operator.bench.press(Panel.STOP_OK)
     operator.await_state(State.READY)
     operator.saw.motor_on = False
-    operator.run(1.5)
-    operator.saw.motor_on, since_s = True, operator.bench.time_s
-    operator.run(1.0)
+    operator.run(1.2)
+    operator.saw.brake_nm = 6000
+    operator.run(0.3)
+    operator.saw.brake_nm, operator.saw.motor_on, since_s = 0, True, operator.bench.time_s
+    operator.run(1.2)
     operator.restart(since_s)

@@ -50,6 +50,8 @@ def _watch_from(m: Memory, levels: JamLevels, configuration: Configuration) -> J
         unlearned_nms=jam.unlearned_sum * nms,
         allowances_nm=(jam.allowance * nm, jam.allowance * nm, jam.gain_allowance * nm),
         fed_sectors=sectors.fed_sectors,
+        speed_sums_rad_s=(sectors.last_speed_sum * _RAD_S_PER_SPEED_UNIT, sectors.speed_sum * _RAD_S_PER_SPEED_UNIT),
+        slowing_turns=sectors.slowing_turns,
         force_rise_n=sectors.force_rise * newtons,
         wood_n=sectors.last_cut_force * newtons,
         wood_sum_n=sectors.force_sum * newtons,

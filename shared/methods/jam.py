@@ -15,6 +15,8 @@ from framesaw.shared.methods.feed import Floats
 SECTORS = 32  # of a turn, each with its own usual load. Sector n has its middle at n/32 of a turn.
 LEARNING = 0.75  # share of a sector's surprise that goes into its usual load
 LEARNING_TURNS = 5
+COASTING_TURNS = 2  # with no feed and no gain of speed, each slower than the last by this share:
+COASTING_SHARE = 1 / 2048
 SMOOTHING_RAD = math.radians(25)  # of each of two low-pass filters, at running speed
 LAST_CUT_SECTOR = 22
 FORCE_SECTORS = range(2, 14)  # where the feed force is compared with its usual value

@@ -61,6 +61,8 @@ class JamWatch:
     unlearned_nms: float = 0.0  # this sector's surprise so far
     allowances_nm: tuple[float, float, float] = (0.0, 0.0, 0.0)  # as `_allowances_nm` gives them
     fed_sectors: int = 0
+    speed_sums_rad_s: tuple[float, float] = (0.0, 0.0)  # of the sectors of the last turn, and of this one
+    slowing_turns: int = 0
     force_rise_n: float = 0.0
     wood_n: float = 0.0  # the last cut's feed force
     wood_sum_n: float = 0.0
@@ -152,6 +154,7 @@ class JamWatch:
         self.usual_nm[left] += method.LEARNING * self.unlearned_nms * SECTORS * levels.rad_s / math.tau
         self.sector, self.unlearned_nms = sector, 0.0
         self.expected_nm = self.usual_nm[sector] * (rad_s / levels.rad_s) ** 2
+        self.speed_sums_rad_s = self.speed_sums_rad_s[0], self.speed_sums_rad_s[1] + rad_s
         self.fed_sectors = 2 * SECTORS if fed or levels.always_fed else max(0, self.fed_sectors - 1)
         if sector == 0:
             self._begin_turn()
@@ -164,6 +167,9 @@ class JamWatch:
             self.lost_nms = 0.0, 0.0
             if self.turns <= method.LEARNING_TURNS:
                 self.gained_nms = self.most_gained_nms = self.most_jolt_nm = 0.0
+        last, now = self.speed_sums_rad_s
+        slowing_turns = self.slowing_turns + (last - now > method.COASTING_SHARE * now)
+        self.speed_sums_rad_s, self.slowing_turns = (now, 0.0), 0 if self.fed_sectors or now > last else slowing_turns
         least_n = self.levels.wood_force_n or math.inf
         self.wood_n, self.wood_sum_n, self.force_rise_n = self.wood_sum_n / 8, 0.0, 0.0
         self.changed = self.wood_n < least_n * (1 + _DOUBT), self.wood_n < least_n * (1 - _DOUBT)
@@ -183,7 +189,8 @@ class JamWatch:
         levels, shape = self.levels, _SHAPES[self.sector]
         gain_nm = method.GAIN_RATIO * levels.return_nm
         if not self.fed_sectors:
-            return levels.idle_nm, levels.idle_nm, gain_nm
+            idle_nm = levels.idle_nm * (1e3 if self.slowing_turns >= method.COASTING_TURNS else 1)
+            return idle_nm, idle_nm, gain_nm
         steady_nm, any_nm = (max(levels.return_nm, shape * nm) for nm in (levels.steady_cut_nm, levels.any_cut_nm))
         most_nm, least_nm = (any_nm if changed else steady_nm for changed in self.changed)
         return most_nm, least_nm, gain_nm if self.sector > method.LAST_CUT_SECTOR else 1e3 * gain_nm

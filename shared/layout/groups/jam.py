@@ -7,6 +7,7 @@ SECTORS = 32
 FORCE_SECTORS_FROM = 2
 FORCE_SECTORS = 12
 ARMED_TURNS = 6
+COASTING_TURNS = 2
 JOLT_MAX = (1 << 19) - 1
 USUAL_MAX = (1 << 15) - 1
 SUM_MAX = (1 << 26) - 1
@@ -34,7 +35,7 @@ class Jam(Group):
     turns = Word((0, ARMED_TURNS))  # begun since it set to work
     sector = Word((0, SECTORS - 1))
     expected_load = Word((-8 * USUAL_MAX, 8 * USUAL_MAX))  # in this sector
-    allowance = Word((0, 1 << 16))  # beyond that
+    allowance = Word((0, JOLT_MAX))  # beyond that
     gain_allowance = Word((0, JOLT_MAX))  # and short of it
     unlearned_sum = Word((-1 << 30, 1 << 30))  # of this sector's surprise
     smoothed_q11 = Word(_FILTER)
@@ -58,6 +59,9 @@ class JamSectors(Group):
     wood_force = Setting((0, LOAD_MAX), added(63))  # a smaller feed force is no wood. 0: there is no quick cell
 
     fed_sectors = Word((0, 2 * SECTORS))  # in which there may still be something to cut
+    speed_sum = Word((0, 1 << 29))  # of this turn's sectors
+    last_speed_sum = Word((0, 1 << 29))
+    slowing_turns = Word((0, COASTING_TURNS))  # since it last fed or gained speed
     wood_changed = Word(FLAG)
     unfelt_sector = Word((-1, SECTORS - 1))  # whose feed force is still to be taken; −1: none
     last_cut_force = Word((-4 * LOAD_MAX, 4 * LOAD_MAX))  # these four as the cell's load
