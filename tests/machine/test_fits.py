@@ -4,15 +4,19 @@ import io
 import math
 import re
 
+import numpy as np
 import pytest
+from running import start_feeding
 
+from framesaw.hil.sim.simulator import SimBench
 from framesaw.host.errors import UserError
-from framesaw.host.machine.compile import compile_machine
+from framesaw.host.machine.compile import STEP_DELAY_S, compile_machine
 from framesaw.host.machine.file import load_machine, parse_machine
 from framesaw.host.machine.limits import derive
 from framesaw.host.machine.mills import MILLS, mill_file
 from framesaw.host.machine.pin_plans import pin_plan
 from framesaw.host.machine.pins import assign_pins, signal_pins
+from framesaw.host.setup.sheet import make_sheet
 
 RATED_NM = 45_000 / (285 / 60 * math.tau)  # of the belt mill's motor
 
@@ -136,3 +140,31 @@ def test_init_writes_nothing_when_the_answers_end_early(cli, monkeypatch, tmp_pa
     result = answer(cli, monkeypatch, tmp_path / "saw.toml", ["watch", "pico", ""])
     assert (result.status, list(tmp_path.iterdir())) == (2, [])
     assert "cannot be guessed" in result.err
+
+
+def test_the_feed_keeps_its_accuracy_on_the_thinnest_and_fastest_frame():
+    """To one step, which is a four-hundredth of the feed."""
+    thin = ["frame.rpm=600", "feed.per_rev_mm=0.4", "frame.kerf_mm=0.9", "blade.thickness_mm=0.6"]
+    bench = start_feeding(SimBench(mill_file("lamella", [*thin, "adaptive.enabled=false"]), logs=[]), 0.6)
+    rows = []
+    bench.watchers.append(lambda time_s, *_: rows.append((time_s, bench.saw.crank_rad, bench.position_steps)))
+    bench.run(1.0)
+    times_s, crank_rad, steps = np.array(rows).T
+    true_rad = np.interp(times_s + STEP_DELAY_S + 0.002, times_s, crank_rad)  # the steps lead by the servo's lag
+    error_mm = (steps / 1000 - bench.configuration.law.position_mm(true_rad))[:-20]
+    assert np.ptp(error_mm) / 2 < 0.001
+
+
+@pytest.mark.parametrize(
+    ("mill", "settings", "row", "words"),
+    [
+        ("example", [], "overload_ms", "1.5"),
+        ("speed", [], "broken_loop_ms", "52"),
+        ("belt", [], "not_watched", "feed force"),
+        ("watch", [], "interlock_ms", "off"),
+        ("watch", ["board.pins.permit=-1"], "trip_does", "the motor runs on"),
+        ("watch", ["board.pins.brake=7"], "trip_does", "brakes"),
+    ],
+)
+def test_the_sheet_says_which_protections_are_left(mill, settings, row, words):
+    assert words in str(make_sheet(mill_file(mill, settings)).as_json()["topics"]["protections"]["figures"][row])
