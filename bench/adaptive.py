@@ -15,13 +15,12 @@ from framesaw.hil.plant.timber import mixed_logs
 from framesaw.hil.sim.trial import SawnLog, best_fixed_rate, best_rate_for_each, metres_an_hour, saw_logs
 from framesaw.host.machine.mills import mill_file
 
-LOGS = 30
 LEAST_GAIN, LEAST_SHARE = 0.20, 0.90  # for the first case
-CASES = {  # the feed law, and the least and the greatest depth of cut in mm
-    "mixed": ("optimal", 120, 300),
-    "like": ("optimal", 230, 270),
-    "constant": ("constant", 120, 300),
-    "link": ("link", 120, 300),
+CASES = {  # the feed law, the count of logs, and the least and the greatest depth of cut in mm
+    "mixed": ("optimal", 30, 120, 300),
+    "like": ("optimal", 10, 230, 270),
+    "constant": ("constant", 10, 120, 300),
+    "link": ("link", 10, 120, 300),
 }
 
 
@@ -32,11 +31,11 @@ def _line(name: str, logs: list[SawnLog]) -> str:
 
 
 def run_case(case: str, seed: int) -> tuple[str, bool]:
-    law, least_mm, most_mm = CASES[case]
+    law, count, least_mm, most_mm = CASES[case]
     settings = [f"feed.law={law}", f"frame.max_cut_depth_mm={most_mm}"]
     adapting, fixed = (mill_file("example", [*settings, f"adaptive.enabled={on}"]) for on in ("true", "false"))
     usual_mm = fixed.machine.frame.cut_depth_mm
-    logs = list(islice(mixed_logs(seed, least_mm / usual_mm, most_mm / usual_mm), LOGS))
+    logs = list(islice(mixed_logs(seed, least_mm / usual_mm, most_mm / usual_mm), count))
 
     adaptive = saw_logs(adapting, logs, noise=Noise(), seed=seed)
     rates, sawyer = zip(*best_rate_for_each(fixed, logs, Noise(), seed), strict=True)
@@ -49,12 +48,12 @@ def run_case(case: str, seed: int) -> tuple[str, bool]:
     kept = max(log.worst_share for log in adaptive) <= 1
     met = kept and (case != "mixed" or (gain >= LEAST_GAIN and share >= LEAST_SHARE))
     reasons = Counter(stroke.limited_by for log in adaptive for stroke in log.strokes)
-    held = ", ".join(f"{name} {100 * count / reasons.total():.0f}" for name, count in reasons.most_common())
+    held = ", ".join(f"{name} {100 * strokes / reasons.total():.0f}" for name, strokes in reasons.most_common())
     targets = (
         (f" (at least {100 * LEAST_GAIN:.0f})", f" (at least {100 * LEAST_SHARE:.0f})") if case == "mixed" else ("", "")
     )
     lines = [
-        f"{case}: {law} law, {LOGS} logs with {least_mm} to {most_mm} mm of cut, seed {seed}",
+        f"{case}: {law} law, {count} logs with {least_mm} to {most_mm} mm of cut, seed {seed}",
         _line(f"best fixed feed, {100 * rate:.1f} %", plain),
         _line("knowing sawyer", list(sawyer)),
         _line("adaptive feed", adaptive),

@@ -40,13 +40,17 @@ def _ramp(m: Memory) -> None:
     target = 0
     if m.guard.driven:
         target = (m.governor.target_rate if m.guard.motion == Motion.CAM else ONE) << 14
-    ramp = feed.ramp_q14
-    if ramp != target:
-        feed.ramp_q14 = ramp = min(ramp + reach, target) if ramp < target else max(ramp - reach, target)
-    elif feed.grip_q14 != m.governor.grip_target_q14 and m.guard.motion == Motion.CAM:
-        reach = max(reach >> 14, 1)
-        feed.grip_q14 = max(feed.grip_q14 - reach, min(feed.grip_q14 + reach, m.governor.grip_target_q14))
-    feed.rate = ((ramp >> 14) * feed.grip_q14) >> 14
+    ramp, grip = feed.ramp_q14, feed.grip_q14
+    grip_target = m.governor.grip_target_q14 if m.guard.motion == Motion.CAM else ONE
+    if ramp > target:
+        ramp = max(ramp - reach, target)
+    elif grip > grip_target:
+        grip = max(grip - max(reach >> 14, 1), grip_target)
+    elif ramp < target:
+        ramp = min(ramp + reach, target)
+    elif grip < grip_target:
+        grip = min(grip + max(reach >> 14, 1), grip_target)
+    feed.ramp_q14, feed.grip_q14, feed.rate = ramp, grip, ((ramp >> 14) * grip) >> 14
 
 
 def _follow_cam(m: Memory, phase: int) -> int:

@@ -21,7 +21,7 @@ def set_speed_output(m: Memory) -> None:
 def trim_speed(m: Memory, fed: int, moved: int) -> None:
     """A wheel that shows far more or less than was fed is off the log, and says nothing of the drive."""
     output = m.speed_output
-    if abs(fed - moved) < fed >> 1 and abs(m.stroke.fed_rate - m.feed.followed_rate) < fed >> 4:
+    if abs(fed - moved) < fed >> 1 and abs(m.stroke.fed_rate - fed) < fed >> 4:
         most = output.trim_max_q14
         error_q14 = max(-most, min(((fed - moved) << 14) // fed, most))
         # A slow drive shows the last correction late, so it gets a smaller one.

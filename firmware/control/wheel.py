@@ -19,7 +19,10 @@ def measure_feed(m: Memory) -> None:
     if steps > feed.steps_per_turn:
         steps = feed.steps_per_turn if steps < HALF_TURN else 0  # a jog backwards wraps to a huge count
     m.stroke.fed_rate = fed = (steps << 14) // feed.steps_per_turn
-    feed.followed_rate += ((fed - feed.followed_rate) * feed.follow_gain_q14 + 8192) >> 14
+    before = feed.followed_rate
+    feed.followed_rate = before + (((fed - before) * feed.follow_gain_q14 + 8192) >> 14)
+    # A rise late in the stroke has hardly reached a slow drive yet.
+    wheel.due_rate = min(before, feed.followed_rate) if feed.follow_gain_q14 < ONE else fed
     m.stroke.moved_rate = counts * wheel.count_rate if wheel.count_rate else (counts << 14) // wheel.counts_per_turn
 
 
@@ -27,7 +30,7 @@ def check_slip(m: Memory, was_in_wood: int) -> None:
     """On a very fine feed the wheel gives few counts in a stroke, so several strokes are judged together."""
     wheel = m.wheel
     if m.guard.state == State.FEEDING and m.stroke.fed_rate > LEAST_FED_RATE and wheel.sign:
-        wheel.fed_sum += m.feed.followed_rate
+        wheel.fed_sum += wheel.due_rate
         wheel.moved_sum += max(-MOVED_RATE_MAX, min(m.stroke.moved_rate, MOVED_RATE_MAX))
         wheel.summed_strokes += 1
         if not wheel.summed_strokes >> wheel.window_shift:

@@ -24,7 +24,8 @@ from framesaw.shared.methods.feed import Floats
 SUSTAINED_STROKES = 5  # no feed can see a knot coming, so forces and torques are judged by their mean over this many
 _ALLOWED_SLIP = 0.01
 _RATE_STEP = 0.005  # what the rate command can set
-_SEARCH_ROUNDS = 8
+_LEAST_RATE = 0.1
+_END_MM = 250.0
 
 
 class TrialStroke(NamedTuple):
@@ -119,34 +120,53 @@ def saw_logs(
     return sawn
 
 
-def best_rate_for_each(
-    file: MachineFile, logs: Sequence[Timber], noise: Noise | None = None, seed: int = 0
+def _search_rates(
+    file: MachineFile,
+    logs: Sequence[Timber],
+    first: Sequence[float],
+    most: Sequence[float],
+    noise: Noise | None,
+    seed: int,
 ) -> list[tuple[float, SawnLog]]:
-    """The greatest fixed rate at which each log keeps every limit, found by sawing it again and again."""
-    table, depth_mm = _table(file), file.machine.frame.cut_depth_mm
-    trying = {at: table.row(depth_mm * max(log.nose_depth, log.tail_depth)).rate for at, log in enumerate(logs)}
+    """Saws each log again and again, until it keeps every limit at one rate and breaks one at the next."""
+    trying = dict(enumerate(first))
+    too_fast = {at: rate + _RATE_STEP for at, rate in enumerate(most)}
     kept: dict[int, tuple[float, SawnLog]] = {}
-    too_fast = dict.fromkeys(trying, 1 + _RATE_STEP)
-    for _ in range(_SEARCH_ROUNDS):
+    while trying:
         rates = {at: round(rate / _RATE_STEP) * _RATE_STEP for at, rate in trying.items()}
         trying = {}
-        for (at, rate), log in zip(
-            rates.items(), saw_logs(file, [logs[at] for at in rates], [*rates.values()], noise, seed), strict=True
-        ):
+        sawn = saw_logs(file, [logs[at] for at in rates], [*rates.values()], noise, seed)
+        for (at, rate), log in zip(rates.items(), sawn, strict=True):
             if log.worst_share <= 1:
                 kept[at] = rate, log
             else:
                 too_fast[at] = rate
             # The feed force grows far more slowly than the feed.
             guess = rate / max(share ** (3 if name == "saws" else 1.2) for name, share in log.shares.items())
-            least, most = (kept[at][0] if at in kept else 0.0) + _RATE_STEP, too_fast[at] - _RATE_STEP
-            if most > least - _RATE_STEP / 2 and not 0.997 <= log.worst_share <= 1:
-                trying[at] = min(max(guess, least), most)
-        if not trying:
-            break
+            low, high = (kept[at][0] if at in kept else _LEAST_RATE) + _RATE_STEP, too_fast[at] - _RATE_STEP
+            if high > low - _RATE_STEP / 2:
+                trying[at] = min(max(guess, low), high)
     if len(kept) < len(logs):
         raise CheckFailed("No fixed rate was found at which every log keeps the limits.")
     return [kept[at] for at in range(len(logs))]
+
+
+def _deep_end(log: Timber) -> Timber:
+    start_mm = log.length_mm - _END_MM if log.tail_depth > log.nose_depth else 0.0
+    return Timber(_END_MM, log.depth(start_mm), log.depth(start_mm + _END_MM), gap_mm=100, hardness=log.hardness)
+
+
+def best_rate_for_each(
+    file: MachineFile, logs: Sequence[Timber], noise: Noise | None = None, seed: int = 0
+) -> list[tuple[float, SawnLog]]:
+    """The greatest fixed rate at which each log keeps every limit.
+
+    A log can take no more than its deep end alone, which is quicker to try.
+    """
+    depth_mm = file.machine.frame.cut_depth_mm
+    first = [_table(file).row(depth_mm * max(log.nose_depth, log.tail_depth)).rate for log in logs]
+    most = [rate for rate, _ in _search_rates(file, [*map(_deep_end, logs)], first, [1.0] * len(logs), noise, seed)]
+    return _search_rates(file, logs, most, most, noise, seed)
 
 
 def best_fixed_rate(
@@ -158,3 +178,10 @@ def best_fixed_rate(
         if max(log.worst_share for log in sawn) <= 1:
             return rate, sawn
         rate -= _RATE_STEP
+
+
+def steady_chip_mm(bench: SimBench, rate: float) -> float:
+    """The thickest chip of any tooth, once a bench that is feeding has settled at this rate."""
+    bench.app.controller.memory[S.RATE] = round(ONE * rate)
+    bench.run(bench.file.machine.feed.ramp_s + 5 * 60 / bench.file.machine.frame.rpm)
+    return max(bench.saw.cut.peak_chips_mm[-2:])

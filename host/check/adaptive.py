@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from framesaw.host.machine.configuration import Configuration
+from framesaw.host.machine.settings.feed import drive_lag_s
 from framesaw.shared.layout.codes import Channel
 from framesaw.shared.layout.groups.rate import LIGHTNESS_STEPS
 from framesaw.shared.layout.memory import ONE
@@ -35,8 +36,7 @@ class AdaptiveCheck:
         )
         self._entry_strokes = compiled.entry_strokes
         self._force_share, self._force_limit_n = compiled.force_load / ONE, configuration.limits.feed_force_limit_n
-        turn_s, lag_s = 60 / machine.frame.rpm, machine.speed_drive.lag_ms / 1000 * (machine.feed.drive == "speed")
-        self._follows = turn_s / (turn_s + lag_s)
+        self._follows = 1 / (1 + drive_lag_s(machine) * machine.frame.rpm / 60)
         wheel = configuration.settings.wheel
         self._trims_each_stroke = wheel.sign and not wheel.window_shift
         self._most_trim = self._trim_step = configuration.settings.speed_output.trim_max_q14 / ONE
@@ -48,6 +48,7 @@ class AdaptiveCheck:
         before, self._before = self._before, stroke
         if before and before["number"] + 1 != stroke["number"]:
             before, self._doubt, self._strokes_in_wood = None, 1.0, None
+        followed_before = self._followed
         self._followed += self._follows * (stroke["fed_mm"] / self._machine.feed.per_rev_mm - self._followed)
         self._doubt *= 1 - self._follows
         cutting = stroke["in_wood"] and stroke["state"] == "feeding"
@@ -58,11 +59,11 @@ class AdaptiveCheck:
         if before and self._machine.adaptive.enabled and (self._doubt < _SETTLED or not cutting):
             yield self._adaptive_rate(before, stroke, cutting)
         if before and "speed_volts" in stroke and before["state"] == stroke["state"] == "feeding":
-            yield from self._speed_output(before, stroke)
+            yield from self._speed_output(before, stroke, min(followed_before, self._followed))
         elif "speed_volts" in stroke:
             self._trim_step = self._most_trim
 
-    def _speed_output(self, before: dict[str, Any], stroke: dict[str, Any]) -> Iterator[Comparison]:
+    def _speed_output(self, before: dict[str, Any], stroke: dict[str, Any], due: float) -> Iterator[Comparison]:
         """The ticks hold the steps to the crank's angle, and this holds the volts to the steps."""
         drive, per_rev_mm, period_s = self._machine.speed_drive, self._machine.feed.per_rev_mm, stroke["period_s"]
         trim = before["trim_percent"] / 100
@@ -77,9 +78,9 @@ class AdaptiveCheck:
                 (_VOLTS_SHARE + self._trim_step) * volts + step_volts + 0.002,
             )
         self._trim_step = abs(stroke["trim_percent"] / 100 - trim)
-        if self._trims_each_stroke and self._doubt < _SETTLED:
+        if self._trims_each_stroke and self._doubt < _SETTLED * (1 - self._follows):
             fed, moved = stroke["fed_mm"] / per_rev_mm, stroke["moved_mm"] / per_rev_mm
-            wanted = next_trim(trim, fed, self._followed, moved, self._follows / 4, self._most_trim)
+            wanted = next_trim(trim, fed, due, moved, self._follows / 4, self._most_trim)
             if wanted is not None:
                 yield "trim_percent", stroke["trim_percent"], 100 * wanted, TRIM_TOLERANCE_PERCENT
 

@@ -7,6 +7,7 @@ from framesaw.host.check.feed import FEED_TOLERANCE_STEPS, FeedCheck
 from framesaw.host.check.findings import Findings
 from framesaw.host.check.jam import JamCheck, levels_of
 from framesaw.host.check.motor_load import LoopReference, motor_reference
+from framesaw.host.check.rate import RATE_TOLERANCE_PERCENT, RateCheck
 from framesaw.host.check.strokes import StrokeCheck
 from framesaw.host.log.columns import ColumnMaker, Columns, join
 from framesaw.host.log.entries import Snapshot, Ticks, Words
@@ -37,7 +38,7 @@ class ReferenceCheck:
         self._last_crank = (np.nan, np.nan)
         self._samples = np.empty(0)
         self._filtered_nm = np.nan
-        self._feed = FeedCheck(configuration)
+        self._feed, self._rate = FeedCheck(configuration), RateCheck(configuration, snapshot)
         levels = levels_of(configuration)
         self._jam = levels and JamCheck(configuration, levels, findings)
         strokes.begin_run()
@@ -69,6 +70,12 @@ class ReferenceCheck:
         torque_nm = self._check_coupling(ticks.words)
         expected_steps, sent_steps = self._feed.expected_steps(ticks.words, log, angle_deg, speed_deg_s, dt_s)
         self._compare("feed_steps", expected_steps, FEED_TOLERANCE_STEPS, sent_steps)
+        self._compare(
+            "limited_percent",
+            self._rate.expected_percent(ticks.words, log),
+            RATE_TOLERANCE_PERCENT,
+            log["feed_percent"],
+        )
         self._check_rules(log, torque_nm, dt_s)
         if self._jam:
             self._jam.add_ticks(log, ticks.words, dt_s)

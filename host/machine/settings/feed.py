@@ -9,6 +9,7 @@ from framesaw.host.machine.limits import Design
 from framesaw.host.machine.scales import RPM_PER_SPEED_UNIT
 from framesaw.host.machine.schema import Machine
 from framesaw.host.machine.settings.units import rate_of
+from framesaw.host.machine.topics.drive import drive_of
 from framesaw.shared.layout.codes import FeedDrive
 from framesaw.shared.layout.groups import Memory
 from framesaw.shared.layout.groups.feed import SLOW_LAW_WORDS, TEN_VOLTS_DUTY_Q14, Feed
@@ -24,6 +25,7 @@ def set_feed(m: Memory, machine: Machine, design: Design) -> None:
     feed, servo, tick_us = machine.feed, machine.servo, m.clock.period_us
     steps_per_turn = feed.per_rev_mm * servo.steps_per_mm
     m.feed.drive = FeedDrive[feed.drive.upper()]
+    m.feed.follow_gain_q14 = round(ONE / (1 + drive_lag_s(machine) * machine.frame.rpm / 60))
     m.feed.steps_per_turn = round(steps_per_turn)
     m.feed.ramp_per_us = int(ONE * ONE / (ramp_s(machine, design) * 1e6))
     m.feed.steps_per_tick_max = int(min(servo.max_step_rate_hz, 5e5 / servo.pulse_us) * tick_us / 1e6)
@@ -49,7 +51,10 @@ def ramp_s(machine: Machine, design: Design) -> float:
 
 def drive_lag_s(machine: Machine) -> float:
     """How late the log follows a change of rate, where that is long enough to matter to a stroke."""
-    return machine.speed_drive.lag_ms / 1000 if machine.feed.drive == "speed" else 0.0
+    if machine.feed.drive == "speed":
+        return machine.speed_drive.lag_ms / 1000
+    loop = drive_of(machine).loop
+    return loop.lag_s if loop else 0.0
 
 
 def _set_laws(m: Memory, commands: Sequence[FeedLaw], end_q8: int, turn_q8: float) -> None:
@@ -66,11 +71,10 @@ def _set_laws(m: Memory, commands: Sequence[FeedLaw], end_q8: int, turn_q8: floa
 
 
 def _set_speed_output(m: Memory, machine: Machine) -> None:
-    drive, output, turn_s = machine.speed_drive, m.speed_output, 60 / machine.frame.rpm
+    drive, output = machine.speed_drive, m.speed_output
     duty_per_mm_s = TEN_VOLTS_DUTY_Q14 / drive.full_speed_mm_s
     output.duty_per_speed_q20 = round(2**20 * duty_per_mm_s * machine.feed.per_rev_mm * RPM_PER_SPEED_UNIT / 60)
     output.jog_duty_q14 = min(TEN_VOLTS_DUTY_Q14, round(duty_per_mm_s * machine.feed.jog_mm_s))
     output.trim_max_q14 = rate_of(drive.error_percent + _DROOP_PERCENT)
-    m.feed.follow_gain_q14 = round(ONE * turn_s / (turn_s + drive_lag_s(machine)))
     m.feed.steps_per_tick_max = Feed.steps_per_tick_max.high  # they are only counted
     m.cam.lead_us = 0

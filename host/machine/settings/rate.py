@@ -8,7 +8,6 @@ from framesaw.host.machine.feed_table import FeedTable, deepest_cut_mm, feed_tab
 from framesaw.host.machine.limits import Design
 from framesaw.host.machine.scales import Scales
 from framesaw.host.machine.schema import Machine
-from framesaw.host.machine.settings.feed import drive_lag_s
 from framesaw.host.machine.settings.units import rate_of, sign_of
 from framesaw.shared.layout.codes import Bound, Channel
 from framesaw.shared.layout.groups import Memory
@@ -72,7 +71,7 @@ def _set_wheel(wheel: Wheel, machine: Machine) -> None:
     wheel.sign = sign_of(section.reverse)
     wheel.counts_per_turn = max(1, round(counts))
     # Until it is trimmed, a speed drive's error looks like slip.
-    error_percent = machine.speed_drive.error_percent if drive_lag_s(machine) else 0.0
+    error_percent = machine.speed_drive.error_percent if machine.feed.drive == "speed" else 0.0
     wheel.least_grip_q14 = rate_of((100 - section.max_slip_percent) * (1 - error_percent / 100))
     wheel.distance_feeds_q14 = round(ONE * abs(section.distance_mm) / per_rev_mm)
     if counts < _FEW_COUNTS:

@@ -159,11 +159,24 @@ def _speed_checks(drive: Drive, speed_mm_s: float, gentler: str) -> list[Check]:
     ]
 
 
+def _speed_input_check(drive: Drive) -> Check:
+    machine, key = drive.machine, "speed_drive.full_speed_mm_s"
+    most_mm_s = machine.speed_drive.full_speed_mm_s * (1 - machine.speed_drive.error_percent / 100)
+    cure = "That is the drive's speed at 10 V, less its error. It could not keep up: lower feed.per_rev_mm."
+    speed_mm_s = machine.feed.per_rev_mm * machine.frame.rpm / 60
+    rests_on = (key, "feed.per_rev_mm", "frame.rpm")
+    return Check(
+        "drive_speed", "Feed speed", speed_mm_s, "at most", most_mm_s, "mm/s", key, cure, "fail", rests_on=rests_on
+    )
+
+
 def drive_checks(drive: Drive, speed_mm_s: float, accel_m_s2: float) -> list[Check]:
     """Whether the drive and the grip can give this speed and acceleration, which are both taken at overspeed."""
     feed = drive.machine.feed
     gentler = "Lower feed.per_rev_mm" + " or feed.lambda" * (feed.law == "link")
     checks = _speed_checks(drive, speed_mm_s, gentler) if feed.drive == "servo" else []
+    if feed.drive == "speed":
+        checks.append(_speed_input_check(drive))
     parts = {
         "servo.max_accel_m_s2": ("servo_accel", "the servo", "lengthen feed.ramp_s", ()),
         "servo.peak_torque_nm": ("servo_torque", "the feed motor", "fit a stronger feed motor", _TRAIN_KEYS),

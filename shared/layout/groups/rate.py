@@ -57,6 +57,7 @@ class Wheel(Group):
 
     off_feeds_q14 = Word((0, 2 * Param.WHEEL_DISTANCE.high), S.WHEEL_OFF)  # cut while it stood; over 1 between logs
     slip_strokes = Word((0, 3))
+    due_rate = Word(RATE)  # that the log should have moved in the last stroke, at least
     fed_sum = Word((0, 15 * ONE))
     moved_sum = Word((-15 * MOVED_RATE_MAX, 15 * MOVED_RATE_MAX))
     summed_strokes = Word((0, 15))
