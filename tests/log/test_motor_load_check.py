@@ -39,7 +39,7 @@ def test_a_watched_shift_passes_and_shows_only_its_log_as_wood(tmp_path, source)
     log = read_log(tmp_path / "run.mcap")
     assert [event.data["fault"] for event in log.events if event.kind == "fault"] == ["overload"]
     in_wood = [stroke.time_s for stroke in log.strokes if stroke.data["in_wood"] and stroke.time_s < 11]
-    assert len(in_wood) == pytest.approx(200 / 22, abs=2)
+    assert 9 <= len(in_wood) <= 12  # 200 mm at 22 mm a turn, and the strokes in which a lagging signal falls back
     assert sum(time_s > 5 for time_s in in_wood) <= 1  # the stroke in which the motor was switched off
 
 
