@@ -4,7 +4,8 @@ import struct
 
 from framesaw.firmware.compat import TYPE_CHECKING, Buffer
 from framesaw.firmware.pieces import cut
-from framesaw.shared.layout.groups import STATE_END
+from framesaw.shared.layout.codes import BoxHold
+from framesaw.shared.layout.groups import STATE_END, Memory
 from framesaw.shared.layout.memory import COUNTER_MASK, S
 from framesaw.shared.layout.wire import BOX_RECORD_WORDS, SNAPSHOT_TICKS, TAPE_BOX, BoxPart, Tape
 
@@ -30,6 +31,7 @@ class BlackBox:
         self._snapshots = [bytearray(_STATE_BYTES) for _ in range(self._room // SNAPSHOT_TICKS + 1)]
         self._taken = 0  # the last this many are in use, the newest last
         self._blob: list[bytes] = []
+        self._hold: int = BoxHold.NOT_AT_ALL
         self.holds_real_fault = False  # from before HIL mode, whose end must not wipe it
         self._tape[Tape.BOX_SIZE] = self._room * BOX_RECORD_WORDS
         self._tape[Tape.BOX_LEFT] = -1
@@ -40,9 +42,11 @@ class BlackBox:
     def freeze(self) -> None:
         """For when the tick has died, and cannot count the ticks after the fault."""
         self._tape[Tape.BOX_LEFT] = 0
+        self._hold = BoxHold.UNTIL_FETCHED
 
     def release(self) -> None:
         self._taken = 0
+        self._hold = BoxHold.NOT_AT_ALL
         self.holds_real_fault = False
         self._tape[Tape.BOX_LEFT] = -1
 
@@ -51,15 +55,23 @@ class BlackBox:
         if self._tape[Tape.BOX_LEFT] < 0:
             self.release()
         else:
-            self.freeze()
-        self._tape[Tape.LAST_FAULT] = self._controller.memory[S.FAULT]
+            self._tape[Tape.BOX_LEFT] = 0
+        self._tape[Tape.LAST_FAULT] = 0
 
     def _age(self, tick: int) -> int:
         return int((self._tape[Tape.BOX_LAST_TICK] - tick) & COUNTER_MASK)
 
+    def _make_room(self) -> None:
+        """A trip stays until it is fetched. A lesser fault goes at its reset, since a trip may follow."""
+        fault = Memory(self._controller.memory).fault
+        self._hold = max(self._hold, fault.box_hold)
+        if not fault.code and self._hold < BoxHold.UNTIL_FETCHED and not self.holds_real_fault:
+            self.release()
+
     def poll(self) -> None:
         controller, snapshots = self._controller, self._snapshots
         if self._tape[Tape.BOX_LEFT] >= 0:
+            self._make_room()
             return
         if not self._taken or (controller.memory[S.TICK] - _tick_of(snapshots[-1])) & COUNTER_MASK >= SNAPSHOT_TICKS:
             oldest = snapshots.pop(0)

@@ -9,11 +9,19 @@ from framesaw.firmware import config, pieces
 from framesaw.firmware.compat import Buffer
 from framesaw.firmware.controller import Controller
 from framesaw.firmware.link import Link
-from framesaw.firmware.telemetry import Telemetry
+from framesaw.firmware.telemetry import Telemetry, first_number
 from framesaw.shared.frames import PROTOCOL_VERSION, REPLY_HEADER, unarmour
 from framesaw.shared.layout.codes import Command, Result, State
 from framesaw.shared.layout.memory import CONTROL_VERSION, COUNTER_MASK, INPUT_WORDS, MAILBOX, S
-from framesaw.shared.layout.wire import COMMAND_AGE_MS, CONFIG_BYTES_MAX, HIL_TICKS_MAX, Message, Request, Stream
+from framesaw.shared.layout.wire import (
+    COMMAND_AGE_MS,
+    CONFIG_BYTES_MAX,
+    FAULTS_VERSION,
+    HIL_TICKS_MAX,
+    Message,
+    Request,
+    Stream,
+)
 
 _READ_BYTES = 1024
 _LEAST_PAYLOAD: "dict[int, int]" = {
@@ -89,6 +97,7 @@ class Requests:
         elif kind == Request.HELLO and not ours:
             self._session, self._sequence = session, sequence
             self._telemetry.subscribe(Stream.OFF)
+            self._telemetry.host_knows_later_faults = bool(payload) and payload[0] >= FAULTS_VERSION
             self._reply(sequence, Result.OK, self._info())
         elif not ours:
             self._link.post(Message.REPLY, struct.pack(REPLY_HEADER, sequence, Result.NO_SESSION))
@@ -139,7 +148,9 @@ class Requests:
         info["firmware"] = framesaw.__version__
         info["control"] = CONTROL_VERSION
         info["board"] = board.name
-        info["history"] = self._controller.history.data
+        info["history"] = history = self._controller.history.data.copy()
+        if not self._telemetry.host_knows_later_faults:
+            history["faults"] = [[first_number(entry[0])] + entry[1:] for entry in history["faults"]]
         return json.dumps(info).encode()
 
     def _serve(self, kind: int, payload: bytes) -> "tuple[int, bytes]":

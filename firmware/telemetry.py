@@ -3,6 +3,7 @@
 import struct
 
 from framesaw.firmware.compat import TYPE_CHECKING, Buffer
+from framesaw.shared.layout.grades import FIRST_FAULT_NUMBERS
 from framesaw.shared.layout.groups import STATE_END
 from framesaw.shared.layout.memory import ADDED_STATUS, ADDED_STATUS_END, COUNTER_MASK, STATUS_END, S
 from framesaw.shared.layout.wire import RECORD_WORDS, RING_TICKS, TAPE_RING, Extra, Message, Record, Stream, Tape
@@ -16,6 +17,11 @@ _SNAPSHOT_EVERY_TICKS = 1024
 _CATCH_UP_MS = 20
 
 
+def first_number(fault: int) -> int:
+    """The nearest fault that the first release's host knows."""
+    return FIRST_FAULT_NUMBERS[fault]
+
+
 class Telemetry:
     def __init__(self, controller: "Controller", link: "Link") -> None:
         self._controller = controller
@@ -25,6 +31,7 @@ class Telemetry:
         self._status_ms = self._news = self._stroke = self._since_snapshot = self._run = 0
         self._in_burst = False
         self._breaks = 0
+        self.host_knows_later_faults = False
 
     def subscribe(self, level: int) -> None:
         self._level = level
@@ -45,6 +52,9 @@ class Telemetry:
         extra[Extra.STREAM_BREAKS] = self._breaks
         status = controller.copy_words(0, ADDED_STATUS_END)
         status[4 * STATUS_END : 4 * ADDED_STATUS] = bytes(extra)  # in place of the stroke's words
+        if not self.host_knows_later_faults:
+            status[4 * S.FAULT] = first_number(status[4 * S.FAULT])
+            status[4 * S.ALARM] = first_number(status[4 * S.ALARM])
         return status
 
     def poll(self) -> None:

@@ -35,7 +35,7 @@ for tick in (viper.tick, plain_tick.tick, nothing): total_us(tick)
 
 
 def _as_bytecode() -> dict[str, bytes]:
-    text = control_sources()["tick"].replace("@micropython.viper", "")
+    text = control_sources(for_board=False)["tick"].replace("@micropython.viper", "")
     return {"plain_tick.mpy": compile_text(text, "armv6m", "plain_tick.py")}
 
 

@@ -1,9 +1,11 @@
 """The time since the last tick, and whose turn it is among the slow jobs."""
 
-from framesaw.firmware.control.alarms import raise_alarm
-from framesaw.shared.layout.codes import Fault, Home, Job
+from framesaw.firmware.control.alarms import count_disturbance, raise_alarm
+from framesaw.shared.layout.codes import Disturbance, Fault, Home, Job
 from framesaw.shared.layout.groups import Memory
 from framesaw.shared.layout.memory import COUNTER_MASK, DT_MAX_US
+
+_BEHIND_MAX_US = 100_000
 
 
 def measure_time(m: Memory) -> None:
@@ -11,12 +13,28 @@ def measure_time(m: Memory) -> None:
     clock.tick = (clock.tick + 1) & COUNTER_MASK
     dt_us = (m.inputs.time_us - clock.last_time_us) & COUNTER_MASK
     clock.last_time_us = m.inputs.time_us
-    if dt_us > clock.gap_max_us:
-        m.crank.locked_us = 0  # the count may have wrapped unseen
+    if dt_us > clock.late_us:
+        if dt_us > clock.gap_max_us:
+            m.crank.locked_us = 0  # the count may have wrapped unseen
+            if m.guard.motion:
+                raise_alarm(m.alarm, Fault.TICK_LATE, dt_us, clock.gap_max_us)
+            dt_us = min(dt_us, DT_MAX_US)
         if m.guard.motion:
-            raise_alarm(m.alarm, Fault.TICK_LATE, dt_us, clock.gap_max_us)
-        dt_us = min(dt_us, DT_MAX_US)
+            _count_lost_feed(m, dt_us - clock.period_us)
     clock.dt_us = dt_us
+
+
+def _count_lost_feed(m: Memory, lost_us: int) -> None:
+    """A late tick never makes up the feed that it missed. Now and then that is harmless."""
+    late, now_us = m.disturbances, m.inputs.time_us
+    count_disturbance(m, Disturbance.LATE_TICK)
+    late.feed_lost_us = (late.feed_lost_us + lost_us) & COUNTER_MASK
+    late.behind_us = max(0, late.behind_us - (((now_us - late.late_time_us) & COUNTER_MASK) >> 6))
+    late.late_time_us = now_us
+    if late.behind_us > _BEHIND_MAX_US:
+        raise_alarm(m.alarm, Fault.FALLING_BEHIND, late.behind_us, _BEHIND_MAX_US)
+    else:
+        late.behind_us += lost_us
 
 
 def choose_job(m: Memory) -> None:

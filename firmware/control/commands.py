@@ -2,7 +2,7 @@
 
 from framesaw.firmware.control.inputs import command_argument
 from framesaw.firmware.control.panel import JOG_BUTTONS
-from framesaw.shared.layout.codes import Command, Fault, Home, Panel, Result, State, StopReason
+from framesaw.shared.layout.codes import Command, Fault, Home, Output, Panel, Result, State, StopReason
 from framesaw.shared.layout.groups import Memory
 from framesaw.shared.layout.memory import Motion
 
@@ -36,6 +36,8 @@ def obey(m: Memory, command: int, by_host: int, stop: int) -> int:
         return Result.FAULTED
     if stop and not m.guard.watch_only:
         return Result.STOP_PRESSED
+    if m.panel.awaited and command != Command.TEST_OUTPUT:
+        return Result.BOOTING
     if Command.JOG_FORWARD <= command <= Command.JOG_BACK:
         return _jog(m, Motion.JOG_FORWARD if command == Command.JOG_FORWARD else Motion.JOG_BACK, by_host)
     if _is_busy(m):
@@ -62,7 +64,7 @@ def _reset(m: Memory) -> int:
         return Result.CAUSE_PRESENT
     guard.state = State.IDLE
     guard.at_speed_us = 0
-    m.fault.code = Fault.NONE
+    m.fault.code = m.fault.trip_cause = m.fault.box_hold = Fault.NONE
     m.twist.zero_known = m.twist.ratcheting = 0
     return Result.OK
 
@@ -92,6 +94,8 @@ def _start(m: Memory, by_host: int) -> int:
 
 def _test_outputs(m: Memory, outputs: int) -> int:
     m.guard.state = State.IDLE
-    m.output_test.flipped = outputs & 7
+    m.output_test.flipped = outputs & 15
+    if outputs & Output.BRAKE:  # never against the motor
+        m.output_test.flipped |= Output.PERMIT
     m.output_test.left_us = _OUTPUT_TEST_US
     return Result.OK

@@ -10,6 +10,7 @@ from framesaw.shared.layout.memory import COUNTER_MASK, ONE
 _WARNING_US = 500_000  # longer than a stroke, so the lamp does not flicker
 _US_PER_COUNT = 4000  # a twist that keeps growing is given the time to show itself as a ratchet
 _BACKWARDS_SPEED = 150  # half an rpm
+_FOLLOW_TICKS_MASK = 511
 _SURE_TICKS = 4  # outlast a wild reading, and let a broken crank encoder be named first
 
 
@@ -41,31 +42,38 @@ def _measure_twist(m: Memory, expected: int) -> None:
         twist.zero_known = 1
         twist.zero_counts = apart - expected
     counts = counts_between(twist.zero_counts, apart)
-    if abs(counts - expected) <= twist.tolerance_counts:
+    slack = (m.crank.counts_per_turn * twist.slack_q16) >> 16
+    if abs(counts - expected) <= twist.tolerance_counts + slack:
         twist.mismatch_us = twist.beyond_ticks = 0
+        if not m.clock.tick & _FOLLOW_TICKS_MASK:  # counts that either encoder loses must not add up
+            twist.zero_counts = (twist.zero_counts + (counts > expected) - (counts < expected)) & 0xFFFF
     else:
         grown = counts - twist.counts
         twist.mismatch_us += m.clock.dt_us
         if counts > expected and -8 < grown < 8:
             twist.mismatch_us = max(0, twist.mismatch_us - grown * _US_PER_COUNT)
         twist.beyond_ticks += 1
-        _name_mismatch(m, counts, expected)
+        _name_mismatch(m, counts, expected, slack)
     twist.counts = counts
 
 
-def _name_mismatch(m: Memory, counts: int, expected: int) -> None:
+def _name_mismatch(m: Memory, counts: int, expected: int, slack: int) -> None:
     twist = m.twist
-    over_cams = (twist.at_release_counts_q4 * 3) >> 5  # half as much again as at release
-    if counts > twist.tolerance_counts and m.crank.speed < -_BACKWARDS_SPEED and twist.beyond_ticks >= _SURE_TICKS:
+    over_cams = ((twist.at_release_counts_q4 * 3) >> 5) + slack  # half as much again as at release
+    is_sure = twist.beyond_ticks >= _SURE_TICKS and not m.crank.wild_readings
+    if is_sure and counts > 0 and m.crank.speed < -_BACKWARDS_SPEED:
         # It only seems to twist: the two encoders count opposite ways.
         raise_alarm(m.alarm, Fault.CRANK_REVERSE, m.crank.speed, -_BACKWARDS_SPEED)
-    elif counts > over_cams and twist.beyond_ticks >= _SURE_TICKS:
+    elif is_sure and counts > over_cams and Fault.ENCODER_JUMP <= m.fault.code <= Fault.INDEX_COUNT:
+        raise_alarm(m.alarm, Fault.ENCODER_JUMP, 0, 0)  # it is still the crank's encoder that does not count
+    elif is_sure and counts > over_cams:
         raise_alarm(m.alarm, Fault.RATCHET, counts, over_cams)
-        if not twist.ratcheting and m.crank.locked_us and m.fault.code != Fault.ENCODER_JUMP:
+        if not twist.ratcheting and m.crank.locked_us:
             twist.ratchets = (twist.ratchets + 1) & COUNTER_MASK
         twist.ratcheting = 1
     elif twist.mismatch_us > twist.mismatch_max_us or twist.beyond_ticks > 20_000:
-        raise_alarm(m.alarm, Fault.TWIST_MISMATCH, counts, expected)
+        if m.crank_index.proven:  # else the number of lines may be wrong, which the index will name
+            raise_alarm(m.alarm, Fault.TWIST_MISMATCH, counts, expected)
     else:
         return
     twist.zero_known = 0

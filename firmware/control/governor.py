@@ -48,9 +48,10 @@ def _limit_by_load(m: Memory, cell: Cell) -> None:
         return
     slow_down(m, ONE - (((level - cell.slow_level) * cell.slow_gain_q8) >> 8), Limit.TORQUE + cell.index)
     # A force counts only while pushing: a wedged log must be free to jog back.
-    if level > cell.fault_level and (cell.index == Channel.TENSION or _is_pushing(m.guard.motion)):
-        cause = Fault.SAW_SLACK if cell.index == Channel.TENSION else Fault.FEED_FORCE
-        raise_cell_alarm(m.alarm, cause, cell.filtered_load, cell.fault_level * cell.sign, cell.index)
+    if level > cell.fault_level and cell.index == Channel.TENSION:
+        raise_cell_alarm(m.alarm, Fault.SAW_SLACK, cell.filtered_load, cell.fault_level * cell.sign, cell.index)
+    elif level > cell.fault_level and _is_pushing(m.guard.motion):
+        raise_cell_alarm(m.alarm, Fault.FEED_FORCE, cell.filtered_load, cell.fault_level * cell.sign, cell.index)
 
 
 def _is_pushing(motion: int) -> bool:

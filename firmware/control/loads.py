@@ -1,31 +1,41 @@
-"""Load cells: tare, calibration, spike rejection, filtering and the checks that a reading is alive."""
+"""Load cells: tare, calibration, filtering, and the checks that readings come and are alive."""
 
-from framesaw.firmware.control.alarms import raise_alarm, raise_cell_alarm
+from framesaw.firmware.control.alarms import count_disturbance, raise_alarm, raise_cell_alarm
 from framesaw.firmware.control.inputs import reading_of, sense_bits
 from framesaw.firmware.control.motor_load import read_motor_load
-from framesaw.shared.layout.codes import Channel, Fault, Job, Sense, Source
+from framesaw.firmware.control.spikes import hold_torque, pass_if_lasting, pass_torque
+from framesaw.shared.layout.codes import Channel, Disturbance, Fault, Job, Sense, Source
 from framesaw.shared.layout.groups import Memory
-from framesaw.shared.layout.groups.loads import Cell
+from framesaw.shared.layout.groups.loads import DOUBT_MAX, DOUBT_WEIGHT, Cell
 
 _SATURATED = 8_380_000
 _FROZEN_REPEATS = 64  # a live bridge is never this quiet
-_BAD_FRAME_WEIGHT = 4  # against 1 for a good frame
-_BAD_FRAMES_MAX = 3
+_RIDE_THROUGH_US = 3000  # the last good load stands for this long after a reading was due
+_SLOW_SPACING_US = 900  # between the readings that a slow channel takes, so that no spike spans three
 _STROKE_SAMPLES_MAX = 30_000
 
 
 def read_loads(m: Memory) -> None:
     """Torque is read in every tick. The other three channels take turns."""
     _check_converter(m, sense_bits(m.inputs))
-    if m.cells[Channel.TORQUE].source < Source.LOOP:
-        _read_cell(m, m.cells[Channel.TORQUE])
-    else:
-        read_motor_load(m, m.cells[Channel.TORQUE])
-        _filter_and_sum(m.cells[Channel.TORQUE], m.cells[Channel.TORQUE].load)
-    m.coupling.torque_load = m.cells[Channel.TORQUE].load
+    torque = m.cells[Channel.TORQUE]
+    if torque.source >= Source.LOOP:
+        read_motor_load(m, torque)
+    elif _has_new_reading(m, torque, m.clock.period_us):
+        pass_torque(m, torque, _load_of(torque))
+    m.coupling.torque_load = torque.load
+    _filter_and_sum(torque, torque.load)
     job = m.clock.job
     if Job.GOVERNOR < job < Job.STROKE and m.cells[job].source != Source.NONE:
-        _read_cell(m, m.cells[job])
+        _read_slow_cell(m, m.cells[job], m.clock.period_us << 2)
+
+
+def _read_slow_cell(m: Memory, cell: Cell, visit_us: int) -> None:
+    if (cell.age_visits + 1) * visit_us < _SLOW_SPACING_US:
+        cell.age_visits += 1
+    elif _has_new_reading(m, cell, visit_us):
+        pass_if_lasting(m, cell, _load_of(cell))
+    _filter_and_sum(cell, cell.load)
 
 
 def _check_converter(m: Memory, sense: int) -> None:
@@ -36,45 +46,56 @@ def _check_converter(m: Memory, sense: int) -> None:
             converter.bad_frame_score -= 1
     elif sense & Sense.ADC_RESET:
         raise_alarm(m.alarm, Fault.ADC_RESET, 0, 0)
-    elif converter.bad_frame_score >= (_BAD_FRAMES_MAX - 1) * _BAD_FRAME_WEIGHT:
-        raise_alarm(m.alarm, Fault.ADC_CRC, _BAD_FRAMES_MAX, _BAD_FRAMES_MAX)
+    elif converter.bad_frame_score < DOUBT_MAX:
+        converter.bad_frame_score += DOUBT_WEIGHT
+        count_disturbance(m, Disturbance.BAD_FRAME)
     else:
-        converter.bad_frame_score += _BAD_FRAME_WEIGHT
+        raise_alarm(m.alarm, Fault.ADC_CRC, 0, 0)
 
 
-def _read_cell(m: Memory, cell: Cell) -> None:
+def _has_new_reading(m: Memory, cell: Cell, visit_us: int) -> bool:
+    """One at the end of the converter's range says nothing of the load, so it counts as none."""
     if m.converter.fresh_channels & (1 << cell.index):
         m.converter.fresh_channels ^= 1 << cell.index
-        cell.age_visits = 0
-        _take_sample(m, cell, reading_of(cell))
-    elif cell.age_visits < cell.stale_visits:
-        cell.age_visits += 1
-    else:
-        age_us = cell.age_visits * m.clock.period_us if cell.age_visits < 20_000 else 0
-        if cell.index != Channel.TORQUE:
-            age_us <<= 2
-        raise_cell_alarm(m.alarm, Fault.CELL_STALE, age_us, age_us, cell.index)
-    _filter_and_sum(cell, cell.load)
+        reading = reading_of(cell)
+        if -_SATURATED <= reading <= _SATURATED:
+            _check_alive(m, cell, reading)
+            return True
+        cell.last_reading = reading
+        if cell.index == Channel.TORQUE:
+            hold_torque(m.spike)
+        else:
+            cell.in_spike = 1
+    _wait_for_reading(m, cell, visit_us)
+    return False
 
 
-def _take_sample(m: Memory, cell: Cell, reading: int) -> None:
+def _check_alive(m: Memory, cell: Cell, reading: int) -> None:
+    cell.age_visits = 0
     if reading != cell.last_reading:
+        cell.last_reading = reading
         cell.repeats = 0
     elif cell.repeats < _FROZEN_REPEATS:
         cell.repeats += 1
     else:
         raise_cell_alarm(m.alarm, Fault.CELL_FROZEN, reading, _FROZEN_REPEATS, cell.index)
-    median = _median(reading, cell.last_reading, cell.reading_before)  # it drops one spike, for one sample's delay
-    cell.reading_before = cell.last_reading
-    cell.last_reading = reading
-    if not -_SATURATED <= median <= _SATURATED:
-        raise_cell_alarm(m.alarm, Fault.CELL_SATURATED, median, _SATURATED, cell.index)
+
+
+def _wait_for_reading(m: Memory, cell: Cell, visit_us: int) -> None:
+    if cell.age_visits <= cell.stale_visits or (cell.age_visits - cell.stale_visits) * visit_us < _RIDE_THROUGH_US:
+        cell.age_visits += 1
+    elif not -_SATURATED <= cell.last_reading <= _SATURATED:
+        raise_cell_alarm(m.alarm, Fault.CELL_SATURATED, cell.last_reading, _SATURATED, cell.index)
+    elif m.converter.bad_frame_score > DOUBT_WEIGHT:
+        raise_alarm(m.alarm, Fault.ADC_CRC, 0, 0)
+    else:
+        age_us = cell.age_visits * visit_us if cell.age_visits < 20_000 else 0
+        raise_cell_alarm(m.alarm, Fault.CELL_STALE, age_us, age_us, cell.index)
+
+
+def _load_of(cell: Cell) -> int:
     span = cell.span_counts
-    cell.load = (max(-span, min((median - cell.tare_counts) >> cell.shift, span)) * cell.gain_q14) >> 14
-
-
-def _median(a: int, b: int, c: int) -> int:
-    return max(b, min(a, c)) if b < c else max(c, min(a, b))
+    return (max(-span, min((cell.last_reading - cell.tare_counts) >> cell.shift, span)) * cell.gain_q14) >> 14
 
 
 def _filter_and_sum(cell: Cell, load: int) -> None:

@@ -43,7 +43,7 @@ def _put_in_box(m: Memory, tape: Recorder) -> None:
     tape.box_last_tick = m.clock.tick
     if tape.box_left_ticks > 0:
         tape.box_left_ticks -= 1
-    elif m.fault.code and not tape.last_fault:
+    elif m.fault.box_hold and not tape.last_fault:
         tape.box_left_ticks = BOX_AFTER_TICKS
 
 
@@ -69,7 +69,7 @@ def record_tick(m: Memory, tape: Recorder) -> None:
     tape.outcome = _outcome(m)
     if tape.box_left_ticks:
         _put_in_box(m, tape)
-    tape.last_fault = m.fault.code
+    tape.last_fault = m.fault.box_hold
     if tape.streaming:
         _put_in_ring(m, tape)
 

@@ -3,6 +3,7 @@
 from framesaw.firmware.control.adaptive import adapt_rate
 from framesaw.firmware.control.cell_health import check_swings
 from framesaw.firmware.control.governor import check_drag
+from framesaw.firmware.control.idle import learn_idle
 from framesaw.firmware.control.wheel import check_slip, measure_feed
 from framesaw.shared.layout.codes import Channel
 from framesaw.shared.layout.groups import Memory
@@ -16,9 +17,12 @@ def judge_stroke(m: Memory) -> None:
     if m.sums.whole_strokes < 2:  # the first sums after homing cover part of a stroke
         m.sums.whole_strokes += 1
         return
-    stroke.load = _crank_load(m)
+    flywheel_load = _flywheel_load(m)
+    stroke.load = m.cells[Channel.TORQUE].stroke_mean_load + flywheel_load
     measure_feed(m)
-    cutting_load = stroke.load - stroke.idle_load
+    learn_idle(m, flywheel_load)
+    stroke.air_load = stroke.idle_load + m.idle.drift_load
+    cutting_load = stroke.load - stroke.air_load
     was_in_wood = stroke.in_wood
     stroke.in_wood = (stroke.fed_rate > LEAST_FED_RATE or m.guard.watch_only != 0) and cutting_load > stroke.wood_load
     stroke.state = m.guard.state
@@ -28,10 +32,10 @@ def judge_stroke(m: Memory) -> None:
     adapt_rate(m, cutting_load)
     check_drag(m, cutting_load)
     check_slip(m, was_in_wood)
-    check_swings(m)
+    check_swings(m, cutting_load)
 
 
-def _crank_load(m: Memory) -> int:
+def _flywheel_load(m: Memory) -> int:
     """When the crank slows, the flywheel does part of the cutting. The load counts that part too."""
     change = max(-_SPEED_CHANGE_MAX, min(m.sums.speed_change, _SPEED_CHANGE_MAX))
-    return m.cells[Channel.TORQUE].stroke_mean_load - ((change * m.stroke.flywheel_gain_q10) >> 10)
+    return -((change * m.stroke.flywheel_gain_q10) >> 10)

@@ -4,19 +4,22 @@ A board fills the input words, calls `tick`, drives its outputs, and only then c
 """
 
 from framesaw.firmware.compat import machine_code
+from framesaw.firmware.control.cell_health import smooth_swing
 from framesaw.firmware.control.clock import choose_job, measure_time
 from framesaw.firmware.control.coupling import watch_coupling
 from framesaw.firmware.control.crank import follow_crank
 from framesaw.firmware.control.feed import move_feed
 from framesaw.firmware.control.governor import choose_rate
 from framesaw.firmware.control.guard import decide
+from framesaw.firmware.control.idle import check_zero, report_zero
+from framesaw.firmware.control.index import tend_index
 from framesaw.firmware.control.inputs import take_command
 from framesaw.firmware.control.jam import watch_for_jam
 from framesaw.firmware.control.loads import read_loads
 from framesaw.firmware.control.panel import read_panel
 from framesaw.firmware.control.stroke import close_half_stroke, sum_speed
 from framesaw.firmware.control.summary import judge_stroke
-from framesaw.shared.layout.codes import NO_ALARM, Bound, Job, State
+from framesaw.shared.layout.codes import NO_ALARM, Bound, Channel, Job, State
 from framesaw.shared.layout.groups import STATE_END, Memory
 from framesaw.shared.layout.memory import ONE
 
@@ -37,11 +40,19 @@ def restart(words: object, now_us: int) -> None:
 
 def _do_slow_job(m: Memory) -> None:
     """Work that need not be done in every tick takes turns, so that no tick is long."""
-    if m.clock.job == Job.GOVERNOR:
+    job = m.clock.job
+    if job == Job.GOVERNOR:
         choose_rate(m)
-    elif m.clock.job == Job.STROKE:
+    elif job < Channel.TENSION:
+        smooth_swing(m, m.swings[job - 1], m.cells[job - 1])
+    elif job == Channel.TENSION:
+        tend_index(m)
+        if not m.guard.motion:
+            check_zero(m)
+        report_zero(m)
+    elif job == Job.STROKE:
         close_half_stroke(m)
-    elif m.clock.job == Job.ADAPTIVE:
+    else:
         judge_stroke(m)
 
 

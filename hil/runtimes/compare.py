@@ -7,7 +7,7 @@ from typing import Protocol
 from framesaw.firmware.control.recorder import record
 from framesaw.firmware.control.tick import tick
 from framesaw.hil.runtimes.arm import ArmStages
-from framesaw.host.builder.modules import built_control
+from framesaw.host.builder.modules import control_sources, run_built
 from framesaw.shared.layout import wire
 from framesaw.shared.layout.groups import word_name_at
 from framesaw.shared.layout.wire import Tape
@@ -38,7 +38,7 @@ class Twins:
     def __init__(self, chip: ChipCode | None = None, source: Functions | None = None, built: Functions | None = None):
         self.chip = chip or ArmStages()
         self.source = source or {"tick": tick, "record": record}
-        self.built = built or source or dict(zip(self.source, built_control(), strict=True))
+        self.built = built or source or {name: run_built(text)[name] for name, text in control_sources().items()}
 
     def call(self, name: str, *arrays: "array[int]") -> None:
         """Changes the arrays as the function does."""

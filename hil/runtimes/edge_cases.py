@@ -98,7 +98,7 @@ def _words_named(lines: Iterable[str]) -> list[int]:
 
 def find_edge_cases(starts: "list[array[int]]", seed: int) -> EdgeCases:
     """For each line that has not run, it takes the cases that came nearest, and changes what they read on the way."""
-    rng, lines = random.Random(seed), ["", *control_sources()["tick"].splitlines()]
+    rng, lines = random.Random(seed), ["", *control_sources(for_board=False)["tick"].splitlines()]
     origins = {at: found[1] for at, line in enumerate(lines) if (found := re.search(r"# (\S+:\d+)$", line))}
     origins = {at: origin for at, origin in origins.items() if not lines[at].strip().startswith("while 1")}
     cases = [(memory, _lines_run(memory)) for memory in starts]

@@ -36,7 +36,7 @@ def why_unavailable() -> str | None:
 
 def install(folder: Path) -> None:
     """Copy the files that `framesaw flash` would compile, less their viper decorators."""
-    for path, text in built_sources([_PROGRAM]).items():
+    for path, text in built_sources([_PROGRAM], for_board=False).items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
         (folder / path).write_text(text.replace("@micropython.viper", ""), encoding="utf-8")
 

@@ -3,7 +3,16 @@
 import ast
 from typing import Any
 
-from framesaw.host.builder.names import UNKNOWN, Function, Module, assigned_names, is_group, literal, number_in
+from framesaw.host.builder.names import (
+    UNKNOWN,
+    Function,
+    Module,
+    assigned_names,
+    is_group,
+    is_written,
+    literal,
+    number_in,
+)
 from framesaw.host.builder.views import NOT_A_VALUE, View
 
 
@@ -26,7 +35,7 @@ class Bytecode(ast.NodeTransformer):
     def _resolved(self, node: ast.expr) -> View | ast.expr:
         module = self._module
         known = module.evaluate(node, self._assigned)
-        if isinstance(known, int | str | bytes | tuple) and not isinstance(getattr(node, "ctx", 0), ast.Store):
+        if isinstance(known, int | str | bytes | tuple) and not is_written(node):
             return literal(known)
         if isinstance(known, Function):
             self._named.add(known)

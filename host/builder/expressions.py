@@ -16,6 +16,7 @@ from framesaw.host.builder.views import NOT_A_VALUE, View
 Value = View | ast.expr
 CASTS = ("int", "uint", "ptr8", "ptr16", "ptr32")
 _SMALL_INT = 1 << 30
+_VARIABLES_MAX = 200  # an RP2040 reaches 256 words of stack, so from here on any free one is used again
 _NO_OPERATOR = {
     ast.Div: "Use // or >>",
     ast.Pow: "Multiply, or use <<",
@@ -55,7 +56,7 @@ class Expressions(ABC):
         self.origin = ""  # file:line of the statement in hand
         self.in_use: list[str] = []
         self._named = named
-        self._owners: dict[str, tuple[Function, str]] = {}
+        self.kinds: dict[str, str] = {}  # of the variables
 
     @abstractmethod
     def inline(self, function: Function, node: ast.Call, use: Callable[[ast.expr], ast.expr]) -> ast.expr: ...
@@ -75,10 +76,11 @@ class Expressions(ABC):
         self.lines = outer
 
     def variable(self, wanted: str, first: ast.expr | None = None) -> ast.Name:
-        """Viper gives a variable one type for good. So it is shared only within a function, and for like values."""
-        owner, module = (self.calls[-1].function, self._kind(first)), self.calls[0].function.module
-        name, number = wanted, 1
-        while name in self.in_use or self._owners.setdefault(name, owner) != owner or name in module.global_names:
+        """Viper gives a variable one type for good. So a name that is free is used again only for a like value."""
+        kind, module = self._kind(first), self.calls[0].function.module
+        free = (name for name, each in self.kinds.items() if each == kind and name not in self.in_use)
+        name, number = next(free, wanted) if len(self.kinds) >= _VARIABLES_MAX else wanted, 1
+        while name in self.in_use or self.kinds.setdefault(name, kind) != kind or name in module.global_names:
             name = f"{wanted}_{(number := number + 1)}"
         self.in_use.append(name)
         return ast.Name(name)
@@ -86,7 +88,7 @@ class Expressions(ABC):
     def _kind(self, value: ast.expr | None) -> str:
         match value:
             case ast.Name(id=name):
-                return self._owners[name][1] if name in self._owners else "object"
+                return self.kinds.get(name, "object")
             case ast.Call(func=ast.Name(id=name)) if name in CASTS:
                 return name
         return "object" if isinstance(value, ast.Call | ast.Attribute) else "int"
@@ -144,6 +146,12 @@ class Expressions(ABC):
             case ast.Attribute(value=holder, attr=name):
                 outer = self.resolved(holder)
                 return outer.attribute(module, node) if isinstance(outer, View) else ast.Attribute(outer, name)
+            case ast.Subscript(value=holder, slice=inside) if isinstance(
+                table := module.evaluate(holder, call.local_names), bytes | tuple
+            ):
+                if (number := number_in(self.value(inside))) is None:
+                    self.refuse(node, f"{ast.unparse(holder)} is not on the board", "Give each case its own constant")
+                return literal(table[number])
             case ast.Subscript(value=holder, slice=inside):
                 outer, index = self.in_order([holder, inside], views=True)
                 return outer.item(module, node, index) if isinstance(outer, View) else ast.Subscript(outer, index)

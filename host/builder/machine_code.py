@@ -1,14 +1,14 @@
 """Makes one viper function of a `@machine_code` function and all that it calls, since a call costs 500 cycles."""
 
 import ast
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 
 from framesaw.host.builder.expressions import CASTS, Call, Expressions, Value, cast, is_simple
 from framesaw.host.builder.names import Function, is_group, literal, number_in
+from framesaw.host.builder.pages import use_pages
 from framesaw.host.builder.views import View
-
-_FAR_WORD = 256  # on Xtensa, a store at a constant index from here on overwrites a register
 
 
 class MachineCode(Expressions):
@@ -18,7 +18,8 @@ class MachineCode(Expressions):
         super().__init__(entry, named)
         self._inlined = inlined
 
-    def built(self) -> ast.stmt:
+    def built(self, for_board: bool = True) -> ast.stmt:
+        """CPython runs it faster without the pages that a board needs."""
         call = self.calls[0]
         node, arguments = call.function.node, []
         for each in self._parameters(call.function):
@@ -29,7 +30,11 @@ class MachineCode(Expressions):
             arguments.append(f"{name.id}: {kind if kind in CASTS else 'object'}")
         returns = "int" if getattr(node.returns, "id", "") == "int" else "object"
         (built,) = ast.parse(f"@micropython.viper\ndef {node.name}({', '.join(arguments)}) -> {returns}: pass").body
+        assert isinstance(built, ast.FunctionDef)
         vars(built).update(body=self._block(node.body), origin=f"{call.function.module.label}:{node.lineno}")
+        if for_board:
+            _mark_stores(built)
+            use_pages(built, {name for name, kind in self.kinds.items() if kind == "ptr32"})
         return built
 
     def _parameters(self, function: Function) -> list[ast.arg]:
@@ -104,7 +109,8 @@ class MachineCode(Expressions):
                 self._assign([target], value)
             case ast.AugAssign(target=target, op=op, value=value):
                 place = self._place(target)
-                self._store(place, self.value(ast.copy_location(ast.BinOp(self.already(place), op, value), node)))
+                made = self.value(ast.copy_location(ast.BinOp(self.already(place), op, value), node))
+                self.emit(ast.Assign([place], made))
             case ast.If(test=test, body=body, orelse=orelse):
                 if (number := number_in(made := self.condition(test))) is None:
                     self.emit(ast.If(made, self._block(body), self._block(orelse)))
@@ -165,11 +171,6 @@ class MachineCode(Expressions):
         pointer = self.held(place.value, "pointer")
         return ast.Subscript(pointer, self.held(place.slice, "word"))
 
-    def _store(self, place: ast.expr, value: ast.expr) -> None:
-        if isinstance(place, ast.Subscript) and (number_in(place.slice) or 0) >= _FAR_WORD:
-            place = ast.Subscript(place.value, self.held(place.slice, "word", always=True))
-        self.emit(ast.Assign([place], value))
-
     def _assign(self, targets: list[ast.expr], node: ast.expr) -> None:
         value = self.resolved(node)
         if not isinstance(value, View):
@@ -202,13 +203,22 @@ class MachineCode(Expressions):
             if any(isinstance(each, ast.Call) for each in ast.walk(target)):
                 value = self.held(value)
             self.lines += needed
-            self._store(place, value)
+            self.emit(ast.Assign([place], value))
         elif isinstance(target, ast.Name) and call.assigned.count(target.id) == 1:
             varies = value.index is not None and number_in(value.index) is None
             index = self.held(value.index, target.id, always=True) if varies and value.index else value.index
             call.names[target.id] = replace(value, index=index)
         else:
             self.refuse(target, "a group cannot be stored, or named twice", "Give each group a name of its own")
+
+
+def _mark_stores(function: ast.FunctionDef) -> None:
+    """The rewrite shares nodes, and does not say which are written. Each target gets a node of its own that does."""
+    for line in list(ast.walk(function)):
+        if isinstance(line, ast.Assign | ast.For):
+            target = copy.copy(line.targets[0] if isinstance(line, ast.Assign) else line.target)
+            vars(target)["ctx"] = ast.Store()
+            vars(line).update({"targets": [target]} if isinstance(line, ast.Assign) else {"target": target})
 
 
 def _variables_of(call: Call) -> set[str]:

@@ -43,14 +43,14 @@ def listing(module: Module, body: list[ast.stmt]) -> str:
     return "".join(line + "\n" for line in lines)
 
 
-def _built_bodies(modules: list[Module]) -> dict[Module, list[ast.stmt]]:
+def _built_bodies(modules: list[Module], for_board: bool) -> dict[Module, list[ast.stmt]]:
     named: set[Function] = set()
     inlined: set[Function] = set()
     built: dict[ast.stmt, list[ast.stmt]] = {}
     waiting = [(module, node) for module in modules for node in module.tree.body]
     for module, node in waiting:
         if isinstance(node, ast.FunctionDef) and (function := Function(module, node)).is_machine_code:
-            built[node] = [MachineCode(function, named, inlined).built()]
+            built[node] = [MachineCode(function, named, inlined).built(for_board)]
     # A function that is inlined goes on the board as well only if other code names it.
     while ready := [(m, n) for m, n in waiting if n not in built and _is_needed(m, n, inlined - named)]:
         for module, node in ready:
@@ -76,17 +76,17 @@ class _UnusedImports(ast.NodeTransformer):
         return node if node.names and is_flashed(node.module or "") else None
 
 
-def built_texts(modules: list[Module]) -> dict[Module, str]:
-    trees = {module: ast.Module(body, []) for module, body in _built_bodies(modules).items()}
+def built_texts(modules: list[Module], for_board: bool = True) -> dict[Module, str]:
+    trees = {module: ast.Module(body, []) for module, body in _built_bodies(modules, for_board).items()}
     return {module: listing(module, _UnusedImports(tree).visit(tree).body) for module, tree in trees.items()}
 
 
-def built_sources(roots: Iterable[str]) -> dict[str, str]:
+def built_sources(roots: Iterable[str], for_board: bool = True) -> dict[str, str]:
     """Of these modules and all that they import, by their paths on the board."""
     names = list(dict.fromkeys(roots))
     for name in names:
         names += [each for each in {*module_named(name).imports, name.rpartition(".")[0]} if each and each not in names]
-    texts = built_texts([module_named(name) for name in sorted(names)])
+    texts = built_texts([module_named(name) for name in sorted(names)], for_board)
     kept = {module.name for module, text in texts.items() if text}
     return {
         "framesaw/" + module.label.removeprefix("framesaw/"): text
@@ -95,23 +95,36 @@ def built_sources(roots: Iterable[str]) -> dict[str, str]:
     }
 
 
+class _Address:
+    """Stands for a pointer's number, so that CPython can follow `ptr32(uint(m) + 384)`."""
+
+    def __init__(self, words: Any) -> None:
+        self._words = words
+
+    def __add__(self, offset_bytes: int) -> memoryview:
+        return memoryview(self._words)[offset_bytes // 4 :]
+
+
 def run_built(text: str) -> dict[str, Any]:
     """The globals of a built source under CPython, which takes arrays for pointers."""
     space: dict[str, Any] = dict.fromkeys(("ptr8", "ptr16", "ptr32"), lambda words: words)
-    space["micropython"] = SimpleNamespace(viper=lambda function: function)
+    space |= {"uint": _Address, "micropython": SimpleNamespace(viper=lambda function: function)}
     exec(compile(text, "<built>", "exec"), space)
     return space
 
 
 @cache
-def control_sources() -> dict[str, str]:
-    """The built text of `tick` and of `record`, as they are flashed."""
+def control_sources(for_board: bool = True) -> dict[str, str]:
+    """The built text of `tick` and of `record`: as it is flashed, or without the pages."""
     functions = {name: module_named(module).lookup(name) for name, module in _CONTROL.items()}
-    return {name: listing(each.module, [MachineCode(each, set(), set()).built()]) for name, each in functions.items()}
+    return {
+        name: listing(each.module, [MachineCode(each, set(), set()).built(for_board)])
+        for name, each in functions.items()
+    }
 
 
 @cache
 def built_control() -> tuple[Callable[..., None], Callable[..., None]]:
-    """`tick` and `record`, built. They give the same bits as the source, many times faster."""
-    tick, record = (run_built(text)[name] for name, text in control_sources().items())
+    """`tick` and `record`, built for CPython. They give the same bits as the source, many times faster."""
+    tick, record = (run_built(text)[name] for name, text in control_sources(for_board=False).items())
     return tick, record

@@ -48,9 +48,13 @@ def is_group(value: object) -> bool:
     return isinstance(value, type) and issubclass(value, Group)
 
 
+def is_written(node: ast.expr) -> bool:
+    return isinstance(getattr(node, "ctx", None), ast.Store)
+
+
 def assigned_names(node: ast.AST) -> list[str]:
     """Once for each assignment."""
-    return [each.id for each in ast.walk(node) if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Store)]
+    return [each.id for each in ast.walk(node) if isinstance(each, ast.Name) and is_written(each)]
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from framesaw.host.link.parser import Frame, FrameParser
 from framesaw.host.link.ports import BoardPort, LinkError, known_code
 from framesaw.shared.frames import PROTOCOL_VERSION, REPLY_HEADER, encode_request
 from framesaw.shared.layout.codes import Command, Result
-from framesaw.shared.layout.wire import Message, Request, Stream
+from framesaw.shared.layout.wire import FAULTS_VERSION, Message, Request, Stream
 
 _READ_S = 0.01
 _RETRY_S = 0.3
@@ -57,7 +57,7 @@ class Session:
     def greet(self) -> None:
         self._id = secrets.randbelow(0xFFFF) + 1
         self.heartbeat = self._forgotten = False
-        result, data = self._exchange(Request.HELLO, b"")
+        result, data = self._exchange(Request.HELLO, bytes((FAULTS_VERSION,)))
         try:
             info = dict(json.loads(data))
         except (ValueError, TypeError):

@@ -13,6 +13,7 @@ from framesaw.shared.layout.codes import (
     NO_ALARM,
     Bound,
     Channel,
+    Disturbance,
     Fault,
     FeedDrive,
     Home,
@@ -23,8 +24,13 @@ from framesaw.shared.layout.codes import (
     StopReason,
 )
 from framesaw.shared.layout.fields import Word
+from framesaw.shared.layout.groups.board import Disturbances
 from framesaw.shared.layout.groups.feed import TEN_VOLTS_DUTY_Q14, SpeedOutput
+from framesaw.shared.layout.groups.guard import LatchedFault
+from framesaw.shared.layout.groups.idle import Idle
+from framesaw.shared.layout.groups.panel import Buttons
 from framesaw.shared.layout.groups.rate import Adaptive
+from framesaw.shared.layout.groups.stroke import StrokeSummary
 from framesaw.shared.layout.memory import (
     ADDED_STATUS,
     ADDED_STATUS_END,
@@ -37,9 +43,10 @@ from framesaw.shared.layout.memory import (
     Param,
     S,
 )
-from framesaw.shared.layout.wire import EXTRA_WORDS, Extra, Flag
+from framesaw.shared.layout.wire import CONFIG_VERSION, EXTRA_WORDS, Extra, Flag
 
 LOAD_KEYS = ("torque_nm", "feed_force_n", "clamp_n", "tension_n")
+_FREQUENT_LEAST, _FREQUENT_PER_HOUR = 10, 60
 
 
 def signed_counter(difference: int) -> int:
@@ -52,6 +59,10 @@ def _words(payload: bytes, count: int, added: int) -> tuple[int, ...]:
     if len(payload) < 4 * count:
         raise LinkError(f"The board sent {len(payload)} bytes where {4 * count} belong. Run `framesaw flash`.")
     return struct.unpack_from(f"<{count + added}i", payload.ljust(4 * (count + added), b"\0"))
+
+
+def _names(bits: Panel) -> str | None:
+    return ", ".join(str(bit.name).lower() for bit in bits) or None
 
 
 def limit_name(limit: int, bound: int) -> str | None:
@@ -173,6 +184,29 @@ class Status:
         value, limit, channel = self.words[S.FAULT_VALUE : S.FAULT_CHANNEL + 1]
         return diagnose(self.fault, value, limit, channel, self.configuration)
 
+    @property
+    def tripped_by(self) -> Fault:
+        """The fault that opened the permit, which may have come after the latched one. Fault.NONE if none did."""
+        return known_code(Fault, self.added(LatchedFault.trip_cause))
+
+    @property
+    def waiting_for(self) -> Panel:
+        """The contacts that must close before anything can run: the interlock, or the feed drive's."""
+        return Panel(self.added(Buttons.awaited))
+
+    @property
+    def disturbances(self) -> dict[Disturbance, int]:
+        """How often each disturbance has been ridden through since control began."""
+        first = STATUS_END + EXTRA_WORDS + Disturbances.counts.word - ADDED_STATUS
+        return {kind: self.words[first + kind] for kind in Disturbance}
+
+    @property
+    def frequent_disturbances(self) -> list[Disturbance]:
+        """Those that have come so often since control began that their cause should be mended."""
+        tick_s = self.configuration.scales.tick_s if self.configuration else 0.0
+        allowed = max(_FREQUENT_LEAST, _FREQUENT_PER_HOUR * self.words[S.TICK] * tick_s / 3600)
+        return [kind for kind, count in self.disturbances.items() if count >= allowed]
+
     def refuse_bench_modes(self) -> None:
         """Raise CheckFailed if the board is in HIL or rig mode, where it forgets what it is given."""
         if modes := self.flags & (Flag.HIL_MODE | Flag.RIG_MODE):
@@ -190,6 +224,13 @@ class Status:
             "limit": self.limit.name.lower() if self.limit else None,
             "limited_by": limit_name(self.limit, self.added(Adaptive.bound)),
             "limit_advice": LIMIT_ADVICE.get(self.limit),
+            "tripped_by": self.tripped_by.name.lower() if self.tripped_by else None,
+            "waiting_for": _names(self.waiting_for),
+            "stuck_buttons": _names(Panel(self.added(Buttons.stuck))),
+            "disturbances": {kind.name.lower(): count for kind, count in self.disturbances.items()},
+            "frequent_disturbances": ", ".join(kind.name.lower() for kind in self.frequent_disturbances) or None,
+            "feed_lost_ms": round(self.added(Disturbances.feed_lost_us) / 1000, 1),
+            "knob_broken": Flag.KNOB_BROKEN in self.flags,
             "stop_reason": self.stop_reason.name.lower() if self.stop_reason else None,
             "homed": self.homed,
             "rpm": round(self.rpm, 2),
@@ -207,10 +248,13 @@ class Status:
         }
         if self.configuration:
             scales, twist = self.configuration.scales, self.configuration.param(Param.DRIVE_SIGN)
+            idle_load = self.configuration.settings.stroke.idle_load + self.added(Idle.drift_load)
             loads = {key: self.load(channel) for key, channel in zip(LOAD_KEYS, Channel, strict=True)}
             result |= {key: None if load is None else round(load, 1) for key, load in loads.items()}
             result |= {
                 "feed_mm": round(self.position_steps * scales.mm_per_step, 3),
+                "idle_nm": round(idle_load * scales.load_units[Channel.TORQUE], 1),
+                "push_adds_protection": self.configuration.version < CONFIG_VERSION,
                 "margin_percent": round(100 * words[S.MARGIN] / ONE, 1),
                 "stress_mpa": round(words[S.STRESS] * scales.stress_mpa, 1),
                 "twist_deg": round(words[S.TWIST] * scales.degrees_per_count, 2) if twist else None,
@@ -237,6 +281,8 @@ def decode_stroke(payload: bytes, configuration: Configuration) -> tuple[int, di
         "load_nm": round(words[S.STROKE_LOAD] * scales.load_units[Channel.TORQUE], 1),
         "adaptive_percent": round(100 * words[S.STROKE_ADAPTIVE] / ONE, 1),
     }
+    if len(payload) > 4 * (STROKE_END - STATUS_END):
+        stroke["idle_nm"] = round(words[StrokeSummary.air_load.word] * scales.load_units[Channel.TORQUE], 1)
     if configuration.param(Param.LOG_SIGN):
         stroke["moved_mm"] = round(words[S.STROKE_MOVED] / ONE * full_mm, 2)
     if configuration.settings.feed.drive == FeedDrive.SPEED:

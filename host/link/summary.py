@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from framesaw.host.faults import LIMIT_ADVICE, diagnose
+from framesaw.host.faults import DISTURBANCE_ADVICE, LIMIT_ADVICE, diagnose
 from framesaw.host.link.status import Status
-from framesaw.shared.layout.codes import Fault, Limit, State
+from framesaw.shared.layout.codes import Fault, Limit, Output, Panel, State
 
 _MEANING = {
     State.UNCONFIGURED: "no outputs until it has a configuration",
@@ -16,6 +16,43 @@ _MEANING = {
     State.JOGGING: "the log is moving",
     State.FAULT: "feed and main drive are off until it is reset",
 }
+_AWAITED = {
+    Panel.INTERLOCK_OK: "the interlock (close the guards, and reset the safety relay)",
+    Panel.SERVO_OK: "the feed drive (servo_ok) to report that it is ready",
+}
+
+
+def meaning_of_state(status: Status) -> str:
+    if status.state == State.FAULT and Output.PERMIT in status.outputs and not status.tripped_by:
+        return "the feed is stopped until it is reset; THE SAW MAY STILL BE RUNNING"
+    if status.state == State.FAULT and status.tripped_by not in (Fault.NONE, status.fault):
+        return f"{_MEANING[State.FAULT]}; the main drive was tripped by {status.tripped_by.name.lower()}"
+    if status.state == State.IDLE and status.waiting_for:
+        return "waiting for " + ", and for ".join(_AWAITED[bit] for bit in status.waiting_for)
+    if status.state == State.IDLE and status.configuration and status.configuration.settings.guard.watch_only:
+        return "watching the saw"
+    return _MEANING[status.state]
+
+
+def _warnings(status: Status, values: dict[str, Any]) -> dict[str, str]:
+    rows = {}
+    if values["stuck_buttons"]:
+        rows["Held"] = f"{values['stuck_buttons']}: it counts again only after it has been let go"
+    if values["knob_broken"]:
+        rows["Rate knob"] = "its wire is broken, so the rate is held at its least"
+    if counts := [f"{name.replace('_', ' ')} {count}" for name, count in values["disturbances"].items() if count]:
+        lost = f"; {values['feed_lost_ms']:g} ms of feed lost" if values["feed_lost_ms"] else ""
+        rows["Disturbances"] = ", ".join(counts) + lost
+    if frequent := status.frequent_disturbances:
+        names = ", ".join(kind.name.lower().replace("_", " ") for kind in frequent)
+        advice = " ".join(dict.fromkeys(DISTURBANCE_ADVICE[kind] for kind in frequent))
+        rows["WARNING"] = f"these keep coming: {names}. {advice}"
+    if values.get("push_adds_protection"):
+        rows["Protection"] = (
+            "the configuration is from an older framesaw. A new `framesaw config push` adds protection: the jam trip, "
+            "and the stop for a dragging saw"
+        )
+    return rows
 
 
 def past_faults(status: Status, info: dict[str, Any]) -> list[dict[str, Any]]:
@@ -36,7 +73,7 @@ def one_line(values: dict[str, Any]) -> str:
 
 def describe(status: Status, info: dict[str, Any]) -> str:
     values, history = status.as_dict(), info["history"]
-    rows = {"State": f"{values['state']}: {_MEANING[status.state]}"}
+    rows = {"State": f"{values['state']}: {meaning_of_state(status)}"} | _warnings(status, values)
     if values["hil_mode"]:
         rows["HIL MODE"] = "its inputs come from a bench, and its real outputs are held off"
     if values["rig_mode"]:

@@ -14,6 +14,7 @@ from framesaw.host.log.entries import Configured, Snapshot, Ticks, event
 from framesaw.host.log.writer import LogWriter
 from framesaw.host.machine.configuration import Configuration
 from framesaw.shared.layout.codes import Fault
+from framesaw.shared.layout.groups.guard import LatchedFault
 from framesaw.shared.layout.memory import CONTROL_VERSION, S
 from framesaw.shared.layout.wire import BOX_RECORD_WORDS, Flag, Record
 
@@ -46,9 +47,9 @@ def fetch_black_box(controller: Controller, path: Path | str, release: bool = Tr
     # The box has room for the inputs and the outcome only. A replay fills in the rest; the outcome stays the board's.
     replayer, rows, latched = Replayer(configuration, snapshot), [], None
     for at in range(len(raw)):
-        before = replayer.memory[S.FAULT]
+        before = replayer.memory[LatchedFault.box_hold.word]
         rows.append(replayer.run(raw[at : at + 1])[0])
-        if replayer.memory[S.FAULT] and not before:
+        if replayer.memory[LatchedFault.box_hold.word] and not before:
             latched = at, tuple(replayer.memory[S.FAULT : S.FAULT_CHANNEL + 1])
     words = np.array(rows)
     words[:, Record.OUTCOME] = raw[:, Record.OUTCOME]

@@ -16,7 +16,7 @@ from mcap.writer import Writer
 from pydantic_core import from_json
 
 from framesaw.host.link.status import LOAD_KEYS
-from framesaw.shared.layout.codes import Output, Panel
+from framesaw.shared.layout.codes import Disturbance, Output, Panel
 from framesaw.shared.layout.memory import In
 from framesaw.shared.layout.wire import RECORD_WORDS, Record
 
@@ -47,7 +47,7 @@ JSON_FIELDS: dict[str, Fields] = {
         "number": int,
         **_typed(str, "state limit limited_by"),
         "in_wood": bool,
-        **_typed(float, "period_s rpm fed_mm moved_mm load_nm adaptive_percent speed_volts trim_percent"),
+        **_typed(float, "period_s rpm idle_nm fed_mm moved_mm load_nm adaptive_percent speed_volts trim_percent"),
         **{f"{prefix}_{key}": float for key in LOAD_KEYS for prefix in ("mean", "peak", "least")},
     },
     "/event": {
@@ -63,6 +63,10 @@ JSON_FIELDS: dict[str, Fields] = {
         **dict.fromkeys(LOAD_KEYS, float),
         **_typed(bool, "homed hil_mode rig_mode black_box_full"),
         **_typed(int, "overruns worst_tick_us bad_requests stream_breaks"),
+        **_typed(str, "tripped_by waiting_for stuck_buttons frequent_disturbances"),
+        **_typed(float, "feed_lost_ms idle_nm"),
+        **_typed(bool, "knob_broken push_adds_protection"),
+        "disturbances": {kind.name.lower(): int for kind in Disturbance},
         "diagnosis": _DIAGNOSIS | {"limit": float},
         "outputs": {str(bit.name).lower(): bool for bit in Output},
         "inputs": {str(bit.name).lower(): bool for bit in Panel},

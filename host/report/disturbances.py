@@ -4,6 +4,8 @@ from collections import Counter, deque
 from collections.abc import Mapping
 from typing import Any
 
+from framesaw.host.advice import DISTURBANCE_ADVICE
+
 RECENT_MINUTES = 10
 _LEAST_RECENT = 5  # fewer in the recent minutes are no trend
 _GROWTH = 2.0  # times the rate before the recent minutes
@@ -11,7 +13,8 @@ _GROWTH = 2.0  # times the rate before the recent minutes
 
 def disturbance_words(name: str) -> tuple[str, str]:
     """A title, and what to check."""
-    return name.replace("_", " ").capitalize(), ""
+    advice = {kind.name.lower(): words for kind, words in DISTURBANCE_ADVICE.items()}
+    return name.replace("_", " ").capitalize(), advice.get(name, "")
 
 
 class DisturbanceTally:

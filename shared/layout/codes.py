@@ -26,6 +26,7 @@ class Fault(IntEnum):
     WATCHDOG = 4
     TICK_LATE = 5
     STEP_BACKLOG = 6
+    FALLING_BEHIND = 7
     INTERLOCK = 10
     SERVO_ALARM = 11
     BUTTON_STUCK = 12
@@ -36,6 +37,8 @@ class Fault(IntEnum):
     CELL_FROZEN = 24
     CELL_FLAT = 25
     LOOP_BROKEN = 26
+    CELL_NOISY = 27
+    ZERO_DRIFT = 28
     ENCODER_JUMP = 30
     INDEX_COUNT = 31
     INDEX_MISSING = 32
@@ -52,8 +55,29 @@ class Fault(IntEnum):
     DRAG = 67
 
 
-FIRST_RAMPED_FAULT = 64  # from here on the feed ramps out before the outputs drop; lower numbers trip at once
+FIRST_RAMPED_FAULT = 64  # from here on the feed always ramps out. shared/layout/grades.py gives every fault's response
 NO_ALARM = 127
+
+
+class Disturbance(IntEnum):
+    """What passed by itself, and was only counted."""
+
+    CONTACT_NOISE = 0
+    SPIKE = 1
+    BAD_FRAME = 2
+    STRAY_INDEX = 3
+    MISSED_INDEX = 4
+    LOST_COUNTS = 5
+    WILD_COUNT = 6
+    LATE_TICK = 7
+
+
+class BoxHold(IntEnum):
+    """How long the black box keeps the ticks before a fault."""
+
+    NOT_AT_ALL = 0
+    UNTIL_RESET = 1
+    UNTIL_FETCHED = 2
 
 
 class Limit(IntEnum):

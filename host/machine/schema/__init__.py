@@ -4,7 +4,7 @@ import math
 
 from pydantic import Field
 
-from framesaw.host.machine.schema.controller import BoardSection, Gpio
+from framesaw.host.machine.schema.controller import BoardSection, Gpio, InputFilters
 from framesaw.host.machine.schema.feed import AdaptiveSection, FeedSection, Rate, Rollers, Servo, SpeedDriveSection
 from framesaw.host.machine.schema.jam import Jam
 from framesaw.host.machine.schema.saw import (
@@ -104,6 +104,7 @@ class Machine(Section):
     rollers: Rollers | None = None
     encoders: Encoders = Encoders()
     loads: Loads = Loads()
+    inputs: InputFilters = InputFilters()
     board: BoardSection = BoardSection()
 
     @property

@@ -1,12 +1,26 @@
 """Sections that describe the controller and its protections."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
 from framesaw.host.machine.schema.section import Section, choice, key
 
 Gpio = Annotated[int, Field(ge=-1, le=48)]
+
+
+class InputFilters(Section):
+    """An input counts as open after this long, and as closed after 16 ms more. Shorter noise is only counted."""
+
+    in_example: ClassVar[bool] = False
+
+    interlock_ms: float = key(4.0, 0.5, 200, "The interlock. A longer time delays its trip")
+    servo_ok_ms: float = key(4.0, 0.5, 200, "The feed drive's ready contact")
+    stop_ms: float = key(4.0, 0.5, 200, "The stop button")
+    start_ms: float = key(4.0, 0.5, 200, "The start button")
+    reset_ms: float = key(4.0, 0.5, 200, "The reset button")
+    jog_forward_ms: float = key(4.0, 0.5, 200, "The button that jogs forward")
+    jog_back_ms: float = key(4.0, 0.5, 200, "The button that jogs back")
 
 
 class BoardSection(Section):

@@ -17,6 +17,7 @@ class DriveEncoder(Section):
     """On the pulley, with as many lines as the crank's. Adds the twist and ratchet checks; it needs no zeroing."""
 
     reverse: bool = choice(False, "It counts down when the saw runs")
+    slack_deg: float = key(4.2, 0, 20, "Twist to overlook: the coupling's play, plus the encoders' run-out both ways")
 
 
 class LogEncoder(Section):

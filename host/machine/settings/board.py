@@ -26,3 +26,8 @@ def set_guard(m: Memory, machine: Machine) -> None:
     m.guard.watch_only = machine.feed.drive == "none"
     m.guard.host_timeout_us = round(machine.board.host_timeout_s * 1e6)
     m.panel.wired = sum(1 << bit for bit in range(7) if m.hardware.gpio[Pin.INTERLOCK + bit] >= 0)
+    for number, filter_ms in enumerate(machine.inputs.model_dump().values()):
+        m.contacts[number].filter_us = round(1000 * filter_ms)
+    is_servo = machine.feed.drive == "servo"
+    m.guard.ok_needs_enable = is_servo and machine.servo.ok_needs_enable
+    m.guard.enable_delay_us = round(1000 * machine.servo.enable_delay_ms) if is_servo else 0

@@ -98,8 +98,11 @@ def set_coupling(m: Memory, machine: Machine, design: Design, scales: Scales) ->
         coupling.pack_force_gain_q14 = round(float(leaves.pack_force_n(release_nm)) / scales.pack_force_n)
         coupling.deflection_gain_q14 = round(float(leaves.deflection_mm(release_nm)) / scales.deflection_mm)
         coupling.stress_gain_q14 = round(float(leaves.stress_mpa(release_nm)) / scales.stress_mpa)
+        turned_deg = 6 * design.overspeed_rpm * 0.001024  # by the pulley in 1024 µs, against a crank that stands
+        m.spike.wind_up_load = min(LOAD_MAX, round(1.2 * ONE * turned_deg / float(leaves.twist_deg(release_nm))))
         if drive := machine.encoders.drive:
             m.twist.drive_sign = sign_of(drive.reverse)
+            m.twist.slack_q16 = round(65536 * drive.slack_deg / 360)
             twist_counts = float(leaves.twist_deg(release_nm)) / scales.degrees_per_count
     m.twist.at_release_counts_q4 = round(16 * twist_counts)
     m.twist.tolerance_counts = round(twist_counts * (1.0 if slow_torque else 0.3)) + 3

@@ -7,7 +7,7 @@ from framesaw.host.machine.schema import Machine
 from framesaw.host.machine.topics.load import flywheel_kg_m2
 from framesaw.shared.layout.codes import Channel
 from framesaw.shared.layout.groups import Memory
-from framesaw.shared.layout.groups.stroke import Stroke
+from framesaw.shared.layout.groups.stroke import StrokeSummary
 from framesaw.shared.layout.memory import LOAD_MAX, ONE
 
 
@@ -17,4 +17,4 @@ def set_stroke(m: Memory, machine: Machine, scales: Scales) -> None:
     cutting_nm = frame.cutting_work_mj_m3 * frame.saws * frame.kerf_mm * frame.cut_depth_mm * machine.feed.per_rev_mm
     m.stroke.idle_load = min(LOAD_MAX, round(machine.adaptive.idle_nm / nm))
     m.stroke.wood_load = min(ONE, max(1, round(0.1 * cutting_nm / 1000 / math.tau / nm)))
-    m.stroke.flywheel_gain_q10 = min(Stroke.flywheel_gain_q10.high, round(1024 * flywheel_nm / nm))
+    m.stroke.flywheel_gain_q10 = min(StrokeSummary.flywheel_gain_q10.high, round(1024 * flywheel_nm / nm))

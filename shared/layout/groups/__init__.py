@@ -3,17 +3,18 @@
 import struct
 
 from framesaw.shared.layout.fields import Configured, Group, Part, Parts, fields_of
-from framesaw.shared.layout.groups.board import Clock, Hardware, Inputs, RateSteps
+from framesaw.shared.layout.groups.board import Clock, Disturbances, Hardware, Inputs, RateSteps
 from framesaw.shared.layout.groups.coupling import Coupling, Twist
 from framesaw.shared.layout.groups.crank import Crank, Index
 from framesaw.shared.layout.groups.feed import Cam, Feed, SpeedOutput, StepOutput
 from framesaw.shared.layout.groups.guard import Alarm, Guard, Jog, LatchedFault, OutputTest
+from framesaw.shared.layout.groups.idle import Idle
 from framesaw.shared.layout.groups.jam import Jam, JamSectors
-from framesaw.shared.layout.groups.loads import Cell, Converter
+from framesaw.shared.layout.groups.loads import Cell, Converter, Spike, Swing
 from framesaw.shared.layout.groups.motor_load import MotorLoad
-from framesaw.shared.layout.groups.panel import Buttons
+from framesaw.shared.layout.groups.panel import Buttons, Contact
 from framesaw.shared.layout.groups.rate import Adaptive, Governor, Wheel
-from framesaw.shared.layout.groups.stroke import Stroke, StrokeSums
+from framesaw.shared.layout.groups.stroke import StrokeSummary, StrokeSums
 from framesaw.shared.layout.memory import ADDED_STATUS_END
 
 
@@ -29,6 +30,7 @@ class Memory(Group, start=ADDED_STATUS_END):
     crank_index = Part(Index)
     converter = Part(Converter)
     cells = Parts(Cell)
+    spike = Part(Spike)
     coupling = Part(Coupling)
     twist = Part(Twist)
     jam = Part(Jam)
@@ -43,9 +45,13 @@ class Memory(Group, start=ADDED_STATUS_END):
     speed_output = Part(SpeedOutput)
     governor = Part(Governor)
     sums = Part(StrokeSums)
-    stroke = Part(Stroke)
+    stroke = Part(StrokeSummary)
     adaptive = Part(Adaptive)
     wheel = Part(Wheel)
+    swings = Parts(Swing)
+    idle = Part(Idle)
+    disturbances = Part(Disturbances)
+    contacts = Parts(Contact)
     motor = Part(MotorLoad)
     jam_sectors = Part(JamSectors)
 

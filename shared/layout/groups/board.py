@@ -1,14 +1,18 @@
 """What a board gives the tick, and the settings of the board itself."""
 
+from framesaw.shared.layout.codes import Disturbance
 from framesaw.shared.layout.fields import (
     ANY,
     COUNTER,
     FLAG,
+    TIMER_US,
     Group,
     Setting,
     SettingTable,
+    Table,
     Word,
     added,
+    added_status,
     first_version,
 )
 from framesaw.shared.layout.memory import DT_MAX_US, MAILBOX, PINS, In, Param, Pin, S
@@ -51,3 +55,12 @@ class Clock(Group):
     dt_us = Word((0, DT_MAX_US))  # since the last tick
     job = Word((0, 5))  # Job: the slow work that this tick does
     rota = Word((0, 3))  # the last of the jobs that take turns
+
+
+class Disturbances(Group):
+    """Since control began."""
+
+    counts = Table(len(Disturbance), COUNTER, added_status(0))
+    feed_lost_us = Word(COUNTER, added_status(8))  # to late ticks
+    behind_us = Word(TIMER_US)  # the same, forgotten at a 64th of the time that passes
+    late_time_us = Word(COUNTER)  # of the last late tick

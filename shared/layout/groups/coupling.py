@@ -1,6 +1,6 @@
 """The overload coupling."""
 
-from framesaw.shared.layout.fields import COUNTER, FLAG, LOAD, TIMER_US, Group, Word, first_version
+from framesaw.shared.layout.fields import COUNTER, FLAG, LOAD, TIMER_US, Group, Setting, Word, added, first_version
 from framesaw.shared.layout.memory import Param, S
 
 
@@ -27,6 +27,7 @@ class Twist(Group):
     at_release_counts_q4 = first_version(Param.RELEASE_TWIST)
     tolerance_counts = first_version(Param.TWIST_TOLERANCE)
     mismatch_max_us = first_version(Param.MISMATCH_US)
+    slack_q16 = Setting((0, 1 << 13), added(10), default=768)  # of a turn, on top of the tolerance: run-out and play
 
     counts = Word(LOAD, S.TWIST)
     zero_counts = Word((-(1 << 17), 1 << 17))

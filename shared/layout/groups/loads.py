@@ -1,12 +1,18 @@
 """The load channels and their converter."""
 
-from framesaw.shared.layout.fields import ANY, LOAD, READING, Group, Word, first_version
-from framesaw.shared.layout.memory import LOAD_MAX, CellParam, In, S
+from framesaw.shared.layout.fields import ANY, FLAG, LOAD, READING, TIMER_US, Group, Setting, Word, added, first_version
+from framesaw.shared.layout.memory import LOAD_MAX, ONE, CellParam, In, S
+
+STEEP_LOAD = 400  # of torque from one sample to the next: ten times what a jam gives
+DOUBT_WEIGHT = 4  # of a bad sample in a score from which each good one takes 1
+DOUBT_MAX = 400
+_SCORE = 0, DOUBT_MAX + DOUBT_WEIGHT
+_BLOCK_SUM = -45 * 45 * LOAD_MAX, 45 * 45 * LOAD_MAX
 
 
 class Converter(Group):
     fresh_channels = Word((0, 15))  # a bit for each sample that is not yet used
-    bad_frame_score = Word((0, 11))
+    bad_frame_score = Word(_SCORE)
 
 
 class Cell(Group, copies=4):
@@ -29,9 +35,11 @@ class Cell(Group, copies=4):
 
     packed_reading = Word(ANY, In.TORQUE)
     last_reading = Word(READING)
-    reading_before = Word(READING)
     repeats = Word((0, 64))  # of the very same reading
     age_visits = Word((0, CellParam.STALE_VISITS.high))  # since a new sample
+    last_load = Word(LOAD)  # the last two samples, as they came
+    load_before = Word(LOAD)
+    in_spike = Word(FLAG)
     load = Word(LOAD)  # spikes removed
     filter_q14 = Word((-LOAD_MAX << 14, LOAD_MAX << 14))
     filtered_load = Word(LOAD, S.FILTERED)
@@ -43,3 +51,28 @@ class Cell(Group, copies=4):
     stroke_mean_load = Word(LOAD, S.STROKE_MEAN)  # and these of the last whole one
     stroke_highest_load = Word(LOAD, S.STROKE_HIGHEST)
     stroke_lowest_load = Word(LOAD, S.STROKE_LOWEST)
+
+
+class Spike(Group):
+    """A steep edge of the torque, while it is not known whether to believe it."""
+
+    wind_up_load = Setting((1, LOAD_MAX), added(9), default=ONE * 5 // 8)  # the most that it can gain in 1024 µs
+
+    in_doubt = Word(FLAG)
+    sign = Word((-1, 1))
+    climb_samples = Word((-1, 3))  # −1: this is no coupling that winds up
+    held_us = Word(TIMER_US)
+    farthest_load = Word((0, 2 * LOAD_MAX))
+    score = Word(_SCORE)
+
+
+class Swing(Group, copies=2):
+    """Of the torque and the feed force in one stroke, with the mains' hum taken out."""
+
+    samples = Word((0, 44))
+    block_sum = Word((-45 * LOAD_MAX, 45 * LOAD_MAX))
+    falling_sum = Word(_BLOCK_SUM)
+    rising_sum = Word(_BLOCK_SUM)
+    begun = Word(FLAG)
+    highest_load = Word(LOAD)
+    lowest_load = Word(LOAD)

@@ -1,7 +1,7 @@
 """What is summed over a stroke, and its summary."""
 
 from framesaw.shared.layout.fields import ANY, COUNTER, FLAG, LOAD, RATE, SPEED, Group, Word, first_version
-from framesaw.shared.layout.memory import SPEED_MAX, Param, S
+from framesaw.shared.layout.memory import SPEED_MAX, STROKE_END, Param, S
 
 LEAST_FED_RATE = 819  # 5 %: under this a stroke says nothing of the wood
 
@@ -19,7 +19,7 @@ class StrokeSums(Group):
     flat_force_strokes = Word((0, 3))
 
 
-class Stroke(Group):
+class StrokeSummary(Group):
     """The last whole one, from top dead centre to top dead centre."""
 
     idle_load = first_version(Param.IDLE_LOAD)
@@ -36,4 +36,5 @@ class Stroke(Group):
     moved_rate = Word(ANY, S.STROKE_MOVED)  # the same by the measuring wheel
     speed = Word(SPEED, S.STROKE_SPEED)  # mean over the return
     load = Word(ANY, S.STROKE_LOAD)  # mean torque on the crank: the coupling's, plus what the flywheel gave up
+    air_load = Word(ANY, STROKE_END)  # the idle load, as it has been learned
     in_wood = Word(FLAG, S.STROKE_IN_WOOD)
