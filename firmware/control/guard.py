@@ -192,7 +192,7 @@ def _drive_or_stop(m: Memory, stop: int) -> None:
             return
         guard.state, guard.stop_reason = State.STOPPING, stop
     elif guard.state == State.JOGGING:
-        if m.jog.left_us > 0:
+        if m.jog.left_us > 0 and guard.enable_left_us <= 0:
             m.jog.left_us -= m.clock.dt_us
         if not stop and (m.jog.left_us > 0 or m.panel.closed & m.jog.button):
             guard.driven = guard.enable_left_us <= 0
