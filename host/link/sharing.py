@@ -8,7 +8,6 @@ import contextlib
 import hmac
 import json
 import os
-import platform
 import secrets
 import socket
 import struct
@@ -35,7 +34,7 @@ _READS = (Request.HELLO, Request.INFO, Request.STATUS, Request.CONFIG_READ)
 def offers_folder() -> Path:
     """In the user's own profile, which Windows keeps from other users. A home on a network has one for each laptop."""
     base = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_STATE_HOME")
-    return Path(base or Path.home() / ".local" / "state") / "framesaw" / f"ports-{platform.node()}"
+    return Path(base or Path.home() / ".local" / "state") / "framesaw" / f"ports-{socket.gethostname()}"
 
 
 def canonical_name(name: str) -> str:

@@ -135,8 +135,16 @@ def test_edited_message_never_raises_anything_but_a_clear_error(sound_log, topic
             data = edited(name, message.data, at // 64, value, word) if hit else message.data
             writer.add_message(channels[name], message.log_time, data, message.log_time)
         writer.finish()
-    with contextlib.suppress(UserError):
-        assert read_log(path).complete
-        json.dumps(check_log(path).as_dict())
+    log = read_log(path)
+    assert log.complete
+    if topic in ("/event", "/stroke"):  # no such message may cost a tick
+        assert len(log.ticks["tick"]) == len(ticks_by_number(sound_log))
+    try:
+        findings = check_log(path)
+    except UserError:
+        assert topic in ("/config", "/machine")
+    else:
+        assert findings.ok or topic != "/event"
+        json.dumps(findings.as_dict())
     with contextlib.suppress(UserError):
         write_report([path], path.with_suffix(".html"), force=True)
