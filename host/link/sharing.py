@@ -107,9 +107,9 @@ class PortOffer:
 class GuestPort:
     """The other side: it stands in for the serial port."""
 
-    def __init__(self, name: str, offer: dict[str, Any], path: Path) -> None:
+    def __init__(self, name: str, offer: dict[str, Any]) -> None:
         self.name, self.timeout = name, 0.01
-        self._key, self._path, address = bytes.fromhex(offer["key"]), path, (_LOOPBACK, int(offer["udp"]))
+        self._key, address = bytes.fromhex(offer["key"]), (_LOOPBACK, int(offer["udp"]))
         self._unread = b""
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.connect(address)
@@ -117,34 +117,35 @@ class GuestPort:
     def close(self) -> None:
         self._socket.close()
 
-    @contextlib.contextmanager
-    def _holder_alive(self) -> Iterator[None]:
-        try:
-            yield
-        except ConnectionError:  # it was killed, and left its file behind
-            self._path.unlink(missing_ok=True)
-            raise
-
     def write(self, data: bytes) -> None:
-        with self._holder_alive():
-            self._socket.send(_signed(self._key, struct.pack("<d", time.time()) + data))
+        self._socket.send(_signed(self._key, struct.pack("<d", time.time()) + data))
 
     def read(self, size: int) -> bytes:
         if not self._unread:
             self._socket.settimeout(self.timeout)
-            with self._holder_alive(), contextlib.suppress(TimeoutError):
+            with contextlib.suppress(TimeoutError):
                 self._unread = _verified(self._key, self._socket.recv(_DATAGRAM_BYTES)) or b""
         data, self._unread = self._unread[:size], self._unread[size:]
         return data
 
 
+def _abandoned(offer: dict[str, Any]) -> bool:
+    """Whether its program was killed. That frees the program's address."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe, contextlib.suppress(OSError):
+        probe.bind((_LOOPBACK, int(offer["udp"])))
+        return True
+    return False
+
+
 def offered_ports(name: str) -> Iterator[GuestPort]:
     """A port for each of this user's programs that says it holds `name`."""
     for path in offers_folder().glob("*.json"):
-        try:
+        port = None
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):  # half written, or just withdrawn
             offer = json.loads(path.read_text(encoding="utf-8"))
-            port = GuestPort(name, offer, path) if offer["port"] == canonical_name(name) else None
-        except (OSError, ValueError, KeyError, TypeError):
-            continue  # half written, or just withdrawn
+            if _abandoned(offer):
+                path.unlink()
+            elif offer["port"] == canonical_name(name):
+                port = GuestPort(name, offer)
         if port:
             yield port

@@ -159,21 +159,20 @@ def pack_json(topic: str, values: Mapping[str, Any]) -> bytes:
     return compact_json(named | {_REST: compact_json(rest)} if rest else named).encode()
 
 
-def _parse_object(data: bytes | str) -> dict[str, Any]:
-    try:
-        values = from_json(data)  # a shift has 200,000 messages, and this parser is several times faster than json's
-    except ValueError:
-        values = json.loads(data)  # which also takes the lone surrogates of a note typed in another encoding
+def _parse_object(data: bytes) -> dict[str, Any]:
+    # A shift has 200,000 messages, and pydantic's parser is several times faster. But it refuses half a surrogate pair,
+    # and version 2.7 garbles every escaped letter.
+    values = json.loads(data) if b"\\u" in data else from_json(data)
     if not isinstance(values, dict):
         raise ValueError("it holds no JSON object")
     return values
 
 
 def unpack_json(data: bytes) -> dict[str, Any]:
-    """The values of a message of any version of the format. It raises ValueError or TypeError if they are damaged."""
+    """The values of a message of any version of the format. It raises ValueError if they are damaged."""
     values = _parse_object(data)
     if _REST in values:
-        _join(values, _parse_object(values.pop(_REST)))
+        _join(values, _parse_object(str(values.pop(_REST)).encode()))
     if "fault_limit" in values:
         values["limit"] = values.pop("fault_limit")
     return values

@@ -49,7 +49,7 @@ def repair_log(reader: LogReader, out: Path, progress: Callable[[float], None] |
                     data = pack_json(topic, unpack_json(data))
                 else:
                     raise ValueError(f"{topic} is no part of a log, or is empty")
-            except (ValueError, TypeError) as error:
+            except ValueError as error:
                 reader.note_unreadable(error)
                 continue
             mcap.add_message(channels[topic], time_ns, data, time_ns)

@@ -52,7 +52,7 @@ def test_from_a_new_board_to_a_trip_and_back(simulate, cli, tmp_path):
     assert cli("status", "--json").json["fault"] == "config_missing"
     assert "config push" in cli("start").err
     cli("init", file, "--set", "feed.per_rev_mm=40")
-    file.write_text(file.read_text(encoding="utf-8") + "# Пила №2\n", encoding="utf-8")
+    file.write_text(file.read_text(encoding="utf-8") + "# Пила №2\n", encoding="utf-8", newline="\n")
     assert cli("config", "push", file, "--json").json["changed"]
     assert not cli("config", "push", file, "--json").json["changed"]
 

@@ -144,7 +144,7 @@ def test_edited_message_never_raises_anything_but_a_clear_error(sound_log, topic
     except UserError:
         assert topic in ("/config", "/machine")
     else:
-        assert findings.ok or topic != "/event"
+        assert findings.first_disagreement is None or topic != "/event"
         json.dumps(findings.as_dict())
     with contextlib.suppress(UserError):
         write_report([path], path.with_suffix(".html"), force=True)

@@ -54,7 +54,7 @@ def test_only_the_user_who_can_read_the_key_is_obeyed(held):
     stop = encode_request(Request.COMMAND, 1, 1, 0, bytes([Command.STOP, 0]))
     offer = json.loads(path.read_text())
     for key, state in (("00" * 32, State.FEEDING), (offer["key"], State.STOPPING)):
-        port = served(GuestPort("COM93", offer | {"key": key}, path), serve)
+        port = served(GuestPort("COM93", offer | {"key": key}), serve)
         port.write(stop)
         assert (word(bench, S.STATE), bool(port.read(100))) == (state, key == offer["key"])
         port.close()
