@@ -40,7 +40,7 @@ JSON_FIELDS: dict[str, Fields] = {
             **_typed(str, "board firmware runtime id"),
             **_typed(int, "control heap_free_bytes"),
             "hil_mode": bool,
-            "history": _typed(int, "version revolutions trips ratchets"),
+            "history": _typed(int, "version revolutions trips ratchets rate_q14 knob_q12"),
         },
     },
     "/stroke": {
