@@ -1,7 +1,7 @@
 """Metres an hour on the simulator, in the noisy mill: adaptive feed, the best fixed feed, and a knowing sawyer.
 
 All three saw the same logs with their gaps, and must keep the same limits as the plant measures them.
-`python bench/adaptive.py [CASE ...] [--seed N]` runs some of the cases. Adaptive feed was tuned on seeds 101 and 102.
+`python bench/adaptive.py [CASE ...] [--seed N]` runs some of the cases. Adaptive feed was tuned on seed 101.
 """
 
 import argparse

@@ -71,7 +71,7 @@ def _shares(file: MachineFile, strokes: Sequence[TrialStroke]) -> dict[str, floa
     each = TrialStroke(*map(np.array, zip(*strokes, strict=True)))  # type: ignore[arg-type]
 
     def sustained(values: Floats | float) -> float:
-        return float(np.convolve(values, np.ones(SUSTAINED_STROKES)).max()) / SUSTAINED_STROKES
+        return float(np.convolve(np.asarray(values), np.ones(SUSTAINED_STROKES)).max()) / SUSTAINED_STROKES
 
     return {
         "gullets": float(np.max(each.gullet_mm2)) / table.gullet_limit_mm2,

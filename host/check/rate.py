@@ -5,9 +5,11 @@ that it can have seen, and the rate must lie between what those two allow.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from framesaw.host.check.feed import ramp_time_s
 from framesaw.host.link.status import LOAD_KEYS
@@ -53,7 +55,7 @@ class _Recent:
         self._samples = samples
         self._last: Floats | None = None
 
-    def windows(self, values: Floats) -> Floats:
+    def windows(self, values: NDArray[Any]) -> Floats:
         joined = np.concatenate((np.full(self._samples, values[0]) if self._last is None else self._last, values))
         self._last = joined[-self._samples :]
         return sliding_window_view(joined, self._samples + 1).T

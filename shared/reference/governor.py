@@ -22,4 +22,5 @@ class Slowing:
 def allowed_rate(wanted: Floats, before: float, slowest: float, regained: float) -> Floats:
     """It falls at once to what is wanted, and comes back by `regained` in each sample."""
     climb = regained * np.arange(1, len(wanted) + 1)
-    return np.minimum(np.minimum.accumulate(np.minimum(np.clip(wanted, slowest, 1) - climb, before)) + climb, 1.0)
+    lowest = np.minimum.accumulate(np.minimum(np.clip(wanted, slowest, 1) - climb, before))
+    return np.asarray(np.minimum(lowest + climb, 1.0), dtype=np.float64)
