@@ -49,6 +49,13 @@ def watch_motor_load(m: Memory, cell: Cell) -> None:
         raise_alarm(m.alarm, Fault.OVERLOAD, load, coupling.trip_load)
 
 
+def can_show_idle(m: Memory, cell: Cell) -> bool:
+    """A transducer cannot while the motor is off. The crank learns its own idle speed, except between fed logs."""
+    if cell.source == Source.LOOP:
+        return m.motor.at_speed != 0 and cell.stroke_mean_load > m.motor.rated_load >> 5
+    return cell.source != Source.CRANK or m.guard.state == State.FEEDING
+
+
 def _read_loop(m: Memory, cell: Cell) -> None:
     """A current outside 3.6 to 21 mA is no reading. The last good one stands, and the loop soon counts as broken."""
     motor, reading = m.motor, reading_of(cell)
