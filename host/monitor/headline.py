@@ -35,8 +35,8 @@ def _fault(status: dict[str, Any]) -> Headline:
     return Headline(word, "fault", diagnosis["what"], diagnosis["cure"], causes)
 
 
-def headline(status: dict[str, Any], only_watching: bool = False) -> Headline:
-    """`status` is as `framesaw status --json` gives it."""
+def headline(status: dict[str, Any], watched_from_rpm: float | None = None) -> Headline:
+    """`status` is as `framesaw status --json` gives it. `watched_from_rpm` is None unless the saw is only watched."""
     state, limit, stopped = status["state"], status["limit"], _STOPPED_BY.get(status["stop_reason"], "")
     if status["diagnosis"]:
         return _fault(status)
@@ -52,7 +52,7 @@ def headline(status: dict[str, Any], only_watching: bool = False) -> Headline:
         return Headline("Jogging", "run", "The log moves while the jog is held.")
     if state == "stopping":
         return Headline("Stopping", "warn", "The feed is ramping down.", stopped)
-    if state == "ready" and only_watching:
+    if state == "idle" and watched_from_rpm and status["rpm"] >= watched_from_rpm:
         return Headline("Watching", "run", "The saw is up to speed.", "The controller does not drive this saw's feed.")
     if state == "ready" and not status["inputs"]["stop_ok"]:
         return Headline("Ready", "ready", "The stop button is pressed, or its wire is broken.", "Release it to start.")

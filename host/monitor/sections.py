@@ -6,14 +6,13 @@ from dataclasses import asdict
 from typing import Any
 
 from framesaw.host.log.entries import Configured, Entry, Event, Reading, Stroke, Ticks
-from framesaw.host.machine.file import parse_machine
 from framesaw.host.machine.fit import FIT_NAMES
-from framesaw.host.machine.pins import NOT_WIRED, signal_pins
 from framesaw.host.monitor.curves import Curves
 from framesaw.host.monitor.gauges import Gauges
 from framesaw.host.monitor.headline import headline
 from framesaw.host.monitor.shift import ShiftCounter
 from framesaw.host.monitor.trends import GaugeTrend
+from framesaw.host.report.wood import watched_from_rpm
 from framesaw.host.report.words import limit_name, torque_name
 
 EVENTS_KEPT = 100
@@ -33,7 +32,7 @@ def _tone_and_text(event: Event) -> tuple[str, str]:
 
 class PageSections:
     def __init__(self) -> None:
-        self.only_watching = False
+        self._watched_from_rpm: float | None = None
         self._shift = ShiftCounter()
         self._curves: Curves | None = None
         self._gauges: Gauges | None = None
@@ -41,6 +40,10 @@ class PageSections:
         self._events: deque[dict[str, Any]] = deque(maxlen=EVENTS_KEPT)
         self._state = ""
         self._news: dict[str, Any] = {"machine": None, "now": None, "strokes": None, "events": []}
+
+    @property
+    def only_watching(self) -> bool:
+        return self._watched_from_rpm is not None
 
     def add(self, entries: list[Entry]) -> None:
         blocks: list[Ticks] = []  # NumPy's cost is by the call, so they are taken together
@@ -65,15 +68,13 @@ class PageSections:
         configuration = entry.configuration
         self._curves, self._gauges = Curves(configuration), Gauges(configuration)
         machine = configuration.machine
-        self.only_watching = machine.feed.drive == "none"
-        wired = signal_pins(parse_machine(configuration.text, "the board's machine file"))
+        self._watched_from_rpm = watched_from_rpm(machine)
         self._news["machine"] = {
             "name": machine.name,
             "drive": machine.feed.drive,
             "fit": FIT_NAMES[machine.feed.drive],
             "has_coupling": machine.coupling.kind != "none",
             "torque_name": torque_name(machine),
-            "rate_knob": wired["rate_knob"] != NOT_WIRED,
             "rate_step_percent": machine.rate.step_percent,
             "least_rate_percent": machine.rate.least_percent,
             "release_nm": self._gauges.release_nm,
@@ -96,7 +97,7 @@ class PageSections:
             trend.add(reading.time_s, gauges)
         self._news["now"] = {
             "time_s": reading.time_s,
-            "headline": asdict(headline(status, self.only_watching)),
+            "headline": asdict(headline(status, self._watched_from_rpm)),
             "gauges": gauges,
             "status": status,
         }

@@ -5,7 +5,7 @@ from typing import Any
 from framesaw.host.log.entries import Configured, Entry, Event, Reading, Stroke
 from framesaw.host.report.disturbances import DisturbanceTally, disturbance_words
 from framesaw.host.report.timesheet import Timesheet
-from framesaw.host.report.wood import WoodCounter
+from framesaw.host.report.wood import WoodCounter, watched_from_rpm
 from framesaw.host.report.words import limit_name
 
 _SHOWN_EVERY_S = 0.5
@@ -22,7 +22,7 @@ class ShiftCounter:
             sheet.advance(entry.time_s)
         if isinstance(entry, Configured):
             self._wood.configure(entry.configuration.machine)
-            sheet.watching = self._wood.watching
+            sheet.watched_from_rpm = watched_from_rpm(entry.configuration.machine)
         elif isinstance(entry, Reading):
             sheet.follow(entry.data)
             self._wood.note_position(entry.data.get("feed_mm", 0.0))

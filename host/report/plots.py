@@ -121,7 +121,7 @@ class Plots:
         traces += self._marks("Fault", events.faults, 112, RED, "triangle-down")
         traces += self._marks("Note", events.notes, 112, PURPLE, "diamond")
         caption = "What the saw was doing. Where it is blank, nothing was logged."
-        self._figure(traces, "Share of time, %", caption, 240, range=[0, 124], tickvals=[0, 50, 100])
+        self._figure(traces, "Share of time, %", caption, 300, range=[0, 124], tickvals=[0, 50, 100])
 
     def loads(self) -> None:
         ticks, strokes, page = self._survey.ticks.envelopes, self._survey.strokes.envelopes, self._page

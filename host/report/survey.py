@@ -18,7 +18,7 @@ from framesaw.host.report.events import EventList
 from framesaw.host.report.signals import PlotSignals, SentFeed
 from framesaw.host.report.sources import ReportedLog
 from framesaw.host.report.timesheet import Timesheet
-from framesaw.host.report.wood import WoodCounter
+from framesaw.host.report.wood import WoodCounter, watched_from_rpm
 
 Progress = Callable[[float], None]
 _STROKE_COLUMNS = ("time_s", "torque_nm", "feed_percent", "rpm", "feed_force_n", "tension_n")
@@ -192,7 +192,7 @@ class Survey:
         setup = self.setups[configuration.crc]
         if setup.machine:
             self.wood.configure(setup.machine)
-            self.timesheet.watching = self.wood.watching
+            self.timesheet.watched_from_rpm = watched_from_rpm(setup.machine)
         if setup is not self._setup:
             if self._setup:
                 self.events.add(time_s, event(time_s, "configuration", _difference(self._setup.machine, setup.machine)))

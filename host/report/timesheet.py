@@ -21,9 +21,10 @@ class Timesheet:
         self.state = "idle"
         self.limit: str | None = None
         self.linked = True
-        self.watching = False  # the saw has its own feed, so it may be cutting whenever it is up to speed
+        self.watched_from_rpm: float | None = None  # a saw with its own feed may be cutting from this speed
         self.lowered_rate_s = 0.0  # of cutting, with the sawyer's rate under 100 % and no limit below that
         self._rate_lowered = False
+        self._rpm = 0.0
         self._in_wood = False
         self._adaptive_cause = "adaptive"
         self._last_limit: str | None = None
@@ -39,11 +40,12 @@ class Timesheet:
         return dict(sorted(seconds.items(), key=lambda item: -item[1]))
 
     def follow(self, status: Mapping[str, Any]) -> None:
-        """Take the state, the limit and the rate from a status, or from a part of one."""
+        """Take the state, the limit, the speed and the rate from a status, or from a part of one."""
         if "state" in status:
             self.state = str(status["state"])
         if "limit" in status:
             self.limit = str(status["limit"]) if status["limit"] else None
+        self._rpm = float(status.get("rpm", self._rpm))
         if "rate_percent" in status:
             self._rate_lowered = status["rate_percent"] < 100
 
@@ -57,17 +59,24 @@ class Timesheet:
             self.durations.add("stopped", time_s, time_s)
         elif not (logged and self.linked) or time_s - from_s > _SILENCE_S:
             self.durations.add("unlogged", from_s, time_s)
-        elif self.state in ("feeding", "stopping") or (self.watching and self.state == "ready"):
-            self._waiting.append((from_s, time_s, None if self.watching else self.limit, self._rate_lowered))
+        elif self._may_be_cutting():
+            driven = self.watched_from_rpm is None
+            self._waiting.append((from_s, time_s, self.limit if driven else None, driven and self._rate_lowered))
             if len(self._waiting) > _WAITING_MAX:
                 self.settle()
         else:
             self.durations.add("fault" if self.state == "fault" else "stopped", from_s, time_s)
 
+    def _may_be_cutting(self) -> bool:
+        if self.watched_from_rpm is None:
+            return self.state in ("feeding", "stopping")
+        return self.state != "fault" and self._rpm >= self.watched_from_rpm
+
     def add_stroke(self, stroke: Mapping[str, Any], in_wood: bool | None) -> None:
         """Why adaptive feed holds back changes with no event, so it is taken from the strokes."""
         if stroke.get("limit") == "adaptive":
             self._adaptive_cause = str(stroke.get("limited_by") or "adaptive")
+        self._rpm = stroke["rpm"]
         self.settle(in_wood)
 
     def settle(self, in_wood: bool | None = None) -> None:
@@ -81,7 +90,7 @@ class Timesheet:
                 self.limit_s[held] += to_s - from_s
                 self.cause_s[self._adaptive_cause if held == "adaptive" else held] += to_s - from_s
                 self.limit_times[held] += held != self._last_limit
-            elif rate_lowered and self._in_wood and not self.watching:
+            elif rate_lowered and self._in_wood:
                 self.lowered_rate_s += to_s - from_s
             self._last_limit = held
         self._waiting.clear()

@@ -20,6 +20,11 @@ _JOG_MAX_MM = 20_000.0  # a greater fall in the position is its counter wrapping
 _SAW_CHANGE_S = 180.0  # a shorter pause is too short for one
 
 
+def watched_from_rpm(machine: Machine) -> float | None:
+    """The speed from which a watched saw counts as running. None if the controller drives the feed."""
+    return _RUNNING * machine.frame.rpm if machine.feed.drive == "none" else None
+
+
 @dataclass
 class Stretch:
     """A log, or a part of a long one."""
@@ -81,7 +86,7 @@ class WoodCounter:
         frame, self._full_mm = machine.frame, machine.feed.per_rev_mm
         work_j = frame.cutting_work_mj_m3 * frame.saws * frame.kerf_mm * frame.cut_depth_mm * self._full_mm / 1000
         self._wood_nm = _WOOD_SHARE * work_j / math.tau
-        self.watching, self._running_rpm = machine.feed.drive == "none", _RUNNING * frame.rpm
+        self.watching, self._running_rpm = machine.feed.drive == "none", watched_from_rpm(machine) or 0.0
         wheel = machine.encoders.log
         self._on_log_share = 1 - wheel.max_slip_percent / 100 if wheel and wheel.distance_mm else 0.0
         self._position_mm = None
@@ -150,7 +155,7 @@ class WoodCounter:
 
     def _as_fed(self, stroke: dict[str, Any]) -> dict[str, Any]:
         """A watched saw feeds what its measuring wheel sees, or else what its machine file says."""
-        if stroke["state"] != "ready" or stroke["rpm"] < self._running_rpm:
+        if stroke["state"] == "fault" or stroke["rpm"] < self._running_rpm:
             return stroke | {"fed_mm": 0.0}
         on_log = stroke.get("moved_mm", 0.0) > _LEAST_FED * self._full_mm
         fed = stroke | {"state": "feeding", "fed_mm": stroke["moved_mm"] if on_log else self._full_mm}

@@ -75,6 +75,11 @@ function drawBanner() {
   const growing = (view.shift?.disturbances ?? []).filter((each) => each.growing);
   alertLine("#growing-alert", growing.length &&
     `Getting more frequent: ${growing.map((each) => each.title.toLowerCase()).join(", ")}. ${growing[0].cure}`);
+  const status = view.now?.status ?? {};
+  alertLine("#controller-alert", [
+    status.knob_broken && "A wire of the rate knob is broken, so the rate was lowered. Mend it, then turn the knob.",
+    status.push_adds_protection && "The board has an older configuration. framesaw config push would add protection.",
+  ].filter(Boolean).join(" "));
   $("#read-only").hidden = view.may_stop;
   alertLine("#log-alert", log.problem && `Not logging. ${log.problem} Then start the monitor again.`);
   alertLine("#check-alert", check.disagreement &&
@@ -88,12 +93,11 @@ function drawRate(lost) {
   alertLine("#rate-answer", rateFailure?.text);
   $("#rate").hidden = !(view.machine && view.now);
   if ($("#rate").hidden) return;
-  const { rate_knob: knob, least_rate_percent: least } = view.machine;
+  const least = view.machine.least_rate_percent;
   const percent = view.now.status.rate_percent; // what the controller holds, never what was only asked for
-  show("#rate-title", knob ? "Rate, by the knob" : "Rate");
   show("#rate-percent", String(percent));
   for (const [selector, atEnd] of [["#slower", percent <= least], ["#faster", percent >= 100]]) {
-    Object.assign($(selector), { hidden: !view.may_stop || knob, disabled: Boolean(lost) || atEnd });
+    Object.assign($(selector), { hidden: !view.may_stop, disabled: Boolean(lost) || atEnd });
   }
 }
 
