@@ -13,6 +13,10 @@ _STOPPED_BY = {
     "host_lost": "Stopped because the program that started it fell silent.",
     "fault": "Stopped by a fault.",
 }
+_AWAITED = {
+    "interlock_ok": ("The interlock is open.", "Close the guards, and reset the safety relay."),
+    "servo_ok": ("The feed drive is not ready yet.", "If this lasts, look at the drive and its ready wire."),
+}
 
 
 @dataclass(frozen=True)
@@ -31,8 +35,13 @@ def _fault(status: dict[str, Any]) -> Headline:
         causes += " The cause is still there."
     elif present:
         causes += f" Also present now: {present.replace('_', ' ')}. {ADVICE[Fault[present.upper()]].cure}"
+    what, tripped_by = diagnosis["what"], status.get("tripped_by")
+    if tripped_by and tripped_by != status["fault"]:
+        what += f" Then {tripped_by.replace('_', ' ')} tripped the main motor."
+    elif status["outputs"]["permit"] and not tripped_by:
+        what += " Only the feed is stopped: THE SAW MAY STILL BE RUNNING."
     word = "Not set up" if status["state"] == "unconfigured" else f"Fault {diagnosis['code']}"
-    return Headline(word, "fault", diagnosis["what"], diagnosis["cure"], causes)
+    return Headline(word, "fault", what, diagnosis["cure"], causes)
 
 
 def headline(status: dict[str, Any], watched_from_rpm: float | None = None) -> Headline:
@@ -52,6 +61,9 @@ def headline(status: dict[str, Any], watched_from_rpm: float | None = None) -> H
         return Headline("Jogging", "run", "The log moves while the jog is held.")
     if state == "stopping":
         return Headline("Stopping", "warn", "The feed is ramping down.", stopped)
+    if state == "idle" and (awaited := status.get("waiting_for")):
+        reasons, cures = zip(*(_AWAITED[name] for name in awaited.split(", ")), strict=True)
+        return Headline("Waiting", "quiet", " ".join(reasons), " ".join(cures))
     if state == "idle" and watched_from_rpm and status["rpm"] >= watched_from_rpm:
         return Headline("Watching", "run", "The saw is up to speed.", "The controller does not drive this saw's feed.")
     if state == "ready" and not status["inputs"]["stop_ok"]:

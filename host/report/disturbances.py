@@ -1,20 +1,23 @@
 """What the controller rode through, by cause, and whether it is getting more frequent."""
 
+import math
 from collections import Counter, deque
 from collections.abc import Mapping
 from typing import Any
 
 from framesaw.host.advice import DISTURBANCE_ADVICE
+from framesaw.shared.layout.codes import Disturbance
 
 RECENT_MINUTES = 10
 _LEAST_RECENT = 5  # fewer in the recent minutes are no trend
+_FREQUENT = 10  # one a minute, at which `framesaw status` warns too
 _GROWTH = 2.0  # times the rate before the recent minutes
 
 
 def disturbance_words(name: str) -> tuple[str, str]:
-    """A title, and what to check."""
-    advice = {kind.name.lower(): words for kind, words in DISTURBANCE_ADVICE.items()}
-    return name.replace("_", " ").capitalize(), advice.get(name, "")
+    """A title, and what to check. A log from a later release may hold a cause for which there is no advice."""
+    kind = Disturbance.__members__.get(name.upper())
+    return name.replace("_", " ").capitalize(), "" if kind is None else DISTURBANCE_ADVICE[kind]
 
 
 class DisturbanceTally:
@@ -52,13 +55,13 @@ class DisturbanceTally:
         self._minutes[-1] += new
 
     def by_cause(self) -> dict[str, dict[str, Any]]:
-        """For each cause, most frequent first: `count`, `recent` (in about the last ten minutes) and `growing`."""
+        """For each cause, commonest first: `count`, `recent` (in about ten minutes), `growing` and `frequent`."""
         recent_s = 60 * (len(self._minutes) - 1) + self._heard_s % 60
         earlier_s = self._heard_s - recent_s
         causes = {}
         for name, count in self.totals.most_common():
             recent = sum(minute[name] for minute in self._minutes)
-            usual = (count - recent) * recent_s / earlier_s if earlier_s >= 1 else 0.0
+            usual = (count - recent) * recent_s / earlier_s if earlier_s >= 1 else math.inf
             growing = recent >= _LEAST_RECENT and recent > max(_GROWTH * usual, usual + 3 * usual**0.5)
-            causes[name] = {"count": count, "recent": recent, "growing": growing}
+            causes[name] = {"count": count, "recent": recent, "growing": growing, "frequent": recent >= _FREQUENT}
         return causes

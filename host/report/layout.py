@@ -168,7 +168,11 @@ def _disturbances(page: Page, summary: Summary) -> None:
     page.text("These passed by themselves and stopped nothing. If one grows, mend its cause before it becomes a fault.")
     causes = [(*disturbance_words(name), cause) for name, cause in summary["disturbances"].items()]
     rows = [
-        (title, f"{cause['count']:,}", Badge("growing", "warn") if cause["growing"] else None)
+        (
+            title,
+            f"{cause['count']:,}",
+            next((Badge(key, "warn") for key in ("growing", "frequent") if cause[key]), None),
+        )
         for title, _, cause in causes
     ]
     page.table(["Cause", "Times", ""], rows).bullets(f"{title}: {cure}" for title, cure, _ in causes if cure)

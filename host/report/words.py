@@ -118,10 +118,11 @@ def disturbance_sentence(summary: Summary) -> str | None:
 
 def growth_warnings(summary: Summary) -> list[str]:
     return [
-        f"{title}: {cause['recent']:,} of {cause['count']:,} came in the last {RECENT_MINUTES} minutes. {cure}".strip()
+        f"{title} {'is growing' if cause['growing'] else 'keeps coming'}: {cause['recent']:,} of {cause['count']:,} "
+        f"came in the last {RECENT_MINUTES} minutes. {cure}".strip()
         for name, cause in (summary["disturbances"] or {}).items()
         for title, cure in [disturbance_words(name)]
-        if cause["growing"]
+        if cause["growing"] or cause["frequent"]
     ]
 
 

@@ -62,7 +62,7 @@ def test_disturbances_are_added_up_across_restarts_and_one_that_grows_is_named(t
         "even": (120, False),
         "worse": (15, True),
     }
-    assert "Worse: 10 of 15 came in the last 10 minutes." in words_of(tmp_path / "report.html")
+    assert "Worse is growing: 10 of 15 came in the last 10 minutes." in words_of(tmp_path / "report.html")
 
 
 def test_adaptive_feed_s_time_is_split_by_what_held_it_back(tmp_path):

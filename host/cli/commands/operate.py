@@ -83,7 +83,7 @@ def rate(
     port: Port = None,
     as_json: Json = False,
 ) -> None:
-    """Set the feed rate, also while feeding. It is 100 % again after a power-up or a new configuration."""
+    """Set the feed rate, also while feeding. The board stores it when the saw comes to rest."""
     with connect_or_join(port) as controller:
         controller.set_rate(percent)
         values = controller.status().as_dict()

@@ -72,9 +72,9 @@ function drawBanner() {
   document.body.classList.toggle("watching", watching);
   $("#stop").hidden = !view.may_stop || watching;
   drawRate(lost);
-  const growing = (view.shift?.disturbances ?? []).filter((each) => each.growing);
+  const growing = (view.shift?.disturbances ?? []).filter((each) => each.growing || each.frequent);
   alertLine("#growing-alert", growing.length &&
-    `Getting more frequent: ${growing.map((each) => each.title.toLowerCase()).join(", ")}. ${growing[0].cure}`);
+    `${growing.every((each) => each.growing) ? "Getting more frequent" : "These keep coming"}: ${growing.map((each) => each.title.toLowerCase()).join(", ")}. ${growing[0].cure}`);
   const status = view.now?.status ?? {};
   alertLine("#controller-alert", [
     status.knob_broken && "A wire of the rate knob is broken, so the rate was lowered. Mend it, then turn the knob.",

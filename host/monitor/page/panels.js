@@ -134,7 +134,7 @@ export function drawShift({ shift }) {
   show("#hourly-title", `Over ${duration(shift.logged_s)}`);
   show("#hourly", fixed(shift.metres_per_hour));
   list("#limited", shift.limits.map(({ title, seconds }) => [`${title} ${duration(Math.max(seconds, 1))}`]));
-  list("#ridden", shift.disturbances.map((each) => [`${each.title} ${count(each.count)}`, each.growing && "warn"]));
+  list("#ridden", shift.disturbances.map((each) => [`${each.title} ${count(each.count)}`, (each.growing || each.frequent) && "warn"]));
 }
 
 export function drawEvents({ events }) {
