@@ -34,11 +34,11 @@ def decide(m: Memory) -> None:
         return
     _follow_drive(m)
     _check_contacts(m)
-    if m.guard.motion == Motion.CAM and m.crank.speed < m.crank.least_speed:
+    if m.crank.speed < m.crank.least_speed and m.guard.motion == Motion.CAM:
         raise_alarm(m.alarm, Fault.UNDERSPEED, m.crank.speed, m.crank.least_speed)
     if m.alarm.cause != NO_ALARM:
         _latch(m)
-    if m.guard.motion == Motion.CAM and m.crank.home != Home.FOUND:
+    if m.crank.home != Home.FOUND and m.guard.motion == Motion.CAM:
         m.guard.motion = Motion.NONE
     _drive_or_stop(m, _take_orders(m))
     m.guard.outputs = _outputs(m)
@@ -95,10 +95,9 @@ def _check_contacts(m: Memory) -> None:
             panel.stuck_us += m.clock.dt_us
         elif panel.stuck & panel.closed:
             raise_alarm(m.alarm, Fault.BUTTON_STUCK, panel.stuck, OK_INPUTS)
-    present = panel.closed | panel.awaited
-    if not present & Panel.SERVO_OK:
+    if not (panel.closed | panel.awaited) & Panel.SERVO_OK:
         raise_alarm(m.alarm, Fault.SERVO_ALARM, panel.closed, OK_INPUTS)
-    if not present & Panel.INTERLOCK_OK:
+    if not (panel.closed | panel.awaited) & Panel.INTERLOCK_OK:
         raise_alarm(m.alarm, Fault.INTERLOCK, panel.closed, OK_INPUTS)
     if sense_bits(m.inputs) & Sense.STEP_BACKLOG:
         raise_alarm(m.alarm, Fault.STEP_BACKLOG, panel.closed, OK_INPUTS)

@@ -46,10 +46,11 @@ def _take_pulse(m: Memory, at_counts: int) -> None:
     index.pulse_seen = 1
     index.due_counts -= interval
     index.since_counts = -at_counts
-    count = (crank.moved_counts - at_counts) % crank.counts_per_turn  # that the crank has, if this is the index
+    count = crank.moved_counts - at_counts  # that the crank has, if this is the index
     if crank.home == Home.FOUND:
         _compare_count(m, crank.count - count, exact, near)
         return
+    count %= crank.counts_per_turn
     crank.angle += angle_of(crank, count) - angle_of(crank, crank.count)
     crank.count = count
     crank.home = Home.FOUND if is_one_turn and crank.home == Home.ONE_INDEX else Home.ONE_INDEX
@@ -81,8 +82,8 @@ def _check_interval(m: Memory, interval: int, exact: int, near: int) -> bool:
 def _compare_count(m: Memory, excess: int, exact: int, near: int) -> None:
     """`excess` is how far the count is ahead, if the pulse was the true index."""
     crank, index = m.crank, m.crank_index
-    half = crank.counts_per_turn >> 1
-    excess = (excess + half) % crank.counts_per_turn - half
+    if excess > crank.counts_per_turn >> 1:
+        excess -= crank.counts_per_turn
     if not -near <= excess <= near:
         count_disturbance(m, Disturbance.STRAY_INDEX)
         return

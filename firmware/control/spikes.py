@@ -69,8 +69,11 @@ def _weigh_edge(m: Memory, cell: Cell, load: int, step: int) -> None:
 def _within(load: int, a: int, b: int) -> int:
     """The load moves only as far as both samples have gone."""
     if a > load:
-        return max(load, min(a, b))
-    return min(load, max(a, b))
+        if b < a:
+            a = max(b, load)
+    elif b > a:
+        a = min(b, load)
+    return a
 
 
 def pass_if_lasting(m: Memory, cell: Cell, load: int) -> None:
@@ -79,7 +82,8 @@ def pass_if_lasting(m: Memory, cell: Cell, load: int) -> None:
     agreed = _within(before, load, cell.last_load)
     if cell.source != Source.HX711:
         agreed = _within(before, agreed, cell.load_before)
-    cell.load, cell.load_before, cell.last_load = agreed, cell.last_load, load
+    cell.load_before = cell.last_load
+    cell.load, cell.last_load = agreed, load
     if not -_SLOW_SPIKE_LOAD <= load - agreed <= _SLOW_SPIKE_LOAD:
         cell.in_spike = 1
     elif cell.in_spike:

@@ -8,12 +8,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import NoReturn
+from typing import NoReturn, TypeVar
 
 from framesaw.host.builder.names import UNKNOWN, Function, assigned_names, computed, is_group, literal, number_in
 from framesaw.host.builder.views import NOT_A_VALUE, View
 
 Value = View | ast.expr
+_V = TypeVar("_V", View, ast.expr, Value)
 CASTS = ("int", "uint", "ptr8", "ptr16", "ptr32")
 _SMALL_INT = 1 << 30
 _VARIABLES_MAX = 200  # an RP2040 reaches 256 words of stack, so from here on any free one is used again
@@ -91,6 +92,8 @@ class Expressions(ABC):
                 return self.kinds.get(name, "object")
             case ast.Call(func=ast.Name(id=name)) if name in CASTS:
                 return name
+            case ast.Subscript(value=holder) if not self._kind(holder).startswith("ptr"):
+                return "object"
         return "object" if isinstance(value, ast.Call | ast.Attribute) else "int"
 
     def held(self, value: ast.expr, wanted: str = "held", always: bool = False) -> ast.expr:
@@ -106,12 +109,14 @@ class Expressions(ABC):
             with self.aside() as needed:
                 value = self.resolved(node) if views else self.value(node)
             if needed:
-                values = [self.settled(each) for each in values]
+                values = [self.settled(each, needed) for each in values]
             self.lines += needed
             values.append(value)
         return values
 
-    def settled(self, value: Value) -> Value:
+    def settled(self, value: _V, across: Sequence[ast.stmt] = ()) -> _V:
+        """In a variable that the lines `across` leave alone."""
+        self.in_use += [node.id for line in across for node in ast.walk(line) if isinstance(node, ast.Name)]
         if isinstance(value, View):
             return replace(value, index=value.index and self.held(value.index, "index"))
         return self.held(value)
@@ -262,8 +267,12 @@ class Expressions(ABC):
         if len(node.args) != 1 + (name != "abs"):
             self.refuse(node, "abs takes one number, and min and max take two", "Nest the calls")
         values = self.in_order(node.args)
+        inner = values[-1]
         values.sort(key=lambda each: (number_in(each) is not None, is_simple(each)))
-        result = self.held(values[0], name + "_value", always=True)
+        is_scratch = isinstance(node.args[-1], ast.Call) and ast.unparse(node.args[-1].func) in ("min", "max")
+        if is_scratch:  # the inner one's variable serves again
+            values.sort(key=lambda each: each is not inner)
+        result = self.held(values[0], name + "_value", always=not is_scratch or number_in(inner) is not None)
         other = literal(0) if name == "abs" else self.held(values[1])
         with self.aside() as body:
             self.emit(ast.Assign([result], ast.BinOp(other, ast.Sub(), result) if name == "abs" else other))

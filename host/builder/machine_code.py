@@ -108,7 +108,8 @@ class MachineCode(Expressions):
             case ast.AnnAssign(target=target, value=ast.expr() as value):
                 self._assign([target], value)
             case ast.AugAssign(target=target, op=op, value=value):
-                place = self._place(target)
+                if isinstance(place := self._place(target), ast.Subscript):  # its index is worked out only once
+                    place = ast.Subscript(self.held(place.value, "pointer"), self.held(place.slice, "word"))
                 made = self.value(ast.copy_location(ast.BinOp(self.already(place), op, value), node))
                 self.emit(ast.Assign([place], made))
             case ast.If(test=test, body=body, orelse=orelse):
@@ -162,14 +163,12 @@ class MachineCode(Expressions):
         return self.value(ast.Name(name))
 
     def _place(self, target: ast.expr, value: ast.expr | None = None) -> ast.expr:
-        """It can be read and written, with no side effect from its index."""
         if isinstance(target, ast.Name):
             return self._local(target.id, value)
         place = self.value(target)
         if not isinstance(place, ast.Subscript):
             self.refuse(target, f"{ast.unparse(target)} is no variable, field or word", "Assign to one of those")
-        pointer = self.held(place.value, "pointer")
-        return ast.Subscript(pointer, self.held(place.slice, "word"))
+        return place
 
     def _assign(self, targets: list[ast.expr], node: ast.expr) -> None:
         value = self.resolved(node)
@@ -199,9 +198,8 @@ class MachineCode(Expressions):
         if not isinstance(value, View):
             with self.aside() as needed:
                 place = self._place(target, value)
-            # An index that was merely worked out cannot have changed the value.
-            if any(isinstance(each, ast.Call) for each in ast.walk(target)):
-                value = self.held(value)
+            if needed:
+                value = self.settled(value, needed)
             self.lines += needed
             self.emit(ast.Assign([place], value))
         elif isinstance(target, ast.Name) and call.assigned.count(target.id) == 1:
