@@ -21,6 +21,7 @@ from framesaw.shared.layout.memory import CONFIG_START, CONTROL_VERSION, MEMORY_
 from framesaw.shared.layout.wire import CONFIG_CHUNK_BYTES, CONFIG_VERSION, BoxPart, Extra, Request, Stream
 
 _CAUSE_LOOKS = 8
+_HOLDER_TIMEOUT_S = 6.0  # a command that holds the port also has its own work, and the board's 3 s to wait for
 
 
 class Refused(CheckFailed):
@@ -276,7 +277,16 @@ def connect_or_join(port: str | None) -> Controller:
     """As `connect`, but through the command that holds the port, if any does. That allows status, rate and stop."""
     with contextlib.suppress(LinkError):
         port = port or find_port()
+    held = False
     for offered in offered_ports(port) if port else ():
+        held = True
         with contextlib.suppress(LinkError):
-            return _greet(offered)
-    return connect(port)
+            return _greet(offered, _HOLDER_TIMEOUT_S)
+    try:
+        return connect(port)
+    except LinkError:
+        if held:
+            raise LinkError(
+                f"Another framesaw command holds {port}, and does not answer. End it, or use the panel."
+            ) from None
+        raise

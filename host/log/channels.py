@@ -44,11 +44,13 @@ JSON_FIELDS: dict[str, Fields] = {
         },
     },
     "/stroke": {
-        "number": int,
-        **_typed(str, "state limit limited_by"),
+        "number": int,  # these are an export's columns too, so new ones go at the end
+        **_typed(str, "state limit"),
         "in_wood": bool,
-        **_typed(float, "period_s rpm idle_nm fed_mm moved_mm load_nm adaptive_percent speed_volts trim_percent"),
+        **_typed(float, "period_s rpm fed_mm moved_mm load_nm adaptive_percent"),
         **{f"{prefix}_{key}": float for key in LOAD_KEYS for prefix in ("mean", "peak", "least")},
+        "limited_by": str,
+        **_typed(float, "idle_nm speed_volts trim_percent"),
     },
     "/event": {
         **_typed(str, "kind text state reason limit tone"),

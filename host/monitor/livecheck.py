@@ -4,6 +4,7 @@ import time
 from collections import deque
 from typing import Any
 
+from framesaw.host.builder.modules import built_control
 from framesaw.host.check.crosscheck import CrossCheck
 from framesaw.host.check.findings import Disagreement
 from framesaw.host.log.entries import Configured, Entry, Snapshot, Stroke, Ticks
@@ -14,6 +15,7 @@ _BATCH_TICKS = 4096
 
 class LiveCheck:
     def __init__(self) -> None:
+        built_control()  # takes a second, for which the link must not stand still later
         self._check = CrossCheck(_BATCH_TICKS)
         self.findings = self._check.findings
         self.skipped_ticks = 0

@@ -182,7 +182,7 @@ def test_a_closed_windows_console_finishes_the_log(simulate, cli, tmp_path, comm
     saw.wait_for(lambda now: now.state == State.READY)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with subprocess.Popen([sys.executable, "-c", CLOSE_ON_A_LINE, *command, str(path)], **pipes) as logger:
-        wait_for_file(path, 40_000, logger)
+        wait_for_file(path, 20_000, logger)
         logger.communicate(b"\n", timeout=60)
     assert read_log(path).complete
     assert cli("status", "--json").json["stop_reason"] == ("command" if "--start" in command else None)

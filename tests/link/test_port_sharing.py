@@ -72,6 +72,12 @@ def test_a_rate_that_lay_waiting_is_not_obeyed_later(held, monkeypatch):
     port.close()
 
 
+def test_a_holder_that_hangs_is_named_as_the_cause(held, monkeypatch):
+    monkeypatch.setattr("framesaw.host.link.controller._HOLDER_TIMEOUT_S", 0.05)
+    with pytest.raises(LinkError, match="Another framesaw command holds COM93, and does not answer"):
+        connect_or_join("COM93")
+
+
 def test_the_file_of_a_killed_holder_is_passed_over(held):
     _, offer, _ = held
     offer._socket.close()

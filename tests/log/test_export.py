@@ -33,6 +33,13 @@ def test_csv_and_parquet_hold_the_same_ticks(jam_log, tmp_path, cli):
     assert (rows[4000]["state"], rows[-1]["state"], rows[-1]["fault"]) == ("feeding", "fault", "overload")
 
 
+def test_released_columns_keep_their_places(jam_log, tmp_path, cli):
+    assert cli("export", jam_log, "--out", tmp_path / "a.csv", "--rows", "strokes").status == 0
+    header = (tmp_path / "a.csv").read_text().splitlines()[0].split(",")
+    assert header[:8] == ["time_s", "number", "state", "limit", "in_wood", "period_s", "rpm", "fed_mm"]
+    assert header.index("least_tension_n") == 22
+
+
 @pytest.mark.parametrize("rows", ["ticks", "strokes"])
 def test_semicolons_and_decimal_commas_and_xlsx_hold_the_same_numbers(jam_log, tmp_path, cli, rows, monkeypatch):
     monkeypatch.setattr(tables, "SHEET_ROWS", 500)
