@@ -21,7 +21,7 @@ def ramp_time_s(configuration: Configuration) -> float:
     return compiled_s if compiled_s > 1.02 * asked_s else asked_s
 
 
-def _slower_laws_mm(configuration: Configuration) -> list[Floats]:
+def slower_laws_mm(configuration: Configuration) -> list[Floats]:
     """The board holds each one stretched to the full feed."""
     cam, per_rev_mm = configuration.settings.cam, configuration.law.per_rev_mm
     tables = np.array([cam.slow_tables_q8[at] for at in range(cam.slow_laws * SLOW_LAW_WORDS)], dtype=np.float64)
@@ -33,7 +33,7 @@ def _slower_laws_mm(configuration: Configuration) -> list[Floats]:
 
 class FeedCheck:
     def __init__(self, configuration: Configuration) -> None:
-        self._configuration, self._slower_mm = configuration, _slower_laws_mm(configuration)
+        self._configuration, self._slower_mm = configuration, slower_laws_mm(configuration)
         self._per_mm, self._ramp_s = configuration.machine.servo.steps_per_mm, ramp_time_s(configuration)
         self._drift_steps, self._drift_since_s = 0.0, -np.inf
         self._gripless_s = -np.inf

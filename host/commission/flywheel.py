@@ -120,7 +120,8 @@ def settling_time_s(motion: CrankMotion, idle: Idling, slip_share: float) -> flo
     if start_s is None:
         return None
     tail = motion.between(start_s - math.pi / idle.rad_s, start_s + 3)  # a turn's mean speed is half a turn late
-    if len(tail.time_s) < _LEAST_READINGS:
+    before = motion.between(start_s - 4 * math.tau / idle.rad_s, start_s - math.pi / idle.rad_s)
+    if min(len(tail.time_s), len(before.time_s)) < _LEAST_READINGS:
         return None
     since_s = tail.time_s - tail.time_s[0]
 
@@ -130,7 +131,9 @@ def settling_time_s(motion: CrankMotion, idle: Idling, slip_share: float) -> flo
 
     best_s = float(least_squares(lambda s: fit(s[0])[1], [0.3], bounds=(0.02, 3), loss="soft_l1", f_scale=0.003).x[0])
     weights, left_rad = fit(best_s)
-    return best_s if 0.03 < best_s < 2.5 and np.median(np.abs(left_rad)) < 0.05 * weights[0] else None
+    # A converter's ramp may end sharply. A curve fitted to that would start more steeply than the ramp itself.
+    is_gentle = weights[0] / best_s**2 < 1.7 * 2 * before.mean_angle(start_s)[0].coef[2]
+    return best_s if is_gentle and 0.03 < best_s < 2.5 and np.median(np.abs(left_rad)) < 0.05 * weights[0] else None
 
 
 def slowing_rad_s2(motion: CrankMotion, idle_rad_s: float) -> float | None:

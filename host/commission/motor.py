@@ -1,7 +1,7 @@
 """The first start of the main motor, and what its run-up, its idling and its coast tell about the saw."""
 
+import contextlib
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -9,19 +9,19 @@ from framesaw.host.commission import amounts, flywheel
 from framesaw.host.commission.job import CommissionJob, IdleRun, refuse_fault
 from framesaw.host.commission.signals import CrankRecorder
 from framesaw.host.errors import CheckFailed, UserError
-from framesaw.host.link import Status
+from framesaw.host.link import Refused, Status
 from framesaw.host.link.status import decode_stroke
 from framesaw.host.machine.compile import START_MARGIN
 from framesaw.host.machine.limits import derive
 from framesaw.host.machine.origins import Origin
 from framesaw.host.machine.topics.load import loop_range, rated_current_a
 from framesaw.shared.layout.codes import Channel, Fault, State
-from framesaw.shared.layout.memory import Param
+from framesaw.shared.layout.memory import Param, Pin
 from framesaw.shared.layout.wire import Message, Stream
 
 _IDLE_STROKES = 8
-_STEADY_SHARE = 0.0025  # of the speed, between the two halves of those strokes
-_SETTLING_S = 15.0
+_STEADY_SHARE = 0.0025  # of the speed, between so many strokes and as many before them
+_SETTLING_S = 25.0
 _MOST_RUNOUT_DEG = 0.5  # half of what the controller is tested with
 _MOST_FRICTION_SHARE = 0.4  # of the motor's rated torque; more is a brake
 _BELT_CREEP_PERCENT = 1.0  # assumed, at rated power
@@ -94,8 +94,9 @@ def _steady_load_nm(job: CommissionJob, crank: CrankRecorder) -> float:
             job.talk.terminal.wants_stop()  # raises at the end of input
             frames = [frame for frame in controller.frames(0.01) if frame.kind == Message.STROKE]
             strokes += [decode_stroke(frame.payload, job.configuration)[1] for frame in frames]
-            speeds, half = [stroke["rpm"] for stroke in strokes[-_IDLE_STROKES:]], _IDLE_STROKES // 2
-            if len(speeds) == _IDLE_STROKES and abs(sum(speeds[:half]) / sum(speeds[half:]) - 1) < _STEADY_SHARE:
+            speeds = [stroke["rpm"] for stroke in strokes[-2 * _IDLE_STROKES :]]
+            earlier, later = speeds[:_IDLE_STROKES], speeds[_IDLE_STROKES:]
+            if len(later) == _IDLE_STROKES and abs(sum(earlier) / sum(later) - 1) < _STEADY_SHARE:
                 return float(np.mean([stroke["load_nm"] for stroke in strokes[-_IDLE_STROKES:]]))
     finally:
         controller.subscribe(Stream.OFF)
@@ -213,7 +214,7 @@ def check_motor(job: CommissionJob) -> str:
 def _save_friction(job: CommissionJob, friction_nm: float, current_share: float | None) -> str:
     load = derive(job.file).load
     if not 0 < friction_nm < _MOST_FRICTION_SHARE * (load.motor.rated_nm if load.motor else 0.6 * load.full_scale_nm):
-        job.talk.say("The saw slowed too quickly for a free coast, so its friction is not measured.")
+        job.talk.say("I saw no free coast, so the friction is not measured.")
         return ""
     if not _reads_torque(job):
         job.save({"adaptive.idle_nm": round(friction_nm)}, job.file.origin("coupling.crank_inertia_kg_m2"))
@@ -221,27 +222,44 @@ def _save_friction(job: CommissionJob, friction_nm: float, current_share: float 
     return f", friction {friction_nm:.0f} N·m"
 
 
+class _Coast:
+    """Watches the saw slow down, and tells the operator when a brake will no longer spoil the measurement."""
+
+    def __init__(self, job: CommissionJob, idle_rad_s: float) -> None:
+        self._job, self._idle_rad_s, self._due_s = job, idle_rad_s, 0.0
+        self._crank = CrankRecorder(job.controller, job.machine)
+        self._has_brake = job.configuration.gpio(Pin.BRAKE) >= 0
+        self.slowing_rad_s2: float | None = None  # 0: the controller has braked
+
+    def watch(self) -> None:
+        if self.slowing_rad_s2 is not None:
+            return
+        if self._crank.update().fault and self._has_brake:
+            self.slowing_rad_s2 = 0.0
+        elif self._job.controller.clock() > self._due_s:
+            self._due_s = self._job.controller.clock() + 0.3
+            self.slowing_rad_s2 = flywheel.slowing_rad_s2(self._crank.motion(), self._idle_rad_s)
+        if self.slowing_rad_s2 is not None:
+            self._job.talk.say("\nThat is enough. You may brake now.")
+
+
 def stop_motor(job: CommissionJob) -> str:
     """Have the operator stop the main motor. Returns words on the friction, if the coast showed it."""
     idle_rad_s, inertia_kg_m2, current_share = job.idling or (0.0, None, None)
     instruction = "Switch the main motor off, and wait until the saw has come to rest."
-    slowing_rad_s2: float | None = None
-    watch: Callable[[], None] | None = None
-    if inertia_kg_m2 and not job.controller.status().fault:
-        instruction += " Use no brake for the first seconds: I measure the friction, and say when I have it."
-        crank, due_s = CrankRecorder(job.controller, job.machine), 0.0
-
-        def watch() -> None:
-            nonlocal slowing_rad_s2, due_s
-            if slowing_rad_s2 is None and not crank.update().fault and job.controller.clock() > due_s:
-                due_s = job.controller.clock() + 0.3
-                if (slowing_rad_s2 := flywheel.slowing_rad_s2(crank.motion(), idle_rad_s)) is not None:
-                    job.talk.say("\nI have it. You may brake now.")
-
-    job.talk.wait(instruction, watch)
+    was_sound = not job.controller.status().fault
+    coast = _Coast(job, idle_rad_s) if inertia_kg_m2 and was_sound else None
+    watch = coast.watch if coast else None
+    no_brake = " Use no brake for the first seconds: I measure the friction, and say when I have it."
+    job.talk.wait(instruction + no_brake * bool(coast), watch)
     while job.crank_turns(watch):
-        job.talk.wait("The encoders say that the saw still turns. Switch the main motor off, and let it stop.", watch)
+        job.talk.wait(f"The encoders say that the saw still turns. {instruction}", watch)
     job.motor_started = False
-    return (
-        _save_friction(job, inertia_kg_m2 * slowing_rad_s2, current_share) if inertia_kg_m2 and slowing_rad_s2 else ""
-    )
+    if was_sound and (fault := job.controller.status().fault) in (Fault.JAM, Fault.OVERLOAD):
+        # Until the push, the board has the inertia from before it was measured.
+        job.talk.say(f"The controller took the slowing for the fault `{fault.name.lower()}`. I reset it.")
+        with contextlib.suppress(Refused):
+            job.controller.reset()
+    if not (inertia_kg_m2 and coast):
+        return ""
+    return _save_friction(job, inertia_kg_m2 * (coast.slowing_rad_s2 or 0.0), current_share)

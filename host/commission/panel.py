@@ -4,6 +4,7 @@ from functools import reduce
 from operator import or_
 
 from framesaw.host.commission.job import CommissionJob, refuse_fault
+from framesaw.host.commission.rate_controls import check_rate_controls
 from framesaw.host.errors import CheckFailed
 from framesaw.shared.layout.codes import Output, Panel
 from framesaw.shared.layout.memory import In, Param, Pin
@@ -27,6 +28,10 @@ def _name(job: CommissionJob, pin: Pin) -> str:
     return f"`{pin.name.lower()}` (GPIO {job.configuration.gpio(pin)})"
 
 
+def _is_wired(job: CommissionJob, pin: Pin) -> bool:
+    return job.configuration.gpio(pin) >= 0
+
+
 def _names(job: CommissionJob, bits: Panel) -> str:
     return " and ".join(_name(job, _PINS[bit]) for bit in bits)
 
@@ -35,9 +40,15 @@ def _label(button: Panel) -> str:
     return _PINS[button].name.lower().replace("_", " ")
 
 
+def _wired(job: CommissionJob) -> Panel:
+    """A drive that is ready only while it is enabled is left for the step `outputs`."""
+    wired = Panel(job.configuration.param(Param.PANEL_WIRED))
+    return wired & ~Panel.SERVO_OK if job.machine.servo.ok_needs_enable else wired
+
+
 def _active(job: CommissionJob) -> Panel:
     """The wired inputs that are not as they are at rest. Two looks must agree, so interference does not count."""
-    active = job.configuration.param(Param.PANEL_WIRED)
+    active = int(_wired(job))
     for pause_s in (0.0, 0.004):
         job.controller.wait(pause_s)
         active &= job.controller.status().words[In.TORQUE] ^ int(_CLOSED_AT_REST)
@@ -104,7 +115,7 @@ def _check_buttons(job: CommissionJob, buttons: list[Panel], ignored: Panel) -> 
 
 def check_inputs(job: CommissionJob) -> str:
     job.lock_out()
-    wired = Panel(job.configuration.param(Param.PANEL_WIRED))
+    wired = _wired(job)
     has_feed = job.machine.feed.drive != "none"
 
     def expect_rest(instruction: str) -> None:
@@ -128,13 +139,21 @@ def check_inputs(job: CommissionJob) -> str:
     _check_buttons(job, [button for button in _BUTTONS if button in wired], ignored)
     if stuck := _active(job) & ~ignored:
         raise CheckFailed(f"{_names(job, stuck)} has not come back. Look for a button that sticks.")
-    unwired = ", ".join(_PINS[bit].name.lower() for bit in _PINS if bit not in wired and has_feed)
-    return f"{len(wired)} inputs work" + (f"; not wired: {unwired}" if unwired else "")
+    count = len(wired) + check_rate_controls(job)
+    unwired = ", ".join(pin.name.lower() for pin in _PINS.values() if has_feed and not _is_wired(job, pin))
+    return f"{count} inputs work" + (f"; not wired: {unwired}" if unwired else "")
 
 
 def _switch(job: CommissionJob, output: Output) -> None:
     job.controller.test_output(output)
-    job.controller.wait(1.1)
+    job.controller.wait(0.9)
+    is_ready = job.controller.status().words[In.TORQUE] & Panel.SERVO_OK
+    if output == Output.ENABLE and is_ready and job.machine.servo.ok_needs_enable and _is_wired(job, Pin.SERVO_OK):
+        raise CheckFailed(
+            f"{_name(job, Pin.SERVO_OK)} stays energised while the drive is disabled. Check its wire and that of "
+            f"{_name(job, Pin.ENABLE)}, or set servo.ok_needs_enable = false."
+        )
+    job.controller.wait(0.2)
     refuse_fault(job.controller.status())
 
 
@@ -164,7 +183,9 @@ def _ask_what_changed(job: CommissionJob, output: Output, choices: list[str]) ->
 def check_outputs(job: CommissionJob) -> str:
     job.lock_out()
     job.clear_fault()
-    wired = {output: about for output, about in _OUTPUTS.items() if job.configuration.gpio(about[0]) >= 0}
+    wired = {output: about for output, about in _OUTPUTS.items() if _is_wired(job, about[0])}
+    if job.machine.feed.drive == "speed":
+        wired.pop(Output.ENABLE, None)  # its run contact closes only while the log moves, so the step `feed` tries it
     if not wired or _all_seen_in_turn(job, list(wired)):
         return f"{len(wired)} outputs work"
     pins = {answer: pin for pin, answer, _ in wired.values()}

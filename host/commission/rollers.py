@@ -55,7 +55,7 @@ class _Travel:
         while (waited_s := self._controller.clock() - start_s) < _LONGEST_COAST_S:
             self._controller.wait(0.02)
             self.update()
-            if waited_s >= least_s and len({wheel for _, _, wheel in self._rows[-5:]}) == 1:
+            if waited_s >= least_s and len({wheel for _, _, wheel in self._rows[-round(least_s / 0.05) - 3 :]}) == 1:
                 return
 
     def move(self) -> Move:
@@ -84,7 +84,7 @@ def _jog(job: CommissionJob, steps: float) -> Move:
     end_s = controller.clock() + feed.ramp_s + 1
     while travel.update().moving and controller.clock() < end_s:
         controller.wait(0.02)
-    travel.wait_for_the_log(0.1 if feed.drive == "servo" else 4 * job.machine.speed_drive.lag_ms / 1000)
+    travel.wait_for_the_log(0.1 if feed.drive == "servo" else 6 * job.machine.speed_drive.lag_ms / 1000)
     return travel.move()
 
 

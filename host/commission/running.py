@@ -4,15 +4,16 @@ import contextlib
 from collections.abc import Callable
 
 from framesaw.host.commission import amounts
+from framesaw.host.commission.dialogue import Skipped
 from framesaw.host.commission.job import CommissionJob
 from framesaw.host.commission.motor import refuse_start_fault, run_motor
+from framesaw.host.commission.rate_controls import rate_percent
 from framesaw.host.commission.response import Response, fit_lag, fit_loop
 from framesaw.host.commission.rollers import long_move, stop_if_asked
 from framesaw.host.commission.signals import RawTicks, TickRecorder
 from framesaw.host.errors import CheckFailed, UserError
 from framesaw.host.machine.compile import STEP_DELAY_S
 from framesaw.shared.layout.codes import State
-from framesaw.shared.layout.memory import ONE, S
 from framesaw.shared.layout.wire import RING_TICKS
 from framesaw.shared.methods.drive import MAX_LEAD_S
 
@@ -20,7 +21,9 @@ _LAG_RATE_PERCENT = 50
 _LAG_STROKES = 6
 _SCALE_TOLERANCE = 0.1
 _UNEXPLAINED_MM = 0.25  # rms
-_LOOP_FITS_BETTER = 0.85  # a loop must leave less than this share of what a plain lag leaves unexplained
+_HARMLESS_BACKLASH_MM = 0.15
+_UNEXPLAINED_WITH_BACKLASH_MM = 0.04
+_LOOP_FITS_BETTER = 0.95  # a loop must leave less than this share of what a plain lag leaves unexplained
 
 
 def fit_delay(ticks: RawTicks) -> tuple[float, float, float]:
@@ -42,10 +45,10 @@ def _keep_feeding(job: CommissionJob, seconds: float, pass_time: Callable[[float
 def _record_feed(job: CommissionJob, seconds: float) -> RawTicks:
     """It records only after the ramp, since a slow link carries just the first quarter of a second."""
     controller, ramp_s = job.controller, job.machine.feed.ramp_s
-    rate_percent = 100 * controller.status().words[S.RATE] / ONE
+    before_percent = rate_percent(job)
     with contextlib.ExitStack() as undo:
         controller.set_rate(_LAG_RATE_PERCENT)
-        undo.callback(controller.set_rate, rate_percent)
+        undo.callback(controller.set_rate, before_percent)
         undo.callback(controller.wait_until, lambda now: not now.moving, ramp_s + 1)
         undo.callback(controller.stop)
         stop_if_asked(job)
@@ -81,7 +84,14 @@ def _measure_servo(job: CommissionJob, counts_per_mm: float, own_delay_s: float)
             f"The wheel saw {100 * followed:.0f} % of the feed. See that it rests on the log and that the rollers "
             "grip, and do the steps `feed` and `wheel` first."
         )
-    if (left_mm := response.left_counts / abs(counts_per_mm)) > _UNEXPLAINED_MM:
+    left_mm = response.left_counts / abs(counts_per_mm)
+    if machine.servo.backlash_mm > _HARMLESS_BACKLASH_MM and left_mm > _UNEXPLAINED_WITH_BACKLASH_MM:
+        job.talk.say(
+            f"The log runs ahead in the {machine.servo.backlash_mm:g} mm of backlash, which hides what the drive does. "
+            "The file keeps its figures. Take up the play, then do the steps `feed` and `lag` again."
+        )
+        raise Skipped
+    if left_mm > _UNEXPLAINED_MM:
         raise CheckFailed(
             f"The log strays from the feed law by {left_mm:.2f} mm rms, which no lag explains. Look for play in the "
             "gears, slipping rollers, a bouncing wheel or a feed motor that is too weak."

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from framesaw.host.check.feed import slower_laws_mm
 from framesaw.host.html.charts import BLUE, GREEN, GREY, ORANGE, Trace, chart, dots, line
 from framesaw.host.html.page import Page
 from framesaw.host.machine.schema import FrameSection, Machine
@@ -14,6 +15,7 @@ from framesaw.host.report.survey import Setup
 from framesaw.shared.errors import MethodError
 from framesaw.shared.methods.feed import (
     FeedLaw,
+    Floats,
     SawGeometry,
     constant_law,
     evaluate,
@@ -54,7 +56,7 @@ def _work(name: str, kerf: WholeKerf, frame: FrameSection) -> _Law:
 class Laws:
     def __init__(self, setup: Setup, machine: Machine) -> None:
         frame, feed, configuration = machine.frame, machine.feed, setup.configuration
-        self._machine, self._sent = machine, setup.sent
+        self._machine, self._sent, self._configuration = machine, setup.sent, configuration
         self._geometry = geometry = SawGeometry(frame.stroke_mm, frame.rod_mm, frame.pitch_mm)
         self._no_optimal: str | None = None
         laws = {"constant": constant_law(feed.per_rev_mm), "link": link_law(feed.per_rev_mm, feed.link_ratio)}
@@ -76,9 +78,26 @@ class Laws:
     def _gain_percent(self, law: _Law, figure: str) -> float:
         return gain_percent(law.figures[figure], self._laws["constant"].figures[figure])
 
+    def _asked_mm(self, degrees: Floats) -> Floats:
+        """What the steps should have been, scaled to full rate: the blend of the laws for the rates in the log."""
+        rates, turned_deg = np.linspace(0, 1, 101), self._sent.turned_deg + 1e-9 * np.eye(101)[-1, :, None]
+        edges = np.linspace(0, 360, turned_deg.shape[1] + 1)
+        tables = slower_laws_mm(self._configuration)
+        slower_mm = [np.interp(edges, np.linspace(0, 360, len(table)), table) for table in reversed(tables)]
+        steps_mm = np.diff([0 * edges, *slower_mm, self._configuration.command.position_mm(np.radians(edges))])
+        shares = np.array([np.interp(rates, np.linspace(0, 1, len(steps_mm)), one) for one in np.eye(len(steps_mm))])
+        asked_mm = np.sum(shares @ turned_deg * steps_mm, axis=0) / (rates @ turned_deg)
+        return np.asarray(np.interp(degrees, edges, np.append(0, np.cumsum(asked_mm))))
+
+    def _is_law_as_sent(self) -> bool:
+        """Not so at lower rates, which have laws of their own, nor where the steps are shaped for the drive."""
+        degrees = np.arange(0, 361.0, 2)
+        apart_mm = np.abs(self._asked_mm(degrees) - self._used.law.position_mm(np.radians(degrees))).max()
+        return bool(apart_mm < 0.005 * self._used.law.per_rev_mm)
+
     def _sent_error_mm(self) -> float | None:
         curve = self._sent.curve()
-        return float(np.abs(curve[1] - self._used.law.position_mm(np.radians(curve[0]))).max()) if curve else None
+        return float(np.abs(curve[1] - self._asked_mm(curve[0])).max()) if curve else None
 
     def as_dict(self) -> dict[str, Any]:
         laws = {
@@ -102,11 +121,15 @@ class Laws:
             traces.append(line("Constant feed", [0, 360], [0, feed.per_rev_mm], GREY, "dash", 1))
         caption = "The saws cut from 0° to 180°. The log has no ticks of a whole turn of feed, so no steps are shown."
         if curve:
+            asked = "the law"
+            if not self._is_law_as_sent():
+                asked = "the steps asked for, which allow for the drive's loop and for the laws of lower rates"
+                traces.append(line("Steps asked for", degrees, self._asked_mm(degrees).round(3), GREEN, "dash", 1))
             traces.append(dots("Steps sent", curve[0][::3], curve[1][::3].round(3), ORANGE, 6))
             caption = (
                 f"The saws cut from 0° to 180°. The steps sent are the mean of {self._sent.revolutions:,.0f} turns, "
                 "scaled to full rate and shown at the angle they were sent for, allowing for the servo's lag. "
-                f"That mean is within {self._sent_error_mm():.3f} mm of the law."
+                f"That mean is within {self._sent_error_mm():.3f} mm of {asked}."
             )
         page.figure(chart(traces, _CRANK, "Feed, mm", x=_TURN), caption, 320)
         self._add_comparison(page)
@@ -142,6 +165,8 @@ class Laws:
         if self._no_optimal:
             page.notice(f"No optimal law fits this machine: {self._no_optimal}", "off")
         caption = "The chip that each tooth takes on the way down (to 180°), and the teeth's scrape on the way up."
+        if self._sent.curve():
+            caption += " The dots are the law in use at full feed, with the error of the steps sent added to it."
         page.figure(chart(self._cut_traces(), _CRANK, "Chip and scrape, mm", x=_TURN), caption, 340)
         degrees = np.arange(361.0)
         per_curvature = rad_per_s(rpm) ** 2 / 1000
@@ -163,7 +188,8 @@ class Laws:
         for kind, law in self._laws.items():
             degrees, depths_mm = law.kerf.outline()
             traces.append(line(law.name, degrees.round(2), depths_mm.round(3), _COLOURS[kind]))
-        if sent := self._sent.curve():
+        if curve := self._sent.curve():
+            sent = curve[0], self._used.law.position_mm(np.radians(curve[0])) + curve[1] - self._asked_mm(curve[0])
             travel_mm = geometry.travel_mm(np.radians(sent[0][sent[0] <= 180][::3]))
             travel_mm = travel_mm[travel_mm >= geometry.pitch_mm]
             now_deg, before_deg = (np.degrees(geometry.angle_rad(travel_mm - back)) for back in (0, geometry.pitch_mm))

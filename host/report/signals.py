@@ -73,6 +73,7 @@ class SentFeed:
         self._scales = configuration.scales
         self._sent_mm, self._asked_deg = np.zeros(_ANGLE_BINS), np.zeros(_ANGLE_BINS)
         self.revolutions = 0.0
+        self.turned_deg = np.zeros((101, _ANGLE_BINS))  # at each whole per cent of feed, and each angle
 
     def add(self, ticks: Columns) -> None:
         # Steps leave early, so that the log is in place when the crank gets there: book them at that angle.
@@ -84,6 +85,7 @@ class SentFeed:
         bins = ((aim_deg[1:] - turned_deg / 2)[used] // width_deg).astype(np.int64) % _ANGLE_BINS
         self._sent_mm += np.bincount(bins, ticks["steps"][1:][used] * self._scales.mm_per_step, _ANGLE_BINS)
         self._asked_deg += np.bincount(bins, (turned_deg * rate)[used], _ANGLE_BINS)
+        np.add.at(self.turned_deg, (np.rint(100 * np.minimum(rate[used], 1)).astype(np.int64), bins), turned_deg[used])
         self.revolutions += float(turned_deg[used].sum()) / 360
 
     def curve(self) -> tuple[Floats, Floats] | None:

@@ -2,6 +2,7 @@
 
 import re
 
+from framesaw.hil.plant.sensors import knob_share
 from framesaw.hil.sim.manual_work import ManualWork
 from framesaw.hil.sim.miswiring import cabling_of, miswire, repair
 from framesaw.hil.sim.simulator import SimBench
@@ -11,6 +12,7 @@ from framesaw.host.link import connect
 from framesaw.host.machine.file import load_machine
 from framesaw.host.machine.mills import mill_file
 from framesaw.shared.layout.codes import Channel, Output, Panel
+from framesaw.shared.layout.memory import Pin
 
 # A slower tick, for speed; the limits are the example's.
 QUICK = ("board.tick_hz=1000", "feed.jog_mm_s=60")
@@ -91,7 +93,7 @@ class Millwright:
             ("Open a guard", lambda: self.contacts(Panel.INTERLOCK_OK, False)),
             ("Switch the feed drive off", lambda: any(self.contacts(Panel.SERVO_OK, on) for on in (False, True))),
             ("in this order: (.*)\\.", lambda labels: any(map(self.press, labels.split(", ")))),
-            ("Press the (.*) button", self.press),
+            ("Press the (.*) button, and let it go", self.press),
             (f"(?:Take all load off {cell} again. )?Put a known load on {cell}", self.next_weight),
             ("(Take all load off .*)", lambda text: any(map(self.unload, re.findall(cell, text)))),
             ("Type it again, or Enter if that is right", ""),
@@ -108,6 +110,8 @@ class Millwright:
             ("Mark where the log is", self.chalk),
             ("Which way did the log move", self.which_way),
             ("How far did it move", self.how_far),
+            ("rate knob fully down", lambda: any(map(self.turn_knob, (0, 1)))),
+            ("slower button twice", lambda: any(map(self.press_rate, (Pin.SLOWER, Pin.SLOWER, Pin.FASTER)))),
             ("nameplate", "1470 об/мин"),
             ("start the main motor", self.switch_on),
             ("Try this step again", self.mend),
@@ -121,6 +125,15 @@ class Millwright:
     def press(self, label):
         self.contacts(BUTTONS[label], label != "stop")
         self.contacts(BUTTONS[label], label == "stop")
+
+    def turn_knob(self, travel):
+        self.bench.plant.knob = knob_share(travel)
+        self.pause(0.3)
+
+    def press_rate(self, pin):
+        for pressed in ({pin}, ()):
+            self.bench.plant.rate_buttons = frozenset(pressed)
+            self.pause()
 
     def load(self, channel, load):
         self.hands.load(channel, load)
@@ -178,7 +191,8 @@ class Millwright:
         moved_mm = round(2 * (self.bench.saw.log_mm - self._chalk_mm)) / 2
         return f"{abs(moved_mm):g} {'towards' if moved_mm > 0 else 'away'}"
 
-    def switch_on(self):
+    def switch_on(self, meanwhile=None):
+        self._meanwhile = meanwhile or self._meanwhile
         saw = self.bench.saw
         if self.bench.file.machine.feed.drive != "none":
             self.hands.place_log(400)
@@ -209,15 +223,21 @@ class Millwright:
 class Site:
     """A machine at rest, a blank board, and the file that `framesaw init` wrote."""
 
-    def __init__(self, folder, *miswirings, settings=(), truth=(), like=None, noise=None, **operator):
-        """`truth` are settings of the real machine that the file does not know."""
-        file = mill_file(like, [QUICK[0], *settings]) if like else load_machine(None, [*QUICK, *settings])
-        self.path = folder / "machine.toml"
-        self.path.write_text(file.text + "# Checked by the day shift, пила № 2\n", encoding="utf-8")
+    def __init__(self, path, *miswirings, settings=(), truth=(), like=None, noise=None, **operator):
+        """`path` is the file, or a folder for a new one. `truth` are settings of the real machine alone."""
+        self.path = path / "machine.toml" if path.is_dir() else path
+        if path.is_dir():
+            file = mill_file(like, [QUICK[0], *settings]) if like else load_machine(None, [*QUICK, *settings])
+            self.path.write_text(file.text + "# Checked by the day shift, пила № 2\n", encoding="utf-8")
         self.bench = SimBench(load_machine(self.path, truth), logs=(), running=False, configured=False, noise=noise)
         miswire(self.bench, miswirings)
+        self.bench.run(noise.servo_boot_s if noise else 0)
         self.millwright = Millwright(self.bench, **operator)
+        self.reconnect()
+
+    def reconnect(self):
         self.controller = connect(self.bench.open_port())
+        return self.controller
 
     @property
     def machine(self):

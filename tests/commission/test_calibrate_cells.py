@@ -183,6 +183,12 @@ def test_at_a_terminal_a_line_typed_ahead_stops_motion_and_answers_nothing(monke
         (torque_nm, "500N×2m", 1000),
         (length_mm, "19,85 cm", 198.5),
         (length_mm, "8 in", 203.2),
+        (force_n, "1,5 т", 14_709.975),
+        (force_n, "200 КГС", 1961.33),
+        (torque_nm, "1,2 кН·м", 1200),
+        (torque_nm, "100 кгс*м", 980.665),
+        (torque_nm, "100 кг на 50 см", 490.333),
+        (length_mm, "19,8 см.", 198),
     ],
 )
 def test_amounts_as_people_type_them(parse, text, value):
