@@ -11,6 +11,8 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import openpyxl
+
 from framesaw.host.errors import UserError
 from framesaw.host.files.numbers import is_ambiguous, is_number
 
@@ -66,7 +68,6 @@ def _joins_numbers(cell: str) -> bool:
 
 def workbook_sheets(data: bytes, name: str) -> dict[str, Iterator[Row]]:
     """The visible sheets of an xlsx file, read as they are needed. A formula gives its last saved value."""
-    import openpyxl  # takes 0.3 s, which a CSV file need not wait for
 
     def rows(sheet: Any) -> Iterator[Row]:
         sheet.reset_dimensions()  # some programs store a wrong size

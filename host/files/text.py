@@ -6,6 +6,8 @@ import itertools
 import re
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+
 from framesaw.host.errors import UserError
 from framesaw.host.files.output import when_free
 
@@ -105,8 +107,6 @@ def _code_page(data: bytes, name: str) -> str:
         cyrillic, western = int(_NUMERO_SIGN in data), int(any(sign in data for sign in _WESTERN_SIGNS))
     if cyrillic != western:
         return "cp1251" if cyrillic > western else "cp1252"
-    from charset_normalizer import from_bytes  # noqa: PLC0415 (every command reads a file, and few come this far)
-
     guesses = list(from_bytes(lines, cp_isolation=["cp1251", "cp1252"], threshold=1))
     if len(_LETTER.findall(lines)) > 1 and guesses and all(guesses[0].chaos < other.chaos for other in guesses[1:]):
         return guesses[0].encoding

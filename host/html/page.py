@@ -9,6 +9,8 @@ from importlib import resources
 from pathlib import Path
 from typing import Any, Literal, Self
 
+from plotly.offline import get_plotlyjs
+
 import framesaw
 from framesaw.host.files.output import write_text
 
@@ -105,8 +107,6 @@ class Page:
         sections = "\n".join("<section>" + "\n".join(blocks) + "</section>" for blocks in self._sections)
         scripts = ""
         if self._has_figure:
-            from plotly.offline import get_plotlyjs
-
             scripts = f"<script>{get_plotlyjs()}</script>\n<script>{_asset('page.js')}</script>"
         return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
