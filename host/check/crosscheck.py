@@ -28,6 +28,7 @@ class CrossCheck:
         self._reference: ReferenceCheck | None = None
         self._snapshot: Snapshot | None = None
         self._blocks: list[Ticks] = []
+        self._version: int | None = None  # of the control code that made the log
         self._waiting = 0
         self._next_tick: int | None = None
 
@@ -59,7 +60,8 @@ class CrossCheck:
             return
         self._configuration = entry.configuration
         self._strokes = StrokeCheck(entry.configuration, self.findings)
-        if (version := entry.board.get("control")) == CONTROL_VERSION:
+        self._version = version = entry.board.get("control")
+        if version == CONTROL_VERSION:
             self._replay = ReplayCheck(entry.configuration, self.findings)
             return
         note = f"The board ran control code version {version} and this is {CONTROL_VERSION}, so there is no replay."
@@ -80,7 +82,7 @@ class CrossCheck:
             snapshot = self._snapshot
             fits = snapshot and (snapshot.tick + 1) & COUNTER_MASK == ticks.first_tick
             words = snapshot.words if snapshot and fits else None
-            self._reference = ReferenceCheck(configuration, findings, self._strokes, words)
+            self._reference = ReferenceCheck(configuration, findings, self._strokes, words, self._version)
         self._next_tick = ticks.next_tick
         self._blocks.append(ticks)
         self._waiting += len(ticks.words)

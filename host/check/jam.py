@@ -29,7 +29,7 @@ _RAD_S_PER_SPEED_UNIT = RPM_PER_SPEED_UNIT * math.pi / 30
 def levels_of(configuration: Configuration) -> JamLevels | None:
     """From the machine file. None if the trip is off, as it is in a configuration from before there was one."""
     machine, scales = configuration.machine, configuration.scales
-    if Memory(configuration.memory()).jam.least_speed > SPEED_MAX:
+    if configuration.settings.jam.least_speed > SPEED_MAX:
         return None
     _, load = plan_load(machine, None if machine.coupling.kind == "none" else scales.load_units[Channel.TORQUE] * ONE)
     return load and jam_levels(machine, load, math.floor(1 / scales.tick_s))
@@ -76,7 +76,7 @@ class JamCheck:
 
     def __init__(self, configuration: Configuration, levels: JamLevels, findings: Findings) -> None:
         self._configuration, self._levels, self._findings = configuration, levels, findings
-        self._least_speed = Memory(configuration.memory()).jam.least_speed
+        self._least_speed = configuration.settings.jam.least_speed
         self._watch: JamWatch | None = None
         self._snapshots: dict[int, Memory] = {}
 

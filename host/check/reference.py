@@ -9,15 +9,17 @@ from framesaw.host.check.jam import JamCheck, levels_of
 from framesaw.host.check.motor_load import LoopReference, motor_reference
 from framesaw.host.check.rate import RATE_TOLERANCE_PERCENT, RateCheck
 from framesaw.host.check.strokes import StrokeCheck
+from framesaw.host.check.torque import TorqueReference
+from framesaw.host.check.twist import TwistCheck
 from framesaw.host.log.columns import ColumnMaker, Columns, join
 from framesaw.host.log.entries import Snapshot, Ticks, Words
 from framesaw.host.machine.configuration import Configuration
 from framesaw.host.machine.topics.coupling import leaf_coupling
 from framesaw.host.machine.topics.load import torque_filter_s
 from framesaw.shared.layout.codes import Channel
-from framesaw.shared.layout.memory import ONE, In
+from framesaw.shared.layout.memory import ONE
 from framesaw.shared.methods.feed import Floats
-from framesaw.shared.reference.loads import despiked, low_pass
+from framesaw.shared.reference.loads import low_pass
 
 COUPLING_TOLERANCE = 0.001  # of the value at release
 ANGLE_TOLERANCE_DEG = 0.01
@@ -26,17 +28,25 @@ SPEED_TOLERANCE_RPM = 0.2
 
 class ReferenceCheck:
     def __init__(
-        self, configuration: Configuration, findings: Findings, strokes: StrokeCheck, snapshot: Words | None
+        self,
+        configuration: Configuration,
+        findings: Findings,
+        strokes: StrokeCheck,
+        snapshot: Words | None,
+        control_version: int | None,
     ) -> None:
         self._configuration, self._findings, self._strokes = configuration, findings, strokes
         self._machine = machine = configuration.machine
         self._coupling = leaf_coupling(machine.coupling) if machine.coupling.kind == "leaf" else None
         self._full_scale_nm = configuration.scales.load_units[Channel.TORQUE] * ONE
         self._motor = motor_reference(configuration, snapshot)
-        self._crank = CrankReference(configuration, snapshot)
+        self._crank = CrankReference(configuration, snapshot, control_version)
+        self._cell = TorqueReference(configuration, control_version)
+        self._twist = None
+        if self._coupling and configuration.settings.twist.drive_sign:
+            self._twist = TwistCheck(configuration, self._coupling, findings, control_version)
         self._last: Ticks | None = None  # each batch is led by the last tick of the one before
         self._last_crank = (np.nan, np.nan)
-        self._samples = np.empty(0)
         self._filtered_nm = np.nan
         self._feed, self._rate = FeedCheck(configuration), RateCheck(configuration, snapshot)
         levels = levels_of(configuration)
@@ -77,6 +87,8 @@ class ReferenceCheck:
             log["feed_percent"],
         )
         self._check_rules(log, torque_nm, dt_s)
+        if self._twist:
+            self._twist.add_ticks(log, ticks.words, ~np.isnan(speed_deg_s))
         if self._jam:
             self._jam.add_ticks(log, ticks.words, dt_s)
         self._strokes.add_ticks(log, speed_deg_s, torque_nm)
@@ -86,19 +98,9 @@ class ReferenceCheck:
         logged = log[name] if logged is None else logged
         self._findings.compare(name, log["time_s"][1:], log["tick"][1:], logged[1:], expected[1:], tolerance)
 
-    def _cell_torque_nm(self, words: Words) -> Floats:
-        cell, release_nm = self._machine.loads.torque, self._full_scale_nm
-        readings, fresh = (words[1:, In.TORQUE] >> 8).astype(float), words[1:, In.FEED_FORCE] & 1 != 0
-        carried = len(self._samples)
-        readings, fresh = np.concatenate((self._samples, readings)), np.concatenate(([True] * carried, fresh)) != 0
-        self._samples = readings[fresh][-3:]
-        counts = np.concatenate(([np.nan], despiked(readings, fresh)[carried:]))
-        torque_nm: Floats = (counts - cell.tare_counts) / cell.counts_per_nm
-        return torque_nm.clip(-2 * release_nm, 2 * release_nm)
-
     def _check_coupling(self, words: Words) -> Floats:
         motor, release_nm = self._motor, self._full_scale_nm
-        torque_nm = motor.torque_nm(self._log, words) if motor else self._cell_torque_nm(words)
+        torque_nm = motor.torque_nm(self._log, words) if motor else self._cell.torque_nm(self._log["torque_nm"], words)
         torque_nm[0] = np.nan  # that tick was compared with the batch before
         tolerance = COUPLING_TOLERANCE + (motor.rounding_nm / release_nm if motor else 0.0)
         self._compare("torque_nm", torque_nm, tolerance * release_nm)

@@ -33,10 +33,13 @@ _CHECKED = {
     "load_nm": "Load of a stroke, N·m",
     "fed_mm": "Feed of a stroke, mm",
     "peak_torque_nm": "Peak torque of a stroke, N·m",
+    "twist_deg": "Twist of the coupling, °",
     "sudden_load_nm": "Sudden load on the crank, N·m",
     "adaptive_percent": "Adaptive rate, %",
     "permit_in_overload": "Main drive permitted in an overload",
     "permit_in_jam": "Main drive permitted in a jam",
+    "feed_in_twist": "Feed with a wrong twist",
+    "twist_without_cause": "A twist fault with no cause",
     "jam_without_cause": "A jam trip with no cause",
     "steps_without_leave": "Steps sent while stopped",
 }

@@ -21,3 +21,9 @@ class Observer:
         self.angle_deg += self.speed_deg_s * dt_s + 2 * DAMPING * step * surprise_deg
         if dt_s:
             self.speed_deg_s += step * step / dt_s * surprise_deg
+
+    def measured_deg(self, speed_before_deg_s: float, dt_s: float) -> float:
+        """The reading with which `advance` has just come to this state."""
+        step = NATURAL_RAD_S * min(dt_s, LONGEST_STEP_S)
+        surprise_deg = (self.speed_deg_s - speed_before_deg_s) * dt_s / (step * step)
+        return self.angle_deg + (1 - 2 * DAMPING * step) * surprise_deg
