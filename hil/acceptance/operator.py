@@ -5,7 +5,8 @@ Outputs and times are those at the pins, or as near as the target has them. A ca
 
 import bisect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,12 +16,14 @@ from framesaw.hil.plant.sensors import Signals
 from framesaw.hil.sim.bench import Bench, NotOnThisTarget
 from framesaw.host.faults import Diagnosis
 from framesaw.host.link import Controller, LinkError, Refused, Status, connect
-from framesaw.shared.layout.codes import Fault, Limit, Output, Panel, Result, State
+from framesaw.shared.layout.codes import Disturbance, Fault, Limit, Output, Panel, Result, State
 from framesaw.shared.layout.memory import Param
 
 RUNNING = Output.ENABLE | Output.PERMIT
 WARNING = RUNNING | Output.LAMP
 TRIPPED = Output.LAMP
+FEED_STOPPED = Output.LAMP | Output.PERMIT
+CONTACT_S = 0.006  # from a contact's opening to the outputs, with the standard filter
 QUIET_S = 0.3  # a reset needs a quarter of a second with no cause present
 _SLICE_S = 0.01
 
@@ -230,11 +233,31 @@ class Operator:
         self.drops_out(cause, within_s, timeout_s)
         return self.latched(fault)
 
-    def latched(self, fault: Fault) -> Diagnosis:
-        self.host.wait_until(lambda now: now.state == State.FAULT, 3.0)
-        diagnosis = self.expect(State.FAULT, TRIPPED, fault).diagnosis
+    def feed_stops(self, fault: Fault, cause: float | Moment, within_s: float, timeout_s: float = 0.0) -> Diagnosis:
+        """The steps end and the feed drive is switched off, while the motor runs on."""
+        stopped_s = self.await_output(Output.ENABLE, False, timeout_s + within_s + 0.1)
+        self.run(0.06)
+        self.reacted("last step and drive off", cause, max(stopped_s, self.bench.last_step_s), within_s)
+        return self.latched(fault, FEED_STOPPED)
+
+    def latched(self, fault: Fault, outputs: Output = TRIPPED) -> Diagnosis:
+        self.host.wait_until(lambda now: now.state == State.FAULT and Output.ENABLE not in now.outputs, 3.0)
+        diagnosis = self.expect(State.FAULT, outputs, fault).diagnosis
         assert diagnosis
         return diagnosis
+
+    @contextmanager
+    def rides_through(self, kind: Disturbance | None = None, times: int = 1) -> Iterator[None]:
+        """Through what is done inside, and for two turns after it, the feed goes on as before. `kind` is counted."""
+        before, changes, since_s = self.status().disturbances, len(self.bench.output_changes), self.bench.time_s
+        yield
+        self.feeds()
+        self.keeps_acceleration(since_s)
+        after = self.expect(State.FEEDING).disturbances
+        check(len(self.bench.output_changes) == changes, "an output changed")
+        if kind is not None:
+            counted = after[kind] - before[kind]
+            check(counted >= times, f"{kind.name.lower()} was counted {counted} times, not {times}")
 
     def stops(self, cause_s: float, within_s: float) -> Status:
         """The feed ramps out, within the acceleration limit, and the saw runs on."""
@@ -280,20 +303,20 @@ class Operator:
         self.feeds(turns=1)
 
     def holds_while_cause_lasts(self) -> None:
-        fault = self.status().fault
+        fault, outputs = self.status().fault, self.outputs
         self.run(QUIET_S)
         self.refuses(self.host.reset, Result.CAUSE_PRESENT)
-        self.expect(State.FAULT, TRIPPED, fault)
+        self.expect(State.FAULT, outputs, fault)
 
     def recover(self, settle_s: float = 0.0) -> None:
         """With the cause gone: still latched, deaf to start, no motion on a reset, and sawing again after a start."""
-        since_s, fault = self.bench.time_s, self.status().fault
+        since_s, fault, outputs = self.bench.time_s, self.status().fault, self.outputs
         if abs(self.saw.rpm - self.machine.frame.rpm) > 0.05 * self.machine.frame.rpm:
             self.saw.set_rpm(self.machine.frame.rpm)  # in place of a minute's coast and run-up
             settle_s += 0.1
         self.bench.press(Panel.START)
         self.run(QUIET_S + settle_s)
-        self.expect(State.FAULT, TRIPPED, fault)
+        self.expect(State.FAULT, outputs, fault)
         self.host.reset()
         self.restart(since_s)
 
