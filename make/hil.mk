@@ -13,7 +13,7 @@ hil: $(SETUP)
 		--junitxml $(HIL_OUT)/junit.xml --acceptance $(HIL_OUT)/acceptance.html
 
 soak: $(SETUP)
-	$(BIN)/python -m framesaw.hil.acceptance.soak $(if $(MINUTES),--minutes $(MINUTES))
+	$(BIN)/python -m framesaw.hil.acceptance.soak $(if $(MINUTES),--minutes $(MINUTES)) $(if $(SEED),--seed $(SEED))
 
 # TIMES as many examples as `make test` tries, from a new seed.
 fuzz: $(SETUP)
