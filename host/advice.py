@@ -188,7 +188,7 @@ ADVICE = {
         "The crank was slowed by a sudden load of at least {value} more than usual; it allows {limit}.",
         "load",
         "The saws are wedged, or have met metal or a stone. If they are free: a brake that went on, a crank encoder "
-        "that shakes, or too high a coupling.crank_inertia_kg_m2.",
+        "that shakes or slips, or too high a coupling.crank_inertia_kg_m2.",
         "Wait for the saw to stop and lock it out. Look at the saws and the cut, then reset and jog the log back.",
     ),
     Fault.UNDERSPEED: Advice(

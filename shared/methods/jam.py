@@ -23,6 +23,8 @@ FORCE_SECTORS = range(2, 14)  # where the feed force is compared with its usual 
 FORCE_RISE = 1 / 8  # of the last cut's feed force: with more, the wood has changed
 GAIN_RATIO = 0.75  # of the return stroke's allowance: a surprise as far the other way is a measure of the noise
 LATE_RATIO = 8  # times that allowance, for the length of a late tick, is taken as noise too
+RISING_RATIO = 5 / 4  # a surprise beyond the full scale must be twice as old, unless its first filter is this far ahead
+PASSED_RATIO = 5 / 8  # and if that has fallen this far behind, it was a step in the speed, which is noise
 NOISE_MARGIN = 2.5
 NOISE_SECTORS = 128  # in which a measure of noise fades by two thirds
 OBSERVER_RAD_S = 400.0
@@ -43,6 +45,7 @@ class JamLevels:
     steady_cut_nm: float  # while the feed force shows that the wood has not changed
     any_cut_nm: float  # otherwise: at a log's entry, in a knot, or with no feed-force cell
     wood_force_n: float | None  # a smaller feed force is no wood. None: there is no cell quick enough to tell
+    full_scale_nm: float
     always_fed: bool  # the mill feeds by itself
 
     @property

@@ -14,6 +14,7 @@ from framesaw.shared.methods.jam import SECTORS, JamLevels, cut_shape
 from framesaw.shared.reference.loads import low_pass
 
 _DOUBT = 0.5  # the board reads the feed force at moments of its own, so this near to a level it may differ
+_ENDS_A_SUM_NM = 1e9
 _SHAPES = cut_shape(np.arange(SECTORS, dtype=float)).tolist()
 
 
@@ -73,6 +74,7 @@ class JamWatch:
     gained_nms: float = 0.0
     most_gained_nms: float = 0.0
     most_jolt_nm: float = 0.0
+    most_step_nms: float = 0.0  # of speed, which the board may have taken as noise
 
     def follow(self, inputs: JamInputs) -> JamVerdict:
         """While it is still learning, give it no more than the rest of one turn at a time: see `pieces`."""
@@ -108,23 +110,29 @@ class JamWatch:
         leapt = np.maximum.accumulate(np.where(inputs.force_n > force_limit_n, turn, -1)) == turn
         if leapt[-1]:
             self.changed = True, self.changed[1]
-        limit_nms = self._limit_nms(raw_nm, -surprise_nm - floor_nm, inputs.late_s, np.cumsum(entered))
         doubt_nm = 0.03 * levels.return_nm
-        low, must = self._lose(
-            0,
-            surprise_nm - np.where(leapt, np.maximum(most_nm, levels.any_cut_nm), most_nm) - doubt_nm,
-            1.1 * limit_nms,
-        )
-        high, may = self._lose(1, surprise_nm - least_nm + doubt_nm, 0.9 * limit_nms)
+        great_nm, rise_nm = surprise_nm - levels.full_scale_nm, once_nm - method.RISING_RATIO * surprise_nm
+        has_passed = (great_nm > -doubt_nm) & (once_nm < method.PASSED_RATIO * surprise_nm + doubt_nm)
+        kept = (1 - 1 / method.NOISE_SECTORS) ** np.cumsum(entered)
+        steps_nms = _held(has_passed * surprise_nm * levels.least_ticks * tick_s, self.most_step_nms, kept)
+        self.most_step_nms = float(steps_nms[-1])
+        limit_nms = self._limit_nms(raw_nm, -surprise_nm - floor_nm, inputs.late_s, kept)
+        most_nm = np.where(leapt, np.maximum(most_nm, levels.any_cut_nm), most_nm) + has_passed * _ENDS_A_SUM_NM
+        most_nms = 1.1 * (limit_nms + method.NOISE_MARGIN * steps_nms)
+        waits = np.minimum(great_nm, -rise_nm)
+        low, must = self._lose(0, surprise_nm - most_nm - doubt_nm, most_nms, waits > -doubt_nm)
+        high, may = self._lose(1, surprise_nm - least_nm + doubt_nm, 0.9 * limit_nms, waits > doubt_nm)
         self.lost_nms, self.losing_ticks = (low[0], high[0]), (low[1], high[1])
         armed = self.turns > method.LEARNING_TURNS
         return JamVerdict(surprise_nm, armed & must & ~leapt, armed & may)
 
-    def _lose(self, case: int, excess_nm: Floats, limit_nms: Floats) -> tuple[tuple[float, int], NDArray[np.bool_]]:
+    def _lose(
+        self, case: int, excess_nm: Floats, limit_nms: Floats, waits: NDArray[np.bool_]
+    ) -> tuple[tuple[float, int], NDArray[np.bool_]]:
         """The sum and its age at the end, and the ticks at which it trips."""
         lost_nms, ticks = _running_sum(excess_nm * self.levels.tick_s, self.lost_nms[case]), np.arange(len(excess_nm))
         ages = ticks - np.maximum.accumulate(np.where(lost_nms > 0, -1 - self.losing_ticks[case], ticks))
-        trips = (lost_nms > limit_nms) & (ages >= self.levels.least_ticks) & (excess_nm > 0)
+        trips = (lost_nms > limit_nms) & (ages > self.levels.least_ticks * (1 + waits) - 2 * case) & (excess_nm > 0)
         return (float(lost_nms[-1]), int(ages[-1])), trips
 
     def pieces(self, angle_deg: Floats) -> list[slice]:
@@ -134,10 +142,9 @@ class JamWatch:
         ends = [0, *tops[: max(0, method.LEARNING_TURNS + 1 - self.turns)], len(sectors)]
         return [slice(start, end) for start, end in pairwise(ends) if end > start]
 
-    def _limit_nms(self, raw_nm: Floats, gain_nm: Floats, late_s: Floats, sectors_passed: NDArray[np.int_]) -> Floats:
+    def _limit_nms(self, raw_nm: Floats, gain_nm: Floats, late_s: Floats, kept: Floats) -> Floats:
         """A jam never speeds the crank up, nor jolts the count. What does so is noise, and raises the limit."""
         levels = self.levels
-        kept = (1 - 1 / method.NOISE_SECTORS) ** sectors_passed
         gained_nms = _running_sum(gain_nm * levels.tick_s, self.gained_nms)
         missed_nms = late_s * method.LATE_RATIO * levels.return_nm
         most_gained_nms = _held(np.maximum(gained_nms, missed_nms), self.most_gained_nms, kept)

@@ -41,6 +41,7 @@ def _levels(machine: Machine, load: LoadPlan, tick_hz: int) -> JamLevels:
         steady_cut_nm=min(0.88 * level_nm, any_cut_nm),
         any_cut_nm=any_cut_nm,
         wood_force_n=0.1 * machine.feed_force_n if feels_wood else None,
+        full_scale_nm=load.full_scale_nm,
         always_fed=machine.feed.drive == "none",
     )
 

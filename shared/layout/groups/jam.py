@@ -41,7 +41,7 @@ class Jam(Group):
     smoothed_q11 = Word(_FILTER)
     surprise_q11 = Word(_FILTER)  # smoothed twice
     lost_sum = Word((0, 1 << 29))  # momentum that a jam has taken
-    losing_ticks = Word((0, 2000))
+    losing_ticks = Word((0, 4000))
     gained_sum = Word(_SUM)
     most_gained_sum = Word(_SUM)  # these two measure the noise
     most_jolt = Word((0, JOLT_MAX))
