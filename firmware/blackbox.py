@@ -2,8 +2,8 @@
 
 import struct
 
+from framesaw.firmware import config, storage
 from framesaw.firmware.compat import TYPE_CHECKING, Buffer
-from framesaw.firmware.pieces import cut
 from framesaw.shared.layout.codes import BoxHold
 from framesaw.shared.layout.groups import STATE_END, Memory
 from framesaw.shared.layout.memory import COUNTER_MASK, S
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from framesaw.firmware.controller import Controller
 
 
+_CONFIG_COPY = "framesaw.box"
 _READ_BYTES = 1024
 _RECORD_BYTES = 4 * BOX_RECORD_WORDS
 _STATE_BYTES = 4 * STATE_END
@@ -30,7 +31,7 @@ class BlackBox:
         # Made once: new ones would lie scattered over the heap, and leave no gap that holds a configuration.
         self._snapshots = [bytearray(_STATE_BYTES) for _ in range(self._room // SNAPSHOT_TICKS + 1)]
         self._taken = 0  # the last this many are in use, the newest last
-        self._blob: list[bytes] = []
+        self._blob: Buffer = []  # the configuration that the ticks ran under
         self._hold: int = BoxHold.NOT_AT_ALL
         self.holds_real_fault = False  # from before HIL mode, whose end must not wipe it
         self._tape[Tape.BOX_SIZE] = self._room * BOX_RECORD_WORDS
@@ -45,7 +46,7 @@ class BlackBox:
         self._hold = BoxHold.UNTIL_FETCHED
 
     def release(self) -> None:
-        self._taken = 0
+        self._taken, self._blob = 0, []
         self._hold = BoxHold.NOT_AT_ALL
         self.holds_real_fault = False
         self._tape[Tape.BOX_LEFT] = -1
@@ -57,6 +58,15 @@ class BlackBox:
         else:
             self._tape[Tape.BOX_LEFT] = 0
         self._tape[Tape.LAST_FAULT] = 0
+
+    def keep_configuration(self) -> bool:
+        """Before the stored one is replaced: a fault in the box cannot be replayed without it. False if that fails."""
+        board, blob = self._controller.board, self._blob
+        if self._tape[Tape.BOX_LEFT] >= 0 and isinstance(blob, storage.StoredFile) and blob.name == config.FILE:
+            if not storage.save(board, _CONFIG_COPY, blob):
+                return False
+            self._blob = storage.StoredFile(board, _CONFIG_COPY)
+        return True
 
     def _age(self, tick: int) -> int:
         return int((self._tape[Tape.BOX_LAST_TICK] - tick) & COUNTER_MASK)
@@ -88,7 +98,7 @@ class BlackBox:
             return None
         tick, state = _tick_of(usable[0]), bytes(usable[0])
         if part != BoxPart.TICKS:
-            return cut(self._blob if part == BoxPart.CONFIG else [state], offset, _READ_BYTES)
+            return storage.read_part(self._blob if part == BoxPart.CONFIG else [state], offset, _READ_BYTES)
         left = self._age(tick) - offset // _RECORD_BYTES
         first = (self._tape[Tape.BOX_NEXT] // BOX_RECORD_WORDS - left) % self._room
         count = max(0, min(left, self._room - first, _READ_BYTES // _RECORD_BYTES))

@@ -38,6 +38,7 @@ def _zeros(words: int) -> Buffer:
 class Controller:
     def __init__(self, board: Board) -> None:
         self.board = board
+        board.fit_box_to_heap()
         # First, while the heap is in one piece; and from a range, which needs no second copy beside it.
         self.tape: Buffer = array("i", range(TAPE_BOX + board.box_ticks * BOX_RECORD_WORDS))
         self.tape[:TAPE_RING] = _zeros(TAPE_RING)
@@ -48,7 +49,7 @@ class Controller:
         self.history = History(board)
         self.rate_input = RateInput(board, self.memory, UNKNOWN_POSITION)
         self.box = BlackBox(self)
-        self.blob: list[bytes] = []  # the configuration, in pieces
+        self.blob: Buffer = []  # the configuration in force: its StoredFile, or in HIL mode a list of pieces
         self._checksum = 0
         self.run = 0
         self.hil_mode = False
@@ -59,27 +60,25 @@ class Controller:
         self._dead = False
         self._real_fault: Buffer = None  # set aside during HIL mode
 
-        m = self.memory
-        blob = storage.load(board, config.FILE, CONFIG_BYTES_MAX)
-        if blob is None or self.objection(blob):
-            m[S.FAULT] = Fault.CONFIG_MISSING if blob is None else Fault.CONFIG_CORRUPT
-            return
         if board.watchdog_fired:
-            m[S.FAULT] = Fault.WATCHDOG
-        self._begin_run(blob)
+            self.memory[S.FAULT] = Fault.WATCHDOG
+        self._run_stored_configuration()
 
     def objection(self, blob: "list[bytes]") -> int:
         """0 for a usable configuration; otherwise the word at fault, 1 for damage, or 2 for the wrong board."""
         if not config.intact(blob):
             return 1
-        candidate = array("i", self.memory)
+        # The heap may have no gap for a second memory, so the stream's ring lends one. It would overflow meanwhile.
+        self.tape[Tape.STREAMING] = 0
+        self.tape[Tape.TAIL] = self.tape[Tape.HEAD]
+        candidate = memoryview(self.tape)[TAPE_RING : TAPE_RING + MEMORY_WORDS]
         config.unpack(blob, candidate)
         word = config.first_bad_word(candidate)
         if word:
             return word
         return 0 if self.board.chip in (-1, candidate[PARAMS + Param.CHIP]) and self.board.accepts(candidate) else 2
 
-    def _begin_run(self, blob: "list[bytes]") -> None:
+    def _begin_run(self, blob: "list[bytes]", stored: bool = True) -> None:
         """The board must be stopped. A latched fault stays latched."""
         m = self.memory
         self.board.tidy_heap()
@@ -92,7 +91,8 @@ class Controller:
         self.rate_input = RateInput(self.board, m, self.history.data["knob_q12"])
         if fault[0] > Fault.CONFIG_CORRUPT:
             m[S.FAULT : S.FAULT_TIME_US + 1] = fault
-        self.blob, self._checksum = blob, config.checksum(blob)
+        self.blob = storage.StoredFile(self.board, config.FILE) if stored else blob
+        self._checksum = config.checksum(blob)
         self.run += 1
         self.history.begin_run()
         self.box.begin_run()
@@ -115,16 +115,28 @@ class Controller:
 
     def configure(self, blob: "list[bytes]") -> int:
         """The permit opens first: a flash write stops the tick, and with it the overload trip."""
-        if blob == self.blob:
+        if storage.holds(self.blob, blob):
             return Result.OK
         if not self._halt():
             return Result.MOVING
         self.board.feed_watchdog()
         # A bench's configuration must not outlive HIL mode.
-        saved = self.hil_mode or storage.save(self.board, config.FILE, blob)
-        if saved or self.blob:
-            self._begin_run(blob if saved else self.blob)
-        return Result.OK if saved else Result.STORAGE_FAILED
+        if self.hil_mode or (self.box.keep_configuration() and storage.save(self.board, config.FILE, blob)):
+            self._begin_run(blob, not self.hil_mode)
+            return Result.OK
+        blob.clear()  # to make room for the old one
+        self._run_stored_configuration()
+        return Result.STORAGE_FAILED
+
+    def _run_stored_configuration(self) -> None:
+        """If there is none that this board can use, that is the fault."""
+        m, self.blob, self._checksum = self.memory, [], 0
+        self.board.tidy_heap()
+        blob = storage.load(self.board, config.FILE, CONFIG_BYTES_MAX)
+        if blob is not None and not self.objection(blob):
+            self._begin_run(blob)
+        else:
+            m[S.STATE], m[S.FAULT] = State.UNCONFIGURED, Fault.CONFIG_MISSING if blob is None else Fault.CONFIG_CORRUPT
 
     def set_hil_mode(self, on: bool) -> int:
         if not (on or self.hil_mode):
@@ -149,13 +161,7 @@ class Controller:
         if not on:
             m[S.FAULT : S.FAULT_TIME_US + 1] = self._real_fault
             self._noted_fault = (m[S.FAULT], m[S.FAULT_TIME_US])
-        self.board.tidy_heap()
-        blob = storage.load(self.board, config.FILE, CONFIG_BYTES_MAX)
-        if blob and not self.objection(blob):
-            self._begin_run(blob)
-        else:
-            self.blob, self._checksum = [], 0
-            m[S.STATE], m[S.FAULT] = State.UNCONFIGURED, Fault.CONFIG_MISSING
+        self._run_stored_configuration()
         return Result.OK
 
     def hil_ticks(self, inputs: Buffer) -> Buffer:

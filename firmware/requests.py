@@ -5,7 +5,7 @@ import struct
 from array import array
 
 import framesaw
-from framesaw.firmware import config, pieces
+from framesaw.firmware import config, pieces, storage
 from framesaw.firmware.compat import Buffer
 from framesaw.firmware.controller import Controller
 from framesaw.firmware.link import Link
@@ -148,6 +148,7 @@ class Requests:
         info["firmware"] = framesaw.__version__
         info["control"] = CONTROL_VERSION
         info["board"] = board.name
+        info["box_ticks"] = board.box_ticks
         info["history"] = history = self._controller.history.data.copy()
         if not self._telemetry.host_knows_later_faults:
             history["faults"] = [[first_number(entry[0])] + entry[1:] for entry in history["faults"]]
@@ -164,7 +165,7 @@ class Requests:
             self._telemetry.subscribe(payload[0])
             return Result.OK, b""
         if kind == Request.CONFIG_READ:
-            data = pieces.cut(controller.blob, offset, _READ_BYTES)
+            data = storage.read_part(controller.blob, offset, _READ_BYTES)
             return Result.OK if controller.blob else Result.UNCONFIGURED, data
         if kind in (Request.CONFIG_WRITE, Request.CONFIG_COMMIT):
             return self._take_configuration(kind, offset, payload[4:])

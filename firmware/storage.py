@@ -1,7 +1,8 @@
 """Files in flash, as pieces. A save leaves the old file or the new one, whenever the power fails."""
 
 from framesaw.firmware.boards.base import Board
-from framesaw.firmware.pieces import PIECE_BYTES
+from framesaw.firmware.compat import Buffer
+from framesaw.firmware.pieces import PIECE_BYTES, cut
 
 
 def load(board: Board, name: str, most_bytes: int) -> "list[bytes] | None":
@@ -16,16 +17,51 @@ def load(board: Board, name: str, most_bytes: int) -> "list[bytes] | None":
     return pieces
 
 
-def save(board: Board, name: str, pieces: "list[bytes]") -> bool:
+class StoredFile:
+    """Serves in place of a list of pieces, and reads them from flash when they are wanted: the heap is scarce."""
+
+    def __init__(self, board: Board, name: str) -> None:
+        self._board, self.name = board, name
+
+    def read(self, start: int, count: int) -> bytes:
+        """Shorter, or empty, past the end or if the flash fails."""
+        try:
+            with self._board.open_file(self.name, "rb") as file:
+                file.seek(start)
+                return bytes(file.read(count))
+        except OSError:
+            return b""
+
+    def __iter__(self) -> Buffer:
+        start = 0
+        while piece := self.read(start, PIECE_BYTES):
+            yield piece
+            start += PIECE_BYTES
+
+
+def read_part(data: Buffer, start: int, count: int) -> bytes:
+    """Of a StoredFile or a list of pieces."""
+    return data.read(start, count) if isinstance(data, StoredFile) else cut(data, start, count)
+
+
+def holds(data: Buffer, pieces: Buffer) -> bool:
+    """Whether a StoredFile or a list is just these pieces."""
+    start = 0
+    for piece in pieces:
+        if read_part(data, start, len(piece)) != piece:
+            return False
+        start += len(piece)
+    return not read_part(data, start, 1)
+
+
+def save(board: Board, name: str, pieces: Buffer) -> bool:
     draft = name + ".new"
     try:
         with board.open_file(draft, "wb") as file:
             for piece in pieces:
                 file.write(piece)
-        with board.open_file(draft, "rb") as file:
-            for piece in pieces:
-                if file.read(len(piece)) != piece:
-                    return False
+        if not holds(StoredFile(board, draft), pieces):
+            return False
         board.rename_file(draft, name)
     except (OSError, MemoryError):
         return False

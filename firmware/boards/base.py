@@ -24,6 +24,9 @@ class Board:
         # Written from the tick, so preallocated: overruns, the worst tick in µs, and 1 if the tick has raised.
         self.health = array("i", (0, 0, 0))
 
+    def fit_box_to_heap(self) -> None:
+        """Lower `box_ticks` if the heap is too small for it. Called once, before the arrays are made."""
+
     def accepts(self, m: Buffer) -> bool:
         """Whether this board can run these parameters and pins. It must touch no hardware."""
         return True

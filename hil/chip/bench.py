@@ -131,6 +131,9 @@ class ChipBench(Bench):
                 self.step_times_s.extend(stepper.times_s[:pulses])
                 del stepper.times_s[:pulses], stepper.positions[:pulses]
             self.time_s = end_s
+            if wires.speed.gpios:
+                self.saw.feed.speed_input = wires.speed.duty(end_s)
+                self.saw.feed.backwards = wires.speed.reverse_closed != self.plant.servo_reversed
             self._unfelt.append((steps, self.outputs))
             for watcher in self.watchers:
                 watcher(end_s, steps, self.outputs)

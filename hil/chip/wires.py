@@ -21,6 +21,29 @@ _KNOB_OHM = 360  # as the pin sees it, at the middle of its travel
 _LOOP_FILTER_OHM = 4700
 
 
+class SpeedPins:
+    """The speed output and the reverse contact, if the first is wired."""
+
+    def __init__(self, speed: int, direction: int, period_s: float) -> None:
+        self.gpios = [gpio for gpio in (speed, direction) if gpio >= 0 and speed >= 0]
+        self.reverse_closed = False
+        self._period_s = period_s
+        self._high = False
+        self._edge_s = self._width_s = 0.0
+
+    def see_edge(self, time_s: float, gpio: int, level: int) -> None:
+        if gpio != self.gpios[0]:
+            self.reverse_closed = bool(level)
+            return
+        if not level:
+            self._width_s = time_s - self._edge_s
+        self._high, self._edge_s = bool(level), time_s
+
+    def duty(self, time_s: float) -> float:
+        """Of the last pulse, or the pin's level once pulses have ended."""
+        return float(self._high) if time_s - self._edge_s > 1.5 * self._period_s else self._width_s / self._period_s
+
+
 class PlantWires:
     def __init__(self, pico: Pico, configuration: Configuration, first: Signals, seed: int) -> None:
         """The encoders start where `first` has them."""
@@ -35,7 +58,8 @@ class PlantWires:
                 self._encoders[name] = EmulatedEncoder(pico, gpio[a], gpio[b], position=getattr(first, name))
         self.stepper = EmulatedStepper(pico, gpio[Pin.STEP], gpio[Pin.DIR]) if gpio[Pin.STEP] >= 0 else None
         self.output_bits = {gpio[Pin[str(bit.name)]]: int(bit) for bit in Output if gpio[Pin[str(bit.name)]] >= 0}
-        pico.watch(*self.output_bits)
+        self.speed = SpeedPins(gpio[Pin.SPEED], gpio[Pin.DIR], configuration.scales.tick_s)
+        pico.watch(*self.output_bits, *self.speed.gpios)
         self._pin_outputs = 0
         self._pump = ChargePump() if configuration.machine.board.permit == "toggled" else None
         self._rate_gpios = {pin: gpio[pin] for pin in (Pin.FASTER, Pin.SLOWER) if gpio[pin] >= 0}
@@ -73,6 +97,9 @@ class PlantWires:
         edges = self._pico.edges
         while edges and edges[0].time_s <= end_s:
             time_s, gpio, level = edges.pop(0)
+            if gpio in self.speed.gpios:
+                self.speed.see_edge(time_s, gpio, level)
+                continue
             bit = self.output_bits[gpio]
             self._pin_outputs = self._pin_outputs | bit if level else self._pin_outputs & ~bit
             yield time_s, self._through_relay(time_s)

@@ -38,7 +38,7 @@ JSON_FIELDS: dict[str, Fields] = {
         "machine_file": str,
         "board": {
             **_typed(str, "board firmware runtime id"),
-            **_typed(int, "control heap_free_bytes"),
+            **_typed(int, "control heap_free_bytes box_ticks clock_mhz"),
             "hil_mode": bool,
             "history": _typed(int, "version revolutions trips ratchets rate_q14 knob_q12"),
         },

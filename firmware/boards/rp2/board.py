@@ -16,8 +16,10 @@ from framesaw.firmware.boards.rp2.adc import Adc
 from framesaw.firmware.boards.rp2.registers import EncoderBlock, HandlerState
 from framesaw.firmware.compat import Buffer
 from framesaw.shared.layout.codes import Channel, Chip, Output, Panel, Source
-from framesaw.shared.layout.groups import Memory
+from framesaw.shared.layout.groups import STATE_END, Memory
+from framesaw.shared.layout.memory import MEMORY_WORDS
 from framesaw.shared.layout.memory import Pin as Signal
+from framesaw.shared.layout.wire import BOX_RECORD_WORDS, CONFIG_BYTES_MAX, SNAPSHOT_TICKS, TAPE_BOX
 
 _WATCHDOG_MS = 2000  # a host that stops reading can hold one write for a second
 _SIO = 0xD0000000
@@ -31,6 +33,11 @@ _ARMED_MARK = 0x6AB73121
 _HEADER_PINS = 0x1C7FFFFF
 _PIO1_FUNCTION = 7
 _NO_GPIO = 31  # it always reads 0
+
+# The ring, the memory, and room for the largest configuration while it arrives in a heap with gaps.
+_HEAP_BESIDE_BOX_BYTES = 4 * TAPE_BOX + 4 * MEMORY_WORDS + CONFIG_BYTES_MAX + 17_000
+_BOX_BYTES_PER_TICK = 4 * BOX_RECORD_WORDS + 4 * STATE_END // SNAPSHOT_TICKS + 1
+_LEAST_BOX_TICKS = 2 * SNAPSHOT_TICKS
 
 _REGULATOR = 0x40064000
 _CORE_1_10_V = 0xB1  # as after power-up
@@ -89,6 +96,12 @@ class Rp2Board(MicroPythonBoard):
         # machine.reset() also goes through the watchdog, but takes away the mark that arming it leaves.
         self.watchdog_fired = bool(_registers[_WATCHDOG_REASON] & 1) and _registers[_WATCHDOG_SCRATCH_4] == _ARMED_MARK
 
+    def fit_box_to_heap(self) -> None:
+        """A Pico W has 40 kB less than a Pico."""
+        gc.collect()
+        fitting = (gc.mem_free() - _HEAP_BESIDE_BOX_BYTES) // _BOX_BYTES_PER_TICK
+        self.box_ticks = max(_LEAST_BOX_TICKS, min(self.box_ticks, fitting // 64 * 64))
+
     def accepts(self, words: Buffer) -> bool:
         m = Memory(words)
         steps = m.feed.steps_per_tick_max
@@ -123,6 +136,8 @@ class Rp2Board(MicroPythonBoard):
         self._start_panel(m, s)
         if m.hardware.gpio[Signal.STEP] >= 0:
             self._start_steps(m, s)
+        elif m.hardware.gpio[Signal.SPEED] >= 0:
+            self._start_speed(m, s)
         self._start_cells(m, s)
         self._start_analogue_inputs(m, s)
         self._start_encoders(m, s)
@@ -163,6 +178,14 @@ class Rp2Board(MicroPythonBoard):
         s.hold_batch = _cycles(timing.direction_hold_ns) << 11
         s.setup_batch = _cycles(timing.direction_setup_ns) << 11
         s.reversal_us = (timing.direction_hold_ns + timing.direction_setup_ns + 999) // 1000
+
+    def _start_speed(self, m: Memory, s: HandlerState) -> None:
+        speed, direction = m.hardware.gpio[Signal.SPEED], m.hardware.gpio[Signal.DIR]
+        pio.start_speed(_registers, speed, direction)
+        self._hand_to_pio(speed)
+        if direction >= 0:
+            self._hand_to_pio(direction)
+        s.period_cycles_by_64 = (m.clock.period_us * s.cycles_per_us + 32) // 64
 
     def _start_cells(self, m: Memory, s: HandlerState) -> None:
         slow = wiring.channels_on(m.words, Source.HX711)

@@ -69,6 +69,8 @@ def on_timer(_timer: object) -> object:
     _drive_outputs(m, s, sio)
     if s.half_step_cycles_least:
         _send_steps(m, s, pulses, began_us, timer.now_us)
+    elif s.period_cycles_by_64 and m.speed_output.duty_q14:
+        _send_speed_pulse(m, s, pulses)
     record_tick(m, Recorder(s.tape_address))
     if pulses.fifo_levels & _HX711_LEVEL and _is_a_short_tick(m, sense):
         _take_hx711_sample(s, pulses.hx711_fifo)
@@ -194,6 +196,13 @@ def _send_steps(m: Memory, s: HandlerState, pulses: PulseBlock, began_us: int, n
             pulses.feed_fifo = ((half_cycles - _HALF_STEP_OVERHEAD_CYCLES) << 11) | halves | direction
             wait_us += window_us
     s.busy_until_us = now_us + wait_us
+
+
+def _send_speed_pulse(m: Memory, s: HandlerState, pulses: PulseBlock) -> None:
+    """One pulse for each tick, and no free-running PWM: so if the code stops, the voltage falls."""
+    duty_q14 = m.speed_output.duty_q14
+    backwards = m.step_output.direction_inverted ^ (duty_q14 < 0)
+    pulses.feed_fifo = (abs(duty_q14) * s.period_cycles_by_64 >> 8) << 1 | backwards
 
 
 def _drop_waiting_batches(pulses: PulseBlock) -> None:

@@ -137,6 +137,14 @@ def _steps() -> "list[int]":
     ]
 
 
+_SPEED_HIGH = 3
+
+
+def _speed() -> "list[int]":
+    """A word is (cycles high − 1) << 1 | DIR, and makes one pulse. It takes the place of the step program."""
+    return [_PULL, _out(_PINS, 1), _mov(_Y, _OSR), _jmp(_SPEED_HIGH, _Y_COUNTS_DOWN) | _HIGH]
+
+
 _READY = 11
 _BIT = 14
 
@@ -198,13 +206,22 @@ def start_encoder(registers: Buffer, index: int, a: int, index_pin: int, levels:
     machine.run(_COUNTED, a << 15)
 
 
-def start_steps(registers: Buffer, step: int, direction: int) -> None:
-    """Both pins start low."""
+def _start_feed(registers: Buffer, program: "list[int]", wrap_to: int, pulse: int, direction: int) -> None:
+    """Both pins start low. A direction of −1 is not wired."""
     machine = _Machine(registers, PULSE_BLOCK, STEP_MACHINE)
-    machine.drive_low(step)
-    machine.drive_low(direction)
-    machine.load(_steps(), _BATCH, _LOW, _OUT_RIGHT | _JOIN_TX)
-    machine.run(_BATCH, 1 << 29 | 1 << 20 | step << 10 | direction)
+    machine.drive_low(pulse)
+    if direction >= 0:
+        machine.drive_low(direction)
+    machine.load(program, _BATCH, wrap_to, _OUT_RIGHT | _JOIN_TX)
+    machine.run(_BATCH, 1 << 29 | pulse << 10 | (1 << 20 | direction if direction >= 0 else 0))
+
+
+def start_steps(registers: Buffer, step: int, direction: int) -> None:
+    _start_feed(registers, _steps(), _LOW, step, direction)
+
+
+def start_speed(registers: Buffer, speed: int, direction: int) -> None:
+    _start_feed(registers, _speed(), _BATCH, speed, direction)
 
 
 def start_hx711(registers: Buffer, clock: int, data: int, cycles_per_us: int) -> None:
