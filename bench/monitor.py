@@ -35,14 +35,14 @@ _SLICE_S = 0.004
 
 
 @dataclass
-class Tape:
+class RecordedStream:
     pieces: deque[tuple[float, bytes]] = field(default_factory=deque)  # when each was sent
     status_s: dict[float, float] = field(default_factory=dict)  # the feed's position names each status
     origin_s: float = 0.0  # when playing began
 
 
-def record(seconds: float) -> Tape:
-    bench, tape, parser = SimBench(logs=random_logs(0)), Tape(), FrameParser()
+def record(seconds: float) -> RecordedStream:
+    bench, tape, parser = SimBench(logs=random_logs(0)), RecordedStream(), FrameParser()
     controller = connect(bench.open_port())
     bench.run(1.0)
     bench.press(Panel.START)
@@ -67,7 +67,7 @@ def record(seconds: float) -> Tape:
     return tape
 
 
-def play(tape: Tape, line: SocketLine, ending: threading.Event) -> None:
+def play(tape: RecordedStream, line: SocketLine, ending: threading.Event) -> None:
     """A second simulator answers the requests, and the tape stands in for its stream."""
     bench, outgoing = SimBench(), bytearray()
     bench.run(1.0)
@@ -87,7 +87,9 @@ def play(tape: Tape, line: SocketLine, ending: threading.Event) -> None:
             outgoing += tape.pieces.popleft()[1]
 
 
-def follow(address: str, tape: Tape, process: psutil.Process, seconds: float) -> tuple[float, list[float], float]:
+def follow(
+    address: str, tape: RecordedStream, process: psutil.Process, seconds: float
+) -> tuple[float, list[float], float]:
     """Asks as the page does. Gives the per cent of a core, the ages in ms of what was on show, and the growth in MB."""
     connection, cursor, shown_s = http.client.HTTPConnection(address, timeout=60), "", None
     ages_ms: list[float] = []

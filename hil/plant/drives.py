@@ -13,7 +13,7 @@ from framesaw.host.machine.schema import Machine
 _VOLTS_AT_FULL_DUTY = 3.3 * (1 + 24.9 / 10)  # the wiring page's amplifier
 
 
-class FeedDrive(ABC):
+class FeedDriveModel(ABC):
     """Positions are in millimetres of log."""
 
     def __init__(self, machine: Machine, lag_s: float) -> None:
@@ -29,7 +29,7 @@ class FeedDrive(ABC):
         """Advance by `dt_s`, over which these steps come and the saws push back with `load_n`."""
 
 
-class LaggingServo(FeedDrive):
+class LaggingServo(FeedDriveModel):
     """Follows its steps with a first-order lag, and is never short of torque."""
 
     def __init__(self, machine: Machine) -> None:
@@ -47,7 +47,7 @@ class LaggingServo(FeedDrive):
         self.position_mm = self.commanded_mm - self._behind_mm
 
 
-class LoopServo(FeedDrive):
+class LoopServo(FeedDriveModel):
     """A second-order position loop behind a pure delay, `lag_s`, with a limit on the motor's torque."""
 
     def __init__(self, machine: Machine, loop_hz: float) -> None:
@@ -89,7 +89,7 @@ class LoopServo(FeedDrive):
         self._speed_mm_s += accel * dt_s
 
 
-class SpeedDrive(FeedDrive):
+class SpeedDrive(FeedDriveModel):
     """A frequency converter or a hydraulic valve: slow, and never quite at the speed asked for.
 
     The enable output is its run contact. `commanded_mm` is what an exact drive would have fed.
@@ -118,7 +118,7 @@ class SpeedDrive(FeedDrive):
         self.position_mm += self._speed_mm_s * dt_s
 
 
-class GearedFeed(FeedDrive):
+class GearedFeed(FeedDriveModel):
     """The mill's own feed, which the controller only watches. The sawyer lets it in while the frame is up to speed."""
 
     def __init__(self, machine: Machine) -> None:
@@ -135,7 +135,7 @@ class GearedFeed(FeedDrive):
         self.commanded_mm = self.position_mm
 
 
-def feed_drive(machine: Machine) -> FeedDrive:
+def feed_drive(machine: Machine) -> FeedDriveModel:
     if machine.feed.drive == "none":
         return GearedFeed(machine)
     if machine.feed.drive == "speed":

@@ -66,7 +66,6 @@ class RigLink:
         self.clock: Callable[[], float] = getattr(port, "clock", time.monotonic)
         self.steps_given = self.steps_reported = 0
         self.adc_frames = 0
-        self.fewest_in_hand = protocol.BUFFER_STEPS  # 0 is an underrun
         self._parser = FrameParser()
         self._id = secrets.randbelow(0xFFFF) + 1
         self._events = self._up = self._down = 0
@@ -171,10 +170,10 @@ class RigLink:
         size = struct.calcsize(protocol.REPORT_HEADER)
         if len(report.payload) < size or (len(report.payload) - size) % struct.calcsize(protocol.EVENT):
             raise self._fail("The rig's report makes no sense. Run `framesaw flash --rig`.")
-        session, trouble, first, frames, fewest = struct.unpack_from(protocol.REPORT_HEADER, report.payload)
+        session, trouble, first, frames, _ = struct.unpack_from(protocol.REPORT_HEADER, report.payload)
         if session != self._id:
             return []
-        self.adc_frames, self.fewest_in_hand = frames, fewest
+        self.adc_frames = frames
         in_order = first == self._events
         events = [self._event(*words) for words in struct.iter_unpack(protocol.EVENT, report.payload[size:])]
         if trouble:

@@ -10,7 +10,7 @@ from framesaw.host.boards.derived import Derivation, find_derived, find_settings
 from framesaw.host.errors import UserError
 from framesaw.host.files.header import BLANKS, column_key
 from framesaw.host.files.numbers import parse_number
-from framesaw.host.files.table import SUMS, Table, vocabulary
+from framesaw.host.files.table import SUMS, UserTable, vocabulary
 from framesaw.shared.methods.thickness import Floats
 
 _OTHER_QUANTITIES = vocabulary(
@@ -36,7 +36,7 @@ class Columns:
     notes: list[str]
 
 
-def sort_columns(table: Table, named: Sequence[str] = (), usual: tuple[float, float] = (0, np.inf)) -> Columns:
+def sort_columns(table: UserTable, named: Sequence[str] = (), usual: tuple[float, float] = (0, np.inf)) -> Columns:
     """`named` are the user's own choice of points; without them, headers and values decide.
 
     `usual` is the range of boards' thickness in the table's unit. It settles a choice between two groups of columns.
@@ -71,7 +71,7 @@ def sort_columns(table: Table, named: Sequence[str] = (), usual: tuple[float, fl
 
 
 def _find_points(
-    table: Table, columns: dict[int, Floats], usual: tuple[float, float]
+    table: UserTable, columns: dict[int, Floats], usual: tuple[float, float]
 ) -> tuple[list[int], dict[int, str]]:
     """The measuring points among the columns of numbers, and why each of the others is none."""
     left_out = {
@@ -90,7 +90,7 @@ def _find_points(
     return list(rest()), left_out
 
 
-def _explain(table: Table, derivation: Derivation) -> str:
+def _explain(table: UserTable, derivation: Derivation) -> str:
     names = [table.columns[index] for index in derivation.sources]
     if len(names) == 1:
         return f"it is derived from {names[0]}"
@@ -121,7 +121,7 @@ def _counts_up(values: Floats) -> bool:
     return len(values) > 12 or (steps.min() == steps.max() and (len(values) > 4 or values[0] <= 1))
 
 
-def _agreeing(table: Table, columns: dict[int, Floats], usual: tuple[float, float]) -> list[int]:
+def _agreeing(table: UserTable, columns: dict[int, Floats], usual: tuple[float, float]) -> list[int]:
     """The largest group of columns whose values are of one size, and scatter alike."""
     quartiles = {index: np.nanquantile(values, [0.25, 0.5, 0.75]).tolist() for index, values in columns.items()}
     sizes = {index: abs(middle) for index, (_, middle, _) in quartiles.items()}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from framesaw.host.boards.columns import sort_columns
 from framesaw.host.errors import UserError
-from framesaw.host.files.table import Table, read_table
+from framesaw.host.files.table import UserTable, read_table
 from framesaw.shared.methods.thickness import MAX_THICKNESS_MM, Batch, Floats, quantiles
 
 MM_PER_UNIT = {"mm": 1.0, "mil": 0.0254, "in": 25.4, "cm": 10.0}
@@ -28,7 +28,7 @@ class Measurements:
     batch: Batch
     points: list[str]
     warnings: list[str]
-    table: Table
+    table: UserTable
     rows: NDArray[np.intp]
     label_columns: list[int]
 
@@ -85,7 +85,7 @@ def read_boards(
     return Measurements(batch, names, warnings + _size_warnings(batch, unit), table, kept, columns.labels)
 
 
-def _unit_in_header(table: Table, points: list[int]) -> str:
+def _unit_in_header(table: UserTable, points: list[int]) -> str:
     units = [unit for index in points if (unit := table.unit(index)) and unit.quantity == "length"]
     sizes = {unit.size for unit in units}
     if len(sizes) > 1:
@@ -95,7 +95,7 @@ def _unit_in_header(table: Table, points: list[int]) -> str:
     return next((name for name, size in MM_PER_UNIT.items() if size in sizes), "mm")
 
 
-def _readings(table: Table, points: list[int], unit: str) -> Floats:
+def _readings(table: UserTable, points: list[int], unit: str) -> Floats:
     readings = np.empty((len(table), len(points)))
     for point, index in enumerate(points):
         # No board is 1.761 mil or 1761 mm thick.
@@ -109,7 +109,7 @@ def _readings(table: Table, points: list[int], unit: str) -> Floats:
     return readings
 
 
-def _remove_impossible(table: Table, points: list[int], readings: Floats) -> list[str]:
+def _remove_impossible(table: UserTable, points: list[int], readings: Floats) -> list[str]:
     """Blank the readings that no board can have, such as 513 among readings of 51.3, and name them."""
     if np.isnan(readings).all():
         return []

@@ -8,7 +8,7 @@ from framesaw.host.commission import amounts
 from framesaw.host.commission.cells import (
     MAX_OFF_LINE_PERCENT,
     WARN_OFF_LINE_PERCENT,
-    FittedCell,
+    CellUnderTest,
     Line,
     Point,
     cell_named,
@@ -74,7 +74,7 @@ class Given(NamedTuple):
     points: Sequence[Point] = ()
 
 
-def _working_load(job: CommissionJob, cell: FittedCell) -> float | None:
+def _working_load(job: CommissionJob, cell: CellUnderTest) -> float | None:
     try:
         design = derive(job.file)
     except UserError:
@@ -83,7 +83,7 @@ def _working_load(job: CommissionJob, cell: FittedCell) -> float | None:
     return levels[cell.channel]
 
 
-def _store(job: CommissionJob, cell: FittedCell, changes: dict[str, object]) -> None:
+def _store(job: CommissionJob, cell: CellUnderTest, changes: dict[str, object]) -> None:
     try:
         compile_machine(load_machine(job.path, [f"{key}={value}" for key, value in changes.items()]))
     except UserError as error:
@@ -97,7 +97,7 @@ def _store(job: CommissionJob, cell: FittedCell, changes: dict[str, object]) -> 
     job.push()
 
 
-def _noise(job: CommissionJob, cell: FittedCell, noise_counts: float | None, span: float) -> float | None:
+def _noise(job: CommissionJob, cell: CellUnderTest, noise_counts: float | None, span: float) -> float | None:
     if noise_counts is None:
         return None
     job.talk.say(f"Noise: {noise_counts:.0f} counts rms, or {noise_counts / abs(span):.3g} {cell.unit}.")
@@ -110,7 +110,7 @@ def _warn(job: CommissionJob, doubts: list[str]) -> list[str]:
     return doubts
 
 
-def _drift(job: CommissionJob, cell: FittedCell, tare: int, span: float) -> list[str]:
+def _drift(job: CommissionJob, cell: CellUnderTest, tare: int, span: float) -> list[str]:
     """A zero taken under load would move every limit by that load."""
     old_tare, working = value_of(job.machine, cell.tare_key), _working_load(job, cell)
     if old_tare and working and abs(moved := (tare - old_tare) / span) > _DRIFT_SHARE * working:
@@ -118,7 +118,7 @@ def _drift(job: CommissionJob, cell: FittedCell, tare: int, span: float) -> list
     return []
 
 
-def store_tare(job: CommissionJob, cell: FittedCell, zero: Point) -> Calibration:
+def store_tare(job: CommissionJob, cell: CellUnderTest, zero: Point) -> Calibration:
     tare, span = tare_counts(zero.counts), value_of(job.machine, cell.span_key)
     noise = _noise(job, cell, zero.noise_counts, span) if span else None
     doubts = _warn(job, _drift(job, cell, tare, span))
@@ -138,7 +138,7 @@ def _doubts(job: CommissionJob, line: Line) -> list[str]:
     return doubts
 
 
-def store_line(job: CommissionJob, cell: FittedCell, points: Sequence[Point]) -> Calibration:
+def store_line(job: CommissionJob, cell: CellUnderTest, points: Sequence[Point]) -> Calibration:
     line = Line(cell, tuple(points))
     check_response(cell, next(point for point in points if point.load == 0), line.top)
     if line.span == 0:
@@ -164,32 +164,32 @@ def store_line(job: CommissionJob, cell: FittedCell, points: Sequence[Point]) ->
     return Calibration(cell.name, cell.unit, tare, span, line.noise_counts, noise, line.linearity_percent, rows, doubts)
 
 
-def _let_board_read(job: CommissionJob, cell: FittedCell) -> None:
+def _let_board_read(job: CommissionJob, cell: CellUnderTest) -> None:
     """The board must know of the cell. Its span does not matter: the readings are raw."""
     stored, source = job.controller.status().configuration, getattr(job.machine.loads, cell.name).source
     if stored is None or stored.cell_param(cell.channel, CellParam.SOURCE) != Source[source.upper()]:
         job.push()
 
 
-def ask_unloaded(job: CommissionJob, cell: FittedCell) -> Point:
+def ask_unloaded(job: CommissionJob, cell: CellUnderTest) -> Point:
     job.talk.wait(f"Take all load off the {cell.title}: {HOW[cell.channel][0]}.")
     return read_point(job.controller, job.machine, cell, 0.0)
 
 
-def _parse_load(cell: FittedCell, text: str) -> float | None:
+def _parse_load(cell: CellUnderTest, text: str) -> float | None:
     load = cell.parse_load(text) if text and text.lower() != "done" else None
     if load is not None and load <= 0:
         raise UserError("A load must be above 0, and act the way that it does in sawing.")
     return load
 
 
-def advise_loads(job: CommissionJob, cell: FittedCell, how_many: str) -> None:
+def advise_loads(job: CommissionJob, cell: CellUnderTest, how_many: str) -> None:
     working = _working_load(job, cell)
     advice = f" {how_many}, the greatest at least {_ADVISED_SHARE * working:.0f} {cell.unit}." if working else ""
     job.talk.say(f"Now the known loads for the {cell.title}. {HOW[cell.channel][1]}{advice}")
 
 
-def ask_load(job: CommissionJob, cell: FittedCell, points: Sequence[Point], first: str = "") -> Point | None:
+def ask_load(job: CommissionJob, cell: CellUnderTest, points: Sequence[Point], first: str = "") -> Point | None:
     """The next known load after these points, of which the first has none. `first` is to be done before."""
     forms = "N·m, or like 80 kg x 1.5 m" if cell.is_torque else "N, kN or kg"
     ending = "there are no more" if len(points) > 1 else "only the tare is wanted"
@@ -209,7 +209,7 @@ def ask_load(job: CommissionJob, cell: FittedCell, points: Sequence[Point], firs
     return point
 
 
-def with_slips_mended(job: CommissionJob, cell: FittedCell, points: Sequence[Point]) -> list[Point]:
+def with_slips_mended(job: CommissionJob, cell: CellUnderTest, points: Sequence[Point]) -> list[Point]:
     """While the points miss their line, each load is asked for again. Its reading stands, so no weight is moved."""
     mended = list(points)
     for number in reversed([number for number, point in enumerate(points) if point.load]):
@@ -225,7 +225,7 @@ def with_slips_mended(job: CommissionJob, cell: FittedCell, points: Sequence[Poi
     return mended
 
 
-def _by_questions(job: CommissionJob, cell: FittedCell) -> Calibration:
+def _by_questions(job: CommissionJob, cell: CellUnderTest) -> Calibration:
     points = [ask_unloaded(job, cell)]
     job.talk.say(f"It reads {points[0].counts:.0f} counts.")
     advise_loads(job, cell, "Two or three are best")
@@ -238,19 +238,19 @@ def _by_questions(job: CommissionJob, cell: FittedCell) -> Calibration:
     return store_line(job, cell, with_slips_mended(job, cell, points))
 
 
-def ask_restored(job: CommissionJob, cell: FittedCell) -> None:
+def ask_restored(job: CommissionJob, cell: CellUnderTest) -> None:
     if cell.channel in CHORES:
         job.talk.wait(CHORES[cell.channel])
 
 
-def parse_point(cell: FittedCell, text: str) -> Point:
+def parse_point(cell: CellUnderTest, text: str) -> Point:
     load, equals, counts = text.partition("=")
     if not equals:
         raise UserError(f"--point {text}: write LOAD=COUNTS, such as 1000=452300")
     return Point(cell.parse_load(load), amounts.amount(counts, {"": 1.0}, "452300"))
 
 
-def _as_given(job: CommissionJob, cell: FittedCell, given: Given) -> Calibration:
+def _as_given(job: CommissionJob, cell: CellUnderTest, given: Given) -> Calibration:
     """Without a reading at no load, the file's tare stands for one."""
     load, points, stored_tare = given.load, list(given.points), value_of(job.machine, cell.tare_key)
     if load != 0 and not any(point.load == 0 for point in points):
@@ -264,7 +264,7 @@ def _as_given(job: CommissionJob, cell: FittedCell, given: Given) -> Calibration
     return store_tare(job, cell, points[-1])
 
 
-def calibrate(job: CommissionJob, cell: FittedCell | None = None, given: Given | None = None) -> Calibration:
+def calibrate(job: CommissionJob, cell: CellUnderTest | None = None, given: Given | None = None) -> Calibration:
     """What is not given is asked for."""
     if cell and given:
         if job.crank_turns():

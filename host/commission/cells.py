@@ -25,7 +25,7 @@ _WIRING = "Check the cell's cable and plug, and the bridge's supply."
 
 
 @dataclass(frozen=True)
-class FittedCell:
+class CellUnderTest:
     channel: Channel
 
     @property
@@ -56,17 +56,17 @@ class FittedCell:
         return amounts.torque_nm(text) if self.is_torque else amounts.force_n(text)
 
 
-Cell = FittedCell  # its released name
+Cell = CellUnderTest  # its released name
 
 
-def fitted_cells(machine: Machine) -> list[FittedCell]:
-    cells = [cell for cell in map(FittedCell, Channel) if getattr(machine.loads, cell.name)]
+def fitted_cells(machine: Machine) -> list[CellUnderTest]:
+    cells = [cell for cell in map(CellUnderTest, Channel) if getattr(machine.loads, cell.name)]
     return [cell for cell in cells if machine.loads.torque.is_cell or not cell.is_torque]
 
 
-def cell_named(name: str, machine: Machine) -> FittedCell:
+def cell_named(name: str, machine: Machine) -> CellUnderTest:
     spelt = name.strip().lower().replace("-", "_").replace(" ", "_")
-    for cell in map(FittedCell, Channel):
+    for cell in map(CellUnderTest, Channel):
         if spelt in (cell.name, str(int(cell.channel))):
             if cell not in fitted_cells(machine):
                 raise UserError(f"The machine file has no section [loads.{cell.name}]. Add it if that cell is fitted.")
@@ -79,7 +79,7 @@ class Point:
     load: float
     counts: float
     noise_counts: float | None = None  # rms; None for a reading that was typed in
-    neighbours: tuple[tuple[FittedCell, float], ...] = ()  # what the other cells read meanwhile
+    neighbours: tuple[tuple[CellUnderTest, float], ...] = ()  # what the other cells read meanwhile
 
 
 def _without_hum(time_s: Floats, counts: Floats) -> Floats:
@@ -94,7 +94,7 @@ def _without_hum(time_s: Floats, counts: Floats) -> Floats:
     return min(map(without, _MAINS_HZ), key=lambda rest: float(rest.std()))
 
 
-def point_of(ticks: RawTicks, cell: FittedCell, load: float, others: Sequence[FittedCell] = ()) -> Point:
+def point_of(ticks: RawTicks, cell: CellUnderTest, load: float, others: Sequence[CellUnderTest] = ()) -> Point:
     samples, damaged = ticks.samples(cell.channel), bool(np.any(ticks.sense & int(Sense.BAD_CRC | Sense.ADC_RESET)))
     if len(samples) < _LEAST_SAMPLES:
         why = "its readings arrive damaged, or it keeps resetting" if damaged else "no readings come"
@@ -118,7 +118,7 @@ def point_of(ticks: RawTicks, cell: FittedCell, load: float, others: Sequence[Fi
     return Point(load, float(kept.mean()), float(kept.std(ddof=1)), neighbours)
 
 
-def read_point(controller: Controller, machine: Machine, cell: FittedCell, load: float) -> Point:
+def read_point(controller: Controller, machine: Machine, cell: CellUnderTest, load: float) -> Point:
     seconds = 2.0 if getattr(machine.loads, cell.name).source == "hx711" else 0.5
     stored = controller.status().configuration
     if stored is None:
@@ -132,7 +132,7 @@ def tare_counts(counts: float) -> int:
     return round(counts) or 1  # 0 stands for a cell that was never tared
 
 
-def check_response(cell: FittedCell, zero: Point, loaded: Point) -> None:
+def check_response(cell: CellUnderTest, zero: Point, loaded: Point) -> None:
     """A cell that has lost its supply reads a lively zero, so only a load can tell that it is dead."""
     change = abs(loaded.counts - zero.counts)
     noise = max(zero.noise_counts or 1.0, loaded.noise_counts or 1.0)
@@ -154,7 +154,7 @@ def check_response(cell: FittedCell, zero: Point, loaded: Point) -> None:
 class Line:
     """The least-squares line through the mean unloaded reading. The tare is measured, so it is not fitted."""
 
-    cell: FittedCell
+    cell: CellUnderTest
     points: tuple[Point, ...]
 
     @property

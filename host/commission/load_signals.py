@@ -13,7 +13,7 @@ from framesaw.host.commission.calibrate import (
     store_tare,
     with_slips_mended,
 )
-from framesaw.host.commission.cells import FittedCell, Point, fitted_cells, read_point
+from framesaw.host.commission.cells import CellUnderTest, Point, fitted_cells, read_point
 from framesaw.host.commission.dialogue import Skipped
 from framesaw.host.commission.job import CommissionJob, LeverLoad
 from framesaw.host.commission.signals import Counters, loop_current_ma
@@ -47,7 +47,7 @@ def _check_transducer(job: CommissionJob, scale: LoopScale) -> str:
     return found
 
 
-def _is_wanted(job: CommissionJob, cell: FittedCell) -> bool:
+def _is_wanted(job: CommissionJob, cell: CellUnderTest) -> bool:
     """A cell that is left as it is must at least be alive."""
     counts = read_point(job.controller, job.machine, cell, 0.0).counts
     tare, span = value_of(job.machine, cell.tare_key), value_of(job.machine, cell.span_key)
@@ -56,7 +56,7 @@ def _is_wanted(job: CommissionJob, cell: FittedCell) -> bool:
     )
 
 
-def _ask_loads(job: CommissionJob, cell: FittedCell, zero: Point, first: str) -> list[Point]:
+def _ask_loads(job: CommissionJob, cell: CellUnderTest, zero: Point, first: str) -> list[Point]:
     points, counters = [zero], Counters(job.controller)
     twists = [(0, 0)]
     advise_loads(job, cell, "Use two, one after the other")
@@ -70,7 +70,7 @@ def _ask_loads(job: CommissionJob, cell: FittedCell, zero: Point, first: str) ->
     return points
 
 
-def _store(job: CommissionJob, cell: FittedCell, points: list[Point]) -> None:
+def _store(job: CommissionJob, cell: CellUnderTest, points: list[Point]) -> None:
     """The cell has been unloaded again, so this also sees that it comes back to zero."""
     job.talk.say(f"The {cell.title}:")
     if points[1:]:
@@ -79,12 +79,12 @@ def _store(job: CommissionJob, cell: FittedCell, points: list[Point]) -> None:
         store_tare(job, cell, points[0])
 
 
-def _calibrate_together(job: CommissionJob, cells: list[FittedCell]) -> None:
+def _calibrate_together(job: CommissionJob, cells: list[CellUnderTest]) -> None:
     """Each cell is unloaded as the next is loaded, which saves the operator most of the walks to the laptop."""
     unload = "".join(f"\n- the {cell.title}: {HOW[cell.channel][0]}." for cell in cells)
     job.talk.wait(f"Take all load off these:{unload}\nIs that done?")
     zeros = [read_point(job.controller, job.machine, cell, 0.0) for cell in cells]
-    loaded: tuple[FittedCell, list[Point]] | None = None
+    loaded: tuple[CellUnderTest, list[Point]] | None = None
     for number, (cell, zero) in enumerate(zip(cells, zeros, strict=True)):
         # Only a channel that has not been loaded yet can show that the plugs are swapped.
         untouched = tuple((other, counts) for other, counts in zero.neighbours if other not in cells[:number])

@@ -4,7 +4,7 @@ import math
 from itertools import combinations, pairwise
 
 from framesaw.host.commission.calibrate import ask_restored, ask_unloaded, store_tare
-from framesaw.host.commission.cells import FittedCell, read_point
+from framesaw.host.commission.cells import CellUnderTest, read_point
 from framesaw.host.commission.job import CommissionJob, LeverLoad
 from framesaw.host.commission.signals import Counters
 from framesaw.host.errors import CheckFailed
@@ -152,7 +152,7 @@ class _TwistCheck:
 def zero_twist(job: CommissionJob) -> str:
     """The board zeroes the twist against the torque, so the coupling's zero is the torque cell's tare."""
     job.lock_out()
-    cell, coupling = FittedCell(Channel.TORQUE), derive(job.file).coupling
+    cell, coupling = CellUnderTest(Channel.TORQUE), derive(job.file).coupling
     if not job.machine.encoders.drive or not coupling:
         if cell.tare_key not in job.saved:
             store_tare(job, cell, ask_unloaded(job, cell))

@@ -35,7 +35,7 @@ _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
-class Table:
+class UserTable:
     """Cells under a header. A column is given by its name, in any case, or by its position.
 
     `lines` holds each row's line in the file. `units` are those of a row of units under the header, by column.
@@ -99,7 +99,7 @@ class Table:
         """An error that points at one cell; `row` counts from 0, as the arrays do."""
         return UserError(f"{self.source}, line {self.lines[row]}, {self.columns[self.index(column)]}: {problem}")
 
-    def without_sums(self) -> tuple["Table", list[int]]:
+    def without_sums(self) -> tuple["UserTable", list[int]]:
         """The table less the rows such as "Total" that end a spreadsheet, and their lines."""
         last = range(max(len(self) - 10, 1), len(self))
         sums = {
@@ -112,7 +112,7 @@ class Table:
             return self, []
         pairs = enumerate(zip(self.lines, zip(*self._cells, strict=True), strict=True))
         kept = ((line, list(cells)) for row, (line, cells) in pairs if row not in sums)
-        table = Table(self.source, self.columns, kept, self._delimiter, self._decimal, self._units)
+        table = UserTable(self.source, self.columns, kept, self._delimiter, self._decimal, self._units)
         return table, self.lines[sorted(sums)].tolist()
 
     def index(self, column: str | int) -> int:
@@ -200,7 +200,7 @@ def read_table(
     sheet: str | None = None,
     max_bytes: int = MAX_TABLE_BYTES,
     recognise: Recogniser | None = None,
-) -> Table:
+) -> UserTable:
     """Read a table of at least one row. Its header is the first row that names all the `required` columns.
 
     With none required, it is the first row that `recognise` accepts, else the row above the numbers, and may be absent.
@@ -240,7 +240,7 @@ def read_table(
                 raise UserError(f"{name}, line {line}: {len(cells)} cells under a header of {len(header)}.{hint}")
             yield line, cells
 
-    table = Table(name, header, body(), delimiter, decimal, units)
+    table = UserTable(name, header, body(), delimiter, decimal, units)
     if not len(table):
         raise UserError(f"{name} has a header but no rows.")
     return table

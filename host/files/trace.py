@@ -10,7 +10,7 @@ from scipy.ndimage import median_filter
 
 from framesaw.host.errors import UserError
 from framesaw.host.files.header import quote
-from framesaw.host.files.table import Table, read_table
+from framesaw.host.files.table import UserTable, read_table
 from framesaw.host.files.trace_columns import Choices, TraceColumn, find_columns, is_trace_header, unit_advice
 from framesaw.shared.methods.feed import Floats
 
@@ -82,7 +82,7 @@ def read_trace(
     return trace
 
 
-def _notes(table: Table, found: dict[str, TraceColumn], bare: list[str]) -> tuple[str, ...]:
+def _notes(table: UserTable, found: dict[str, TraceColumn], bare: list[str]) -> tuple[str, ...]:
     titles = {name: table.columns[column.index] for name, column in found.items()}
     notes = []
     if not set(titles.values()) <= {"time_s", "crank_deg", "torque_nm"}:
@@ -97,11 +97,11 @@ def _notes(table: Table, found: dict[str, TraceColumn], bare: list[str]) -> tupl
     return tuple(notes)
 
 
-def _converted(table: Table, column: TraceColumn) -> Floats:
+def _converted(table: UserTable, column: TraceColumn) -> Floats:
     return table.numbers(column.index) * (column.unit.size if column.unit else 1)
 
 
-def _clock_times_s(table: Table, index: int) -> Floats:
+def _clock_times_s(table: UserTable, index: int) -> Floats:
     """Seconds since the first row, from times of day that may have a date in front and may pass midnight."""
     times_s = np.empty(len(table))
     last_date, passed_s = None, 0
@@ -118,7 +118,7 @@ def _clock_times_s(table: Table, index: int) -> Floats:
     return np.asarray(times_s - times_s[0]).round(9)
 
 
-def _check_times(table: Table, index: int, time_s: Floats) -> None:
+def _check_times(table: UserTable, index: int, time_s: Floats) -> None:
     if len(time_s) < 2:
         raise table.error(0, index, "is the only time; a trace needs at least two rows")
     if len(backwards := np.flatnonzero(np.diff(time_s) <= 0)):
@@ -133,7 +133,7 @@ def _check_times(table: Table, index: int, time_s: Floats) -> None:
         raise table.error(len(time_s) - 1, index, f"is {time_s[-1]:g} s; a trace spans at most {LONGEST_S:g} s. {ask}")
 
 
-def _unwrapped_deg(table: Table, index: int, time_s: Floats, angle_deg: Floats, rpm: float | None) -> Floats:
+def _unwrapped_deg(table: UserTable, index: int, time_s: Floats, angle_deg: Floats, rpm: float | None) -> Floats:
     """The angle with its whole turns, if it starts again at 360°, ±180° or 720°."""
     steps_s, steps_deg = np.diff(time_s), np.diff(angle_deg)
     turns = -np.floor((steps_deg + _BACK_DEG) / 360)

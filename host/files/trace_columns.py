@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from framesaw.host.errors import UserError
 from framesaw.host.files.header import column_key, quote
 from framesaw.host.files.numbers import is_number
-from framesaw.host.files.table import Table, vocabulary
+from framesaw.host.files.table import UserTable, vocabulary
 from framesaw.host.files.units import Unit, parse_unit, split_header
 
 Choices = Mapping[str, str | None]
@@ -57,7 +57,7 @@ def is_trace_header(cells: Sequence[str]) -> bool:
     return all(found) and found[0] != found[1] and not any(map(is_number, cells))
 
 
-def find_columns(table: Table, names: Choices, units: Choices) -> dict[str, TraceColumn]:
+def find_columns(table: UserTable, names: Choices, units: Choices) -> dict[str, TraceColumn]:
     """By quantity; the torque may be absent. `names` and `units` are the user's own choices, by quantity."""
     headers = [(split_header(title)[0], table.unit(index)) for index, title in enumerate(table.columns)]
     chosen = {quantity: table.index(name) for quantity, name in names.items() if name and name.casefold() != "none"}
@@ -108,7 +108,7 @@ def _best(quantity: str, headers: Sequence[tuple[list[str], Unit | None]]) -> li
     return [index for index, each in enumerate(fits) if each == max(fits) > 0]
 
 
-def _unit(table: Table, index: int, quantity: str, flag: str | None) -> Unit | None:
+def _unit(table: UserTable, index: int, quantity: str, flag: str | None) -> Unit | None:
     title, written = quote(table.columns[index]), table.unit(index)
     if flag:
         unit = parse_unit(flag)

@@ -33,7 +33,6 @@ _BETTER_ESP32_CLOCK = {"adc_clock": 18, "adc_drdy": NOT_WIRED}
 class PinPlan:
     pins: dict[str, int]  # every signal that is wired
     changes: dict[str, int]  # what to add to [board.pins]
-    lost_sections: tuple[str, ...]  # what to delete from the file
     gives_way: str  # a sentence
 
     @property
@@ -80,7 +79,7 @@ def pin_plan(file: MachineFile) -> PinPlan | None:
     sections = tuple(name for name in lost if "." in name)
     words = " and ".join(f"{words} (delete [{name}])" if name in sections else words for name, words in lost.items())
     return PinPlan(
-        pins, changes, sections, f"{words[0].upper()}{words[1:]} must give way." if lost else "Nothing has to give way."
+        pins, changes, f"{words[0].upper()}{words[1:]} must give way." if lost else "Nothing has to give way."
     )
 
 

@@ -30,7 +30,7 @@ class Millwright:
     """A Terminal. `habits` are (pattern, answer or function) that come before the usual ones."""
 
     def __init__(self, bench, habits=(), mends=False):
-        self.bench, self.hands, self.cabling = bench, ManualWork(bench), cabling_of(bench)
+        self.bench, self.manual_work, self.cabling = bench, ManualWork(bench), cabling_of(bench)
         self.mends = mends
         self.impatient = False  # skips the 16 s of the run-up, and with them the plant's dynamics
         self.screen = []
@@ -78,7 +78,7 @@ class Millwright:
 
     def pause(self, seconds=0.1, until=lambda: True):
         end_s = self.bench.time_s + seconds
-        while self.bench.time_s < end_s or self.hands.busy or not until():
+        while self.bench.time_s < end_s or self.manual_work.busy or not until():
             assert self.bench.time_s < end_s + 40
             self._meanwhile()
 
@@ -136,7 +136,7 @@ class Millwright:
             self.pause()
 
     def load(self, channel, load):
-        self.hands.load(channel, load)
+        self.manual_work.load(channel, load)
         self.pause()
 
     def unload(self, title):
@@ -147,7 +147,7 @@ class Millwright:
     def restore(self, text):
         for words, channel in (("lever", Channel.TORQUE), ("preload", Channel.CLAMP), ("tension", Channel.TENSION)):
             if words in text:
-                self.load(channel, self.hands.working_loads.get(channel, 0))
+                self.load(channel, self.manual_work.working_loads.get(channel, 0))
 
     def next_weight(self, unloaded, title):
         if unloaded:
@@ -159,12 +159,12 @@ class Millwright:
         return written
 
     def bar(self, turns):
-        self.hands.bar_over(turns)
+        self.manual_work.bar_over(turns)
         self.pause()
 
     def to_mark(self, way):
         below_mm = self.bench.file.machine.frame.stroke_mm / 4 + (0.5 if way == "RISING" else -0.2)  # chalk is thick
-        self.hands.bar_to_mark(way == "RISING", below_mm)
+        self.manual_work.bar_to_mark(way == "RISING", below_mm)
         self.pause()
 
     def watch_outputs(self):
@@ -195,7 +195,7 @@ class Millwright:
         self._meanwhile = meanwhile or self._meanwhile
         saw = self.bench.saw
         if self.bench.file.machine.feed.drive != "none":
-            self.hands.place_log(400)
+            self.manual_work.place_log(400)
         saw.motor_on = True
         if self.impatient:
             began_s = saw.time_s
@@ -209,7 +209,7 @@ class Millwright:
         return self.switch_off()
 
     def switch_off(self):
-        self.hands.brake()
+        self.manual_work.brake()
         self.pause(0)
         return "yes"
 

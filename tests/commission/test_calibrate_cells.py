@@ -37,11 +37,11 @@ def test_tare_and_span_by_flags_make_the_board_read_true(site, calibrate):
     tare = calibrate("--channel", "feed-force", "--tare", "--json").json
     assert tare["tare_counts"] == pytest.approx(-85_000, abs=200)
     assert tare["noise_counts"] == pytest.approx(1074, rel=0.1)  # the simulated converter's
-    site.millwright.hands.load(Channel.FEED_FORCE, 1961.33)
+    site.millwright.manual_work.load(Channel.FEED_FORCE, 1961.33)
     span = calibrate("--channel", "feed_force", "--load", "200 kg", "--json").json
     assert span["counts_per_unit"] == site.machine.loads.feed_force.counts_per_n == pytest.approx(170, rel=0.002)
     assert span["linearity_percent"] is None
-    site.millwright.hands.load(Channel.FEED_FORCE, 5000)
+    site.millwright.manual_work.load(Channel.FEED_FORCE, 5000)
     site.bench.run(0.1)
     assert site.controller.status().load(Channel.FEED_FORCE) == pytest.approx(5000, abs=20)
 
@@ -66,7 +66,7 @@ def test_linearity_of_given_points_is_the_worst_miss_of_the_line(calibrate):
 def test_an_hx711_is_calibrated_too(tmp_path, cli, monkeypatch):
     site = Site(tmp_path, "cells", settings=["loads.clamp.source=hx711"])
     monkeypatch.setattr("framesaw.host.link.controller.open_port", lambda _: site.bench.open_port())
-    site.millwright.hands.load(Channel.CLAMP, 8000)
+    site.millwright.manual_work.load(Channel.CLAMP, 8000)
     assert cli("calibrate", site.path, "--channel", "clamp", "--point", "0=140000", "--load", "8 kN").status == 0
     assert site.machine.loads.clamp.counts_per_n == pytest.approx(65, rel=0.001)
 
@@ -87,7 +87,7 @@ def _converter(fault):
         (_converter(AdcFault.FROZEN), "none of the noise"),
         (_converter(AdcFault.NO_DATA_READY), "no readings come"),
         (_converter(AdcFault.BAD_CRC), "arrive damaged"),
-        (lambda site: site.millwright.hands.load(Channel.TORQUE, 9807), "saturates there"),  # kg typed for N
+        (lambda site: site.millwright.manual_work.load(Channel.TORQUE, 9807), "saturates there"),  # kg typed for N
         (lambda site: site.bench.saw.set_rpm(50), "saw is turning"),
     ],
 )
@@ -109,7 +109,7 @@ def test_a_mistyped_load_is_refused(site, calibrate, attended, monkeypatch):
 
 def test_a_tare_taken_under_load_is_doubted(site, calibrate):
     update_machine_file(site.path, {"loads.clamp.tare_counts": 140_000, "loads.clamp.counts_per_n": 65.0})
-    site.millwright.hands.load(Channel.CLAMP, 3000)
+    site.millwright.manual_work.load(Channel.CLAMP, 3000)
     assert re.search("moved by (299|300)[0-9] N", calibrate("--channel", "clamp", "--tare").out)
 
 

@@ -75,7 +75,7 @@ def test_each_mill_goes_from_init_through_commission_to_a_checked_log(like, tmp_
     millwright.switch_on(lambda: controller.wait(0.05))
     with Recording(controller, tmp_path / "first.mcap") as recording:
         recording.run(1.5)
-        millwright.hands.place_log(told.feed.per_rev_mm, length_mm=6 * told.feed.per_rev_mm)
+        millwright.manual_work.place_log(told.feed.per_rev_mm, length_mm=6 * told.feed.per_rev_mm)
         if machine.feed.drive != "none":
             assert controller.status().state == State.READY
             bench.press(Panel.START)

@@ -7,7 +7,7 @@ from framesaw.hil.plant.sensors import AdcFault, Signals
 from framesaw.hil.rig import rig_mode
 from framesaw.hil.rig.bench import RigBench
 from framesaw.hil.rig.firmware import protocol
-from framesaw.hil.rig.firmware.session import Hardware, Session
+from framesaw.hil.rig.firmware.session import RigHardware, RigSession
 from framesaw.hil.sim.simulator import SimBench
 
 OPEN = Signals(0, 0, 0, None, (0, 0, 0, 0), 0, AdcFault.NONE)
@@ -17,7 +17,7 @@ def signed(field):
     return (field + 512) % 1024 - 512
 
 
-class PaperPins(Hardware):
+class PaperPins(RigHardware):
     def __init__(self):
         self.sim = None
 
@@ -40,8 +40,8 @@ class PaperPins(Hardware):
     def trouble(self):
         return self.problem
 
-    def counters(self):
-        return int(self.playing), len(self.steps)
+    def adc_frames(self):
+        return int(self.playing)
 
     def take_events(self):
         events, self.events = self.events, []
@@ -83,7 +83,7 @@ class PaperPort:
 
     def __init__(self):
         self.pins = PaperPins()
-        self.session = Session(self.pins)
+        self.session = RigSession(self.pins)
         self.unread, self.time_s = bytearray(), 0.0
 
     def clock(self):

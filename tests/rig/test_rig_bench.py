@@ -82,7 +82,7 @@ def test_an_underrun_fails_the_run_for_good_and_stops_the_controller(bench):
 
 def test_a_controller_that_is_not_on_the_rigs_wires_is_never_handed_to_a_scenario(bench, monkeypatch):
     rig = bench.link.port
-    monkeypatch.setattr(rig.pins, "counters", lambda: (0, 8))
+    monkeypatch.setattr(rig.pins, "adc_frames", lambda: 0)
     monkeypatch.setattr(rig.pins, "sim", None)
     monkeypatch.setattr("framesaw.hil.rig.rig_mode.restart", lambda *_: None)
     for _ in range(2):

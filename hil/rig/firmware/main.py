@@ -8,7 +8,7 @@ from framesaw.firmware.boards.chips import refuse_unknown_chip
 from framesaw.firmware.compat import Buffer
 from framesaw.hil.rig.firmware.pins import Pins
 from framesaw.hil.rig.firmware.protocol import LINE_BYTES
-from framesaw.hil.rig.firmware.session import Session
+from framesaw.hil.rig.firmware.session import RigSession
 
 _LINES_PER_COLLECTION = 16  # a fuller heap makes both collecting and allocating slower
 
@@ -20,7 +20,7 @@ def main() -> None:
     readable: Buffer = select.poll()
     readable.register(streams.stdin, select.POLLIN)
     pins = Pins()
-    session = Session(pins)
+    session = RigSession(pins)
     lines = 0
     try:
         while True:

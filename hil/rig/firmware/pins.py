@@ -5,12 +5,12 @@ from machine import Pin
 from framesaw.firmware.compat import Buffer
 from framesaw.hil.rig.firmware import adc, gpio, player
 from framesaw.hil.rig.firmware.protocol import BATCH_STEPS, STEP_BYTES
-from framesaw.hil.rig.firmware.session import Hardware
+from framesaw.hil.rig.firmware.session import RigHardware
 
 _EVENTS_PER_REPORT_MAX = 500  # what a frame holds
 
 
-class Pins(Hardware):
+class Pins(RigHardware):
     def __init__(self) -> None:
         self._events = memoryview(player.events)
 
@@ -41,8 +41,8 @@ class Pins(Hardware):
     def trouble(self) -> int:
         return int(player.state[player.TROUBLE] or adc.state[adc.TROUBLE])
 
-    def counters(self) -> "tuple[int, int]":
-        return adc.state[adc.FRAMES], player.state[player.FEWEST_IN_HAND]
+    def adc_frames(self) -> int:
+        return adc.state[adc.FRAMES]
 
     def take_events(self) -> bytes:
         state = player.state

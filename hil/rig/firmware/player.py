@@ -23,19 +23,18 @@ STEP_BEGAN_US = 2  # when the latest was due
 EVENTS_MADE = 3
 EVENTS_SENT = 4  # by the main loop
 TROUBLE = 5
-FEWEST_IN_HAND = 6
-_ZERO_US = 7
-_OUTPUTS = 8
-_SIO = 9
-_TIMER = 10
-_PIO0 = 11
-_PIO1 = 12
-_STEPS = 13
-_EVENTS = 14
-_CYCLES_PER_US = 15
-_PHASES = 16  # of the three encoders
-_PANEL_MASKS = 19
-_WORDS = 26
+_ZERO_US = 6
+_OUTPUTS = 7
+_SIO = 8
+_TIMER = 9
+_PIO0 = 10
+_PIO1 = 11
+_STEPS = 12
+_EVENTS = 13
+_CYCLES_PER_US = 14
+_PHASES = 15  # of the three encoders
+_PANEL_MASKS = 18
+_WORDS = 25
 
 # From protocol and gpio, since viper takes only this file's constants as integers.
 _STEP_US = 1000
@@ -90,8 +89,6 @@ def _on_step(_source: object) -> object:
         s[_ZERO_US] = now
     due = s[_ZERO_US] + played * _STEP_US
     in_hand = s[WRITTEN] - played
-    if in_hand < s[FEWEST_IN_HAND]:
-        s[FEWEST_IN_HAND] = in_hand
     if in_hand <= 0:
         s[TROUBLE] = _UNDERRUN
     elif now - due > _LATE_US or pio[_FIFO_DEBUG] & _ENCODER_FIFOS_OVERFLOWED:
@@ -187,7 +184,6 @@ def _on_output(_source: object) -> object:
 def clear() -> None:
     for word in range(_WORDS):
         state[word] = 0
-    state[FEWEST_IN_HAND] = protocol.BUFFER_STEPS
 
 
 def start() -> None:

@@ -28,7 +28,7 @@ FIRST_STEP = "<I"
 # the ADC's fault (8), and 1 + the crank's counts up to its index, or 0 for none (10); the ADC's four inputs >> 8.
 STEP = "<II4h"
 STEP_BYTES = 16
-REPORT_HEADER = "<HHIIH"  # session, trouble, number of the first event, ADC frames answered, fewest steps in hand
+REPORT_HEADER = "<HHIIH"  # session, trouble, number of the first event, ADC frames answered, unused
 # Microseconds since step 0 began, and one of two words. After each step: pulses counted up << 14 | pulses counted
 # down, at the time of the last pulse. At a change of the outputs: OUTPUTS_EVENT | Output bits.
 EVENT = "<II"

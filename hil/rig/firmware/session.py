@@ -12,7 +12,7 @@ from framesaw.shared.frames import decode_request, message_header, sealed
 _ADC_CLOCK_HZ_MIN, _ADC_CLOCK_HZ_MAX = 300_000, 8_400_000
 
 
-class Hardware:
+class RigHardware:
     def start(self, adc_clock_hz: int, noise_counts: int) -> None:
         raise NotImplementedError
 
@@ -33,18 +33,18 @@ class Hardware:
     def trouble(self) -> int:
         raise NotImplementedError
 
-    def counters(self) -> "tuple[int, int]":
-        """ADC frames answered, and the fewest steps that it has had in hand."""
+    def adc_frames(self) -> int:
+        """How many it has answered."""
         raise NotImplementedError
 
     def take_events(self) -> bytes:
         raise NotImplementedError
 
 
-class Session:
+class RigSession:
     """It speaks only when spoken to or while it plays, so `framesaw flash` never takes it for a controller."""
 
-    def __init__(self, hardware: Hardware) -> None:
+    def __init__(self, hardware: RigHardware) -> None:
         self._hardware = hardware
         self._id = -1
         self._playing = False
@@ -114,9 +114,9 @@ class Session:
         if batches <= self._batches and not trouble:
             return b""
         self._batches = batches
-        frames, fewest = hardware.counters()
+        frames = hardware.adc_frames()
         events = hardware.take_events()
-        header = struct.pack(protocol.REPORT_HEADER, self._id, trouble, self._events, frames, fewest)
+        header = struct.pack(protocol.REPORT_HEADER, self._id, trouble, self._events, frames, 0)
         self._events += len(events) // 8
         if trouble:
             self._end()

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from framesaw.host.machine.schema.controller import BoardSection, Gpio, InputFilters
 from framesaw.host.machine.schema.feed import AdaptiveSection, FeedSection, Rate, Rollers, Servo, SpeedDriveSection
-from framesaw.host.machine.schema.jam import Jam
+from framesaw.host.machine.schema.jam import JamSection
 from framesaw.host.machine.schema.saw import (
     Bearing,
     Blade,
@@ -53,7 +53,7 @@ __all__ = [
     "Frame",
     "FrameSection",
     "Gpio",
-    "Jam",
+    "JamSection",
     "LoadLoop",
     "Loads",
     "LogEncoder",
@@ -96,7 +96,7 @@ class Machine(Section):
     speed_drive: SpeedDriveSection = SpeedDriveSection()
     rate: Rate = Rate()
     coupling: CouplingSection = CouplingSection()
-    jam: Jam = Jam()
+    jam: JamSection = JamSection()
     brake: Brake | None = None
     blade: Blade | None = None
     bearing: Bearing | None = None

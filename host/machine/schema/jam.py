@@ -3,7 +3,7 @@
 from framesaw.host.machine.schema.section import Section, choice, key
 
 
-class Jam(Section):
+class JamSection(Section):
     """The jam trip. It sees a sudden load in the slowing of the crank, before the coupling feels it."""
 
     enabled: bool = choice(True, "Trip on a jam")
