@@ -3,37 +3,45 @@
 import sys
 import time
 
-from framesaw.shared.methods.feed import FeedFigures, SawGeometry, constant_law, evaluate
-from framesaw.shared.methods.optimal import LawLimits, optimal_law
+from framesaw.shared.methods.feed import SawGeometry, constant_law, evaluate
+from framesaw.shared.methods.kerf import WholeKerf
+from framesaw.shared.methods.optimal import LawLimits, laws_for_rates
 
 SAW, FEED_MM, RPM = SawGeometry(600, 2000, 26), 46, 320
 
 
-def solve(limits: LawLimits) -> tuple[FeedFigures, float]:
+def solving_s(limits: LawLimits) -> float:
     start = time.process_time()
-    law = optimal_law(SAW, FEED_MM, RPM, limits).law
-    seconds = time.process_time() - start
-    return evaluate(law, SAW, RPM, limits.overhang_mm), seconds
+    laws_for_rates.__wrapped__(SAW, FEED_MM, RPM, limits)
+    return time.process_time() - start
 
 
 def main() -> int:
-    figures, first_s = solve(LawLimits(11.1))
-    constant = evaluate(constant_law(FEED_MM), SAW, RPM)
-    gains = {
-        "peak chip below constant feed": (100 * (1 - figures.peak_chip_mm / constant.peak_chip_mm), 49),
-        "scrape below constant feed": (100 * (1 - figures.scrape_mm / constant.scrape_mm), 74),
-    }
     times = {
-        "first solve, with SciPy's import": first_s,
-        "next solve": solve(LawLimits(11.1))[1],
-        "for a set overhang": solve(LawLimits(11.1, overhang_mm=23))[1],
-        "12 harmonics": solve(LawLimits(11.1, harmonics=12))[1],
+        "four laws, with SciPy's import": solving_s(LawLimits(11.1)),
+        "four laws again": solving_s(LawLimits(11.0)),
+        "for a set overhang": solving_s(LawLimits(11.1, overhang_mm=23)),
+        "with 12 harmonics": solving_s(LawLimits(11.1, harmonics=12)),
     }
-    rows = [(name, f"{gain:.1f} %", f"at least {least} %", gain >= least) for name, (gain, least) in gains.items()]
+    laws = laws_for_rates(SAW, FEED_MM, RPM, LawLimits(11.1))[0], constant_law(FEED_MM)
+    (kerf, plain_kerf), (paper, plain) = (
+        (WholeKerf(law, SAW) for law in laws),
+        (evaluate(law, SAW, RPM) for law in laws),
+    )
+    gains = {
+        "thickest chip below constant feed": (kerf.thickest_chip_mm / plain_kerf.thickest_chip_mm, 60),
+        "deepest scrape below constant feed": (kerf.deepest_scrape_mm / plain_kerf.deepest_scrape_mm, 59),
+        "the paper's chip, likewise": (paper.peak_chip_mm / plain.peak_chip_mm, 49),
+        "the paper's scrape, likewise": (paper.scrape_mm / plain.scrape_mm, 74),
+    }
+    chip_mm = kerf.thickest_chip_mm
+    rows = [("thickest chip of any tooth", f"{chip_mm:.2f} mm", "at most 2.20 mm", chip_mm <= 2.2)]
+    for name, (share, least) in gains.items():
+        rows.append((name, f"{100 * (1 - share):.1f} %", f"at least {least} %", 100 * (1 - share) >= least))
     rows += [(name, f"{seconds:.2f} s CPU", "under 2 s", seconds < 2) for name, seconds in times.items()]
     print("Optimal feed law (float reference)")
     for name, figure, target, met in rows:
-        print(f"  {name:<34}{figure:>12}   {target:<15}{'ok' if met else 'MISSED'}")
+        print(f"  {name:<36}{figure:>12}   {target:<17}{'ok' if met else 'MISSED'}")
     return 0 if all(met for *_, met in rows) else 1
 
 

@@ -23,7 +23,8 @@ from framesaw.host.machine.file import load_machine, update_machine_file
 from framesaw.host.machine.keys import value_of
 from framesaw.host.machine.origins import Origin
 from framesaw.host.machine.schema import Machine
-from framesaw.shared.layout.codes import Fault, Output, State
+from framesaw.shared.layout.codes import Fault, Output, Panel, State
+from framesaw.shared.layout.memory import Pin
 
 _STILL_COUNTS = 8  # in a fifth of a second: about 0.3 rpm on a 2048-line encoder
 _STEP_TO_BLAME = {
@@ -207,12 +208,26 @@ class CommissionJob:
             self.controller.wait(0.007)
         return min(causes - {Fault.NONE}, default=self.controller.status().fault)
 
+    def _is_guard_open(self) -> bool:
+        """A board that starts with a guard open waits for it, and latches no fault."""
+        if self.configuration.gpio(Pin.INTERLOCK) < 0:
+            return False
+        return (
+            Panel.INTERLOCK_OK not in self.controller.wait_until(lambda now: Panel.INTERLOCK_OK in now.panel, 0.2).panel
+        )
+
     def clear_fault(self) -> None:
         """Reset what the earlier steps have latched, as they must: they open guards and load uncalibrated cells."""
         status = self.controller.status()
-        if status.state != State.FAULT:
-            return
         powers = "powers the feed rollers and " * (self.machine.feed.drive != "none")
+        if status.state != State.FAULT:
+            if self._is_guard_open():
+                self.talk.wait_for(
+                    f"Close the guards. That {powers}closes the main-drive permit, so see first that the motor's "
+                    "starter is off and that everyone is clear.",
+                    lambda: _LEFT_UNDONE[Fault.INTERLOCK] if self._is_guard_open() else None,
+                )
+            return
         question = (
             f"The fault `{status.fault.name.lower()}` is latched. A reset {powers}closes the main-drive permit, so "
             "the motor's starter must be off. Close the guards. Is everyone clear, and shall I reset?"

@@ -16,11 +16,13 @@ _OUTPUTS = {
     Output.LAMP: (Pin.LAMP, "lamp", "the warning lamp should light"),
     Output.ENABLE: (Pin.ENABLE, "feed", "the feed drive should show that it is disabled"),
     Output.PERMIT: (Pin.PERMIT, "permit", "the main-drive permit's relay should drop out"),
+    Output.BRAKE: (Pin.BRAKE, "brake", "the brake should come on, while that relay drops out again"),
 }
 _AT_REST = {
     Output.LAMP: "the lamp now dark",
     Output.ENABLE: "the feed drive enabled",
     Output.PERMIT: "the permit's relay pulled in",
+    Output.BRAKE: "the brake off",
 }
 
 

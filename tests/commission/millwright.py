@@ -174,9 +174,12 @@ class Millwright:
 
     def saw_them_in_turn(self):
         told = {"lamp should": Output.LAMP, "drive should": Output.ENABLE, "relay should": Output.PERMIT}
+        told["brake should"] = Output.BRAKE | Output.PERMIT
         return "yes" if self._flickers == [bit for words, bit in told.items() if words in self.text] else "no"
 
     def what_changed(self):
+        if self._flickered & Output.BRAKE:
+            return "brake"
         return {Output.LAMP: "lamp", Output.ENABLE: "feed", Output.PERMIT: "permit", 0: "nothing"}[self._flickered]
 
     def chalk(self):

@@ -298,10 +298,10 @@ def test_the_lag_is_measured_over_a_link_as_slow_as_an_esp32s(tmp_path):
     site.millwright.impatient = True
     board, sent_s = site.bench.board, 0.0
 
-    def send_at_115200_baud(data):
+    def send_at_115200_baud(data, start, count):
         nonlocal sent_s
         sent_s = max(sent_s, site.bench.time_s - 0.005)
-        taken = data[: int(11_520 * (site.bench.time_s - sent_s))]
+        taken = data[start : start + min(count, int(11_520 * (site.bench.time_s - sent_s)))]
         sent_s += len(taken) / 11_520
         board.to_host += taken
         return len(taken)

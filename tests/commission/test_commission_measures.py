@@ -11,7 +11,7 @@ from framesaw.host.commission import flywheel
 from framesaw.host.log.recording import Recording
 from framesaw.host.machine.file import load_machine
 from framesaw.host.machine.mills import MILLS, mill_file
-from framesaw.shared.layout.codes import Channel, Panel, State
+from framesaw.shared.layout.codes import Channel, Output, Panel, State
 from framesaw.shared.layout.memory import Pin
 
 DRIVE_SETTINGS = [("loop's gain", "50"), ("feed-forward", "90 %")]
@@ -201,3 +201,13 @@ def test_a_flywheel_of_half_the_files_inertia_is_measured_though_its_coast_trips
     assert (report.ok, report.fault) == (True, None)
     assert site.machine.coupling.crank_inertia_kg_m2 == pytest.approx(250, rel=0.15)
     assert "friction" in report.outcomes["motor"].detail
+
+
+@pytest.mark.parametrize("is_cut", [False, True])
+def test_the_brake_and_a_drive_that_is_ready_only_when_enabled_are_tried(tmp_path, is_cut):
+    site = Site(tmp_path, settings=["board.pins.brake=28", "servo.ok_needs_enable=true"])
+    site.bench.plant.servo_ready_after_enable_s = 0.05
+    site.millwright.cabling.defects.cut_outputs = Output.BRAKE * is_cut
+    report = site.commission("inputs", "outputs")
+    assert report.outcomes["inputs"].result == "passed"
+    assert ("`brake` (GPIO 28)" if is_cut else "4 outputs work") in report.outcomes["outputs"].detail

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from framesaw.hil.plant.cut import Cut
 from framesaw.hil.plant.timber import Timber
@@ -177,3 +178,28 @@ def test_a_drive_for_which_no_law_fits_is_told_a_setting_that_would_do(setting):
     machine_and_design("feed.max_scrape_mm=0.7", f"{key}={value}")
     with pytest.raises(UserError, match="no feed law fits"):
         machine_and_design("feed.max_scrape_mm=0.7", f"{key}={0.96 * value}")
+
+
+@pytest.mark.parametrize(("backlash_mm", "law", "warned"), [(1, "optimal", 1), (0.1, "optimal", 0), (1, "constant", 0)])
+def test_backlash_that_would_thicken_the_chip_gets_a_warning(backlash_mm, law, warned):
+    design = machine_and_design(f"servo.backlash_mm={backlash_mm}", f"feed.law={law}")[1]
+    assert sum("Take up the play" in warning for warning in design.warnings) == warned
+
+
+def test_the_advised_overhang_in_the_file_gives_the_same_laws(cli):
+    advised_mm = cli("calc", "feed", "--json").json["overhang_mm"]
+    assert machine_and_design(f"feed.overhang_mm={advised_mm}")[1].feed.laws == machine_and_design()[1].feed.laws
+
+
+@pytest.mark.parametrize(("equal", "least", "most"), [("chip", 0.52, 1.82), ("gullet", 0.0, 0.1)])
+def test_how_much_more_feed_the_optimal_law_allows(equal, least, most):
+    """No chip is under the mean chip, which sets the upper bound."""
+
+    def measure(kerf):
+        return kerf.gullet_load_mm2(200) if equal == "gullet" else kerf.thickest_chip_mm
+
+    limit = measure(WholeKerf(constant_law(46), SAW))
+    allowed_mm = brentq(
+        lambda mm: measure(WholeKerf(optimal_law(SAW, mm, 320, LawLimits(11.1)).law, SAW)) - limit, 40, 110, xtol=0.2
+    )
+    assert least <= allowed_mm / 46 - 1 <= most

@@ -221,6 +221,15 @@ def _solve(machine: Machine, geometry: SawGeometry, drive: Drive, topic: Topic) 
     return solved.law, limits
 
 
+def _backlash_checks(machine: Machine) -> list[Check]:
+    """Constant feed keeps the gears in mesh. Any other law brakes the log, which then runs ahead into the play."""
+    cure = "The log runs ahead by up to so much in each stroke, and that thickens the chip. Take up the play."
+    backlash_mm, frame = machine.servo.backlash_mm, machine.frame
+    most_mm = 0.1 * machine.feed.per_rev_mm * frame.pitch_mm / frame.stroke_mm  # a tenth of the mean chip
+    check = Check("backlash", "Backlash", backlash_mm, "at most", most_mm, "mm", "servo.backlash_mm", cure, "warn")
+    return [check] if backlash_mm and machine.feed.law != "constant" else []
+
+
 def _cut_checks(feed: FeedSection, kerf: WholeKerf) -> list[Check]:
     if feed.law == "optimal":
         cure = "That is constant feed's. Allow the law more harmonics, acceleration or scrape."
@@ -285,5 +294,5 @@ def plan_feed(machine: Machine, drive: Drive) -> FeedPlan:
     speed_mm_s *= drive.overspeed_ratio
     # The drive's checks go first: where one fails even for constant feed, it names the cause best.
     topic.checks[:0] = drive_checks(drive, speed_mm_s, accel_m_s2)
-    topic.checks += [*_cut_checks(feed, kerf), gullet_check(kerf, frame)]
+    topic.checks += [*_cut_checks(feed, kerf), *_backlash_checks(machine), gullet_check(kerf, frame)]
     return FeedPlan(topic, drive, geometry, law, figures.overhang_mm, accel_m_s2, speed_mm_s, limits)
