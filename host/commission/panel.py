@@ -34,6 +34,15 @@ def _is_wired(job: CommissionJob, pin: Pin) -> bool:
     return job.configuration.gpio(pin) >= 0
 
 
+def _if_unwired(job: CommissionJob) -> str:
+    """Only a saw that is just watched may do without its contacts and its permit."""
+    return " If nothing is wired there, set it to -1 in [board.pins]." * (job.machine.feed.drive == "none")
+
+
+def _how_many_work(count: int, kind: str) -> str:
+    return f"1 {kind} works" if count == 1 else f"{count} {kind}s work"
+
+
 def _names(job: CommissionJob, bits: Panel) -> str:
     return " and ".join(_name(job, _PINS[bit]) for bit in bits)
 
@@ -63,7 +72,7 @@ def _not_at_rest(job: CommissionJob) -> str | None:
         lines.append(f"Not energised: {_names(job, opened)}. That needs a contact that is closed while all is well.")
     if closed := active & ~_CLOSED_AT_REST:
         lines.append(f"Energised: {_names(job, closed)}. That needs a contact that is open until it is pressed.")
-    return "\n".join([*lines, "Look for a broken, shorted or swapped wire."]) if lines else None
+    return "\n".join([*lines, f"Look for a broken, shorted or swapped wire.{_if_unwired(job)}"]) if lines else None
 
 
 class _Changes:
@@ -143,7 +152,7 @@ def check_inputs(job: CommissionJob) -> str:
         raise CheckFailed(f"{_names(job, stuck)} has not come back. Look for a button that sticks.")
     count = len(wired) + check_rate_controls(job)
     unwired = ", ".join(pin.name.lower() for pin in _PINS.values() if has_feed and not _is_wired(job, pin))
-    return f"{count} inputs work" + (f"; not wired: {unwired}" if unwired else "")
+    return _how_many_work(count, "input") + (f"; not wired: {unwired}" if unwired else "")
 
 
 def _switch(job: CommissionJob, output: Output) -> None:
@@ -189,12 +198,14 @@ def check_outputs(job: CommissionJob) -> str:
     if job.machine.feed.drive == "speed":
         wired.pop(Output.ENABLE, None)  # its run contact closes only while the log moves, so the step `feed` tries it
     if not wired or _all_seen_in_turn(job, list(wired)):
-        return f"{len(wired)} outputs work"
+        return _how_many_work(len(wired), "output")
     pins = {answer: pin for pin, answer, _ in wired.values()}
     for output, (pin, expected, _) in wired.items():
         answer = _ask_what_changed(job, output, list(pins))
         if answer == "nothing":
-            raise CheckFailed(f"{_name(job, pin)} has no effect. Check its wire, its driver and their supply.")
+            raise CheckFailed(
+                f"{_name(job, pin)} has no effect. Check its wire, its driver and their supply.{_if_unwired(job)}"
+            )
         if answer != expected:
             raise CheckFailed(
                 f"{_name(job, pin)} works what {_name(job, pins[answer])} should. Swap the wires, "
@@ -205,4 +216,4 @@ def check_outputs(job: CommissionJob) -> str:
             "An output works the wrong way round. Energised must mean run, so that a broken wire stops the machine: "
             "use the relay's normally open contact, and set the drive's enable input to match."
         )
-    return f"{len(wired)} outputs work"
+    return _how_many_work(len(wired), "output")
