@@ -57,6 +57,19 @@ class SawnLog:
         return np.array([getattr(stroke, name) for stroke in self.strokes])
 
 
+@dataclass(frozen=True)
+class Trial:
+    """One entry for each stroke, from the start of the feed to the log's tail."""
+
+    at_mm: Floats  # where the stroke ended, from the log's nose
+    load_nm: Floats  # its true mean load
+    peak_torque_nm: float
+
+    @property
+    def strokes(self) -> int:
+        return len(self.at_mm)
+
+
 def metres_an_hour(logs: Sequence[SawnLog]) -> float:
     return 3.6 * sum(log.timber.length_mm for log in logs) / sum(log.seconds for log in logs)
 
@@ -118,6 +131,22 @@ def saw_logs(
             strokes.append(_one_stroke(bench))
         sawn.append(SawnLog(timber, bench.time_s - since_s, tuple(strokes), _shares(file, strokes)))
     return sawn
+
+
+def saw_one_log(file: MachineFile, timber: Timber, rate: float = 1.0) -> Trial:
+    """The load alone, for judging how a set-point is held."""
+    (log,) = saw_logs(file, [timber], [rate])
+    return Trial(log.column("at_mm"), log.column("load_nm"), float(log.column("peak_torque_nm").max()))
+
+
+def foresighted_strokes(file: MachineFile, timber: Timber) -> float:
+    """Strokes for a feed that knows the log: full in the gap, and just at the set-point everywhere in the wood."""
+    machine = file.machine
+    frame, per_rev_mm = machine.frame, machine.feed.per_rev_mm
+    full_nm = frame.cutting_work_mj_m3 * frame.saws * frame.kerf_mm * frame.cut_depth_mm * per_rev_mm / 1000 / math.tau
+    efforts = np.array([timber.effort(at_mm) for at_mm in np.linspace(0, timber.length_mm, 2000)])
+    rates = np.minimum(1.0, (machine.adaptive.load_nm - machine.adaptive.idle_nm) / (full_nm * efforts))
+    return float((timber.gap_mm + timber.length_mm * np.mean(1 / rates)) / per_rev_mm)
 
 
 def _search_rates(

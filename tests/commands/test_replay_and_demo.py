@@ -19,7 +19,7 @@ def test_a_real_run_up_feeds_only_at_speed(recordings, tmp_path, cli):
     first_step_s = ticks["time_s"][np.argmax(ticks["feed_mm"] > 0)]
     rpm = np.diff(np.interp([first_step_s - 0.2, first_step_s], time_s, crank_deg))[0] / 0.2 / 6
     assert 288 < rpm < 305
-    at_full_feed = np.flatnonzero(ticks["feed_percent"] == 100)[0]
+    at_full_feed = np.flatnonzero(ticks["feed_percent"] > 90)[0]
     later_mm = np.interp(ticks["crank_deg"][at_full_feed] + 5 * 360, ticks["crank_deg"], ticks["feed_mm"])
     assert later_mm - ticks["feed_mm"][at_full_feed] == pytest.approx(5 * 46, abs=0.1)
 
@@ -62,10 +62,11 @@ def test_a_trace_from_a_european_spreadsheet_reads_the_same(tmp_path):
 
 def test_the_demo_slows_for_the_knot_and_trips_on_the_jam(tmp_path, cli):
     result = cli("demo", "--out", tmp_path / "demo", "--json")
-    assert (result.status, result.json["limits"], result.json["faults"]) == (0, ["torque"], ["jam"])
+    assert (result.status, result.json["limits"], result.json["faults"]) == (0, ["adaptive"], ["jam"])
     ticks = read_log(tmp_path / "demo" / "run.mcap").ticks
-    slowed = (ticks["state"] == "feeding") & (ticks["limit"] == "torque") & (ticks["feed_percent"] < 70)
-    recovered = (ticks["time_s"] > ticks["time_s"][slowed][0]) & (ticks["feed_percent"] == 100)
+    slowed = (ticks["state"] == "feeding") & (ticks["limit"] == "adaptive") & (ticks["feed_percent"] < 60)
+    slowed &= ticks["feed_mm"] > 500  # past the entry
+    recovered = (ticks["time_s"] > ticks["time_s"][slowed][0]) & (ticks["feed_percent"] > 90)
     assert recovered.sum() > 2000
     assert ticks["margin_percent"].min() > 0  # the coupling never let go
     assert not ticks["steps"][ticks["state"] == "fault"].any()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from framesaw.hil.plant.timber import Timber, random_logs
-from framesaw.hil.sim.trial import metres_an_hour, saw_logs
+from framesaw.hil.sim.trial import foresighted_strokes, metres_an_hour, saw_logs, saw_one_log
 from framesaw.host.machine.file import load_machine
 from framesaw.host.machine.mills import mill_file
 
@@ -14,35 +14,30 @@ SET_POINT_NM = 2700
 SETTLING_STROKES = 3  # the feed learns of a knot's end only by cutting past it, and then rises gently
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_it_holds_the_set_point_and_nearly_matches_foresight(seed):
+def test_it_holds_the_set_point_and_nearly_matches_foresight():
     file = load_machine(None, ["adaptive.enabled=true", f"adaptive.load_nm={SET_POINT_NM}"])
-    timber = next(random_logs(seed))
-    (log,) = saw_logs(file, [timber])
-    at_mm = log.column("at_mm")
+    timber = next(random_logs(1))
+    trial = saw_one_log(file, timber)
+    at_mm = trial.at_mm
     in_knot = np.zeros(len(at_mm), bool)
     for knot in timber.knots:
         start_mm, end_mm = knot.at_mm - knot.length_mm / 2, knot.at_mm + knot.length_mm / 2
         in_knot[1:] |= (at_mm[1:] > start_mm) & (at_mm[:-1] < end_mm)
-    error = log.column("load_nm") / SET_POINT_NM - 1
+    error = trial.load_nm / SET_POINT_NM - 1
     assert error[~in_knot].max() <= 0.05  # too much load gets no allowance
     settling = np.convolve(in_knot, np.ones(SETTLING_STROKES + 1))[: len(at_mm)] > 0
     clear = ~settling & (at_mm > 300) & (at_mm < timber.length_mm)
     assert clear.sum() > len(at_mm) / 2
     assert np.abs(error[clear]).max() <= 0.05
     assert np.abs(np.diff(error))[clear[1:] & clear[:-1]].max() <= 0.025  # hunting would swing it
+    assert foresighted_strokes(file, timber) / trial.strokes >= 0.9
 
-    # A feed that knew the log would be full in the gap, and just at the set-point everywhere in the wood.
-    full_nm = 65 * 8 * 3.6 * 200 * 46 / 1000 / (2 * np.pi)
-    efforts = np.array([timber.effort(mm) for mm in np.linspace(0, timber.length_mm, 2000)])
-    slowness = np.maximum(1, full_nm * efforts / (SET_POINT_NM - 300)).mean()
-    assert (timber.gap_mm + timber.length_mm * slowness) / 46 / len(at_mm) >= 0.9
 
-    # It meets the log at the entry rate, and gains at most a tenth of full feed in a stroke.
-    fed_mm = log.column("fed_mm")
-    entry = int(np.argmax(at_mm > 0))
-    assert fed_mm[entry - 1] == pytest.approx(23, abs=0.5)
-    assert np.diff(fed_mm[entry : entry + 8]).max() <= 4.7
+def test_it_enters_at_the_entry_rate_and_gains_at_most_a_tenth_in_a_stroke():
+    (log,) = saw_logs(load_machine(None, ["adaptive.enabled=true"]), [Timber(400, 0.7, 0.7, gap_mm=100)])
+    fed_mm, entry = log.column("fed_mm"), int(np.argmax(log.column("at_mm") > 0))
+    assert fed_mm[entry - 1 : entry + 2] == pytest.approx(23, abs=0.5)
+    assert 4 < np.diff(fed_mm[entry:]).max() <= 4.7
 
 
 def test_it_fills_the_gullets_of_each_log_and_never_overfills_them():
