@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from framesaw.firmware.boards import wiring
+from framesaw.firmware.boards import chips, wiring
 from framesaw.host.errors import UserError
 from framesaw.host.machine.compile import compile_machine
 from framesaw.host.machine.file import load_machine, parse_machine
@@ -95,3 +95,27 @@ def test_the_wiring_page_lists_the_standard_pins():
         for pin in Pin
         if pin < Pin.BRAKE  # the later ones are not in the standard wiring
     }
+
+
+@pytest.mark.parametrize(
+    ("platform", "machine", "known"),
+    [
+        ("rp2", "Raspberry Pi Pico W with RP2040", True),
+        ("rp2", "Raspberry Pi Pico2 with RP2350", False),
+        ("rp2", "Raspberry Pi Pico2 with RP2350-RISCV", False),
+        ("esp32", "Generic ESP32 module with ESP32", True),
+        ("esp32", "TinyPICO with ESP32-PICO-D4", True),
+        ("esp32", "Generic ESP32S3 module with Octal-SPIRAM with ESP32S3", True),
+        ("esp32", "TinyS3 with ESP32-S3-FN8", True),
+        ("esp32", "Generic ESP32S2 module with ESP32S2", False),
+        ("esp32", "ESP32C3 module with ESP32C3", False),
+        ("pyboard", "PYBv1.1 with STM32F405RG", False),
+    ],
+)
+def test_the_firmware_knows_its_chips(platform, machine, known):
+    assert chips.is_known(platform, machine) == known
+
+
+def test_a_knob_needs_an_analogue_pin():
+    with pytest.raises(UserError, match=r"no analogue input of the RP2040; free for it: 27, 28"):
+        assign_pins(load_machine(None, ["board.pins.jog_forward=-1", "board.pins.rate_knob=22"]))
