@@ -10,7 +10,7 @@ from framesaw.shared.layout.memory import COUNTER_MASK, S
 from framesaw.shared.layout.wire import BOX_RECORD_WORDS, SNAPSHOT_TICKS, TAPE_BOX, BoxPart, Tape
 
 if TYPE_CHECKING:
-    from framesaw.firmware.controller import Controller
+    from framesaw.firmware.controller import BoardController
 
 
 _CONFIG_COPY = "framesaw.box"
@@ -24,7 +24,7 @@ def _tick_of(state: Buffer) -> int:
 
 
 class BlackBox:
-    def __init__(self, controller: "Controller") -> None:
+    def __init__(self, controller: "BoardController") -> None:
         self._controller = controller
         self._tape = controller.tape
         self._room = controller.board.box_ticks

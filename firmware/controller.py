@@ -35,7 +35,7 @@ def _zeros(words: int) -> Buffer:
     return array("i", empty)
 
 
-class Controller:
+class BoardController:
     def __init__(self, board: Board) -> None:
         self.board = board
         board.fit_box_to_heap()

@@ -7,7 +7,7 @@ from array import array
 import framesaw
 from framesaw.firmware import config, pieces, storage
 from framesaw.firmware.compat import Buffer
-from framesaw.firmware.controller import Controller
+from framesaw.firmware.controller import BoardController
 from framesaw.firmware.link import Link
 from framesaw.firmware.telemetry import Telemetry, first_number
 from framesaw.shared.frames import PROTOCOL_VERSION, REPLY_HEADER, unarmour
@@ -35,7 +35,7 @@ _LEAST_PAYLOAD: "dict[int, int]" = {
 
 
 class Requests:
-    def __init__(self, controller: Controller, link: Link, telemetry: Telemetry) -> None:
+    def __init__(self, controller: BoardController, link: Link, telemetry: Telemetry) -> None:
         self._controller = controller
         self._link = link
         self._telemetry = telemetry

@@ -9,7 +9,7 @@ from framesaw.shared.layout.memory import ADDED_STATUS, ADDED_STATUS_END, COUNTE
 from framesaw.shared.layout.wire import RECORD_WORDS, RING_TICKS, TAPE_RING, Extra, Message, Record, Stream, Tape
 
 if TYPE_CHECKING:
-    from framesaw.firmware.controller import Controller
+    from framesaw.firmware.controller import BoardController
     from framesaw.firmware.link import Link
 
 
@@ -23,7 +23,7 @@ def first_number(fault: int) -> int:
 
 
 class Telemetry:
-    def __init__(self, controller: "Controller", link: "Link") -> None:
+    def __init__(self, controller: "BoardController", link: "Link") -> None:
         self._controller = controller
         self._link = link
         self._tape_view = memoryview(controller.tape)

@@ -69,11 +69,13 @@ class RigBench(Bench):
     def _check_wiring(self) -> None:
         if self.configuration.param(Param.CHIP) != Chip.RP2040:
             self._cannot("take a controller other than an RP2040")
+        if self.file.machine.board.permit == "toggled":
+            self._cannot("follow a toggled permit")
         for pin in Pin:
             wired = self.configuration.gpio(pin)
             if wired >= 0 and pin.name.startswith("HX711"):
                 self._cannot("answer as an HX711")
-            if wired >= 0 and pin != Pin.ADC_CLOCK and wired != getattr(gpio, pin.name):
+            if wired >= 0 and pin != Pin.ADC_CLOCK and wired != getattr(gpio, pin.name, -1):
                 self._cannot(f"move its wires, and this machine has {pin.name.lower()} on GPIO {wired}")
 
     def _open(self, port: Any, rig: Any, undo: ExitStack) -> tuple[Any, Any]:

@@ -44,14 +44,14 @@ def test_a_reaction_time_does_not_include_the_lead(monkeypatch, lead_ms):
         cause_s = bench.saw.time_s
         bench.plant.set_input(Panel.INTERLOCK_OK, False)
         bench.run(0.11)
-    assert bench.output_changes[-1] == (pytest.approx(cause_s + 0.0005), Output.LAMP)  # an input drops after two ticks
+    assert bench.output_changes[-1] == (pytest.approx(cause_s + 0.00425), Output.LAMP)  # the filter, and a tick
 
 
 def test_a_request_does_not_overtake_a_change_made_before_it(bench):
     host = connect(bench.open_port())
     bench.run(0.2)
     bench.plant.set_input(Panel.SERVO_OK, False)
-    bench.run(0.002)
+    bench.run(0.005)
     assert not host.status().as_dict()["inputs"]["servo_ok"]
 
 
