@@ -1,7 +1,5 @@
 """The black box: keeps the snapshots from which the ticks before a fault can be replayed."""
 
-import struct
-
 from framesaw.firmware import config, storage
 from framesaw.firmware.compat import TYPE_CHECKING, Buffer
 from framesaw.shared.layout.codes import BoxHold
@@ -20,7 +18,9 @@ _STATE_BYTES = 4 * STATE_END
 
 
 def _tick_of(state: Buffer) -> int:
-    return int(struct.unpack_from("<i", state, 4 * S.TICK)[0])
+    """Byte by byte, since unpacking would leave garbage in every pass of the main loop."""
+    at = 4 * S.TICK
+    return int(state[at] | state[at + 1] << 8 | state[at + 2] << 16 | state[at + 3] << 24)
 
 
 class BlackBox:

@@ -20,7 +20,7 @@ def run(board: Board) -> None:
             if not app.poll():
                 time.sleep_ms(1)
     finally:
-        board.stop()  # an exception or Ctrl-C would otherwise leave the outputs as they are
+        board.shut_down()  # an exception or Ctrl-C would otherwise leave the outputs as they are
 
 
 def main() -> None:

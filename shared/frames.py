@@ -16,6 +16,7 @@ MESSAGE_HEADER = "<2sBBHHI"  # sync, version, kind, sequence, payload length, bo
 MESSAGE_HEADER_BYTES = 16  # with a CRC of its own, so that a damaged length costs no later frame
 MESSAGE_PAYLOAD_MAX = 4096
 REPLY_HEADER = "<HH"  # the request's sequence, result
+_CRC_OF_SEALED = 0x2144DF1C  # of any data with its own CRC after it
 
 
 def sealed(data: bytes) -> bytes:
@@ -24,7 +25,7 @@ def sealed(data: bytes) -> bytes:
 
 def unsealed(data: bytes) -> "bytes | None":
     """The data without its CRC, or None if the CRC is wrong."""
-    if len(data) < 4 or struct.unpack("<I", data[-4:])[0] != crc32(data[:-4]):
+    if len(data) < 4 or crc32(data) != _CRC_OF_SEALED:
         return None
     return data[:-4]
 
@@ -53,7 +54,7 @@ def decode_request(line: bytes) -> "tuple[int, int, int, int, int, bytes] | None
     data = unarmour(line[start + 1 :]) if start >= 0 else None
     if data is None or len(data) < REQUEST_HEADER_BYTES:
         return None
-    version, kind, sequence, session, seen_ms = struct.unpack(REQUEST_HEADER, data[:REQUEST_HEADER_BYTES])
+    version, kind, sequence, session, seen_ms = struct.unpack_from(REQUEST_HEADER, data)
     return version, kind, sequence, session, seen_ms, data[REQUEST_HEADER_BYTES:]
 
 

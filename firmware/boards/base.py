@@ -43,6 +43,10 @@ class Board:
         """Stop ticking and drop every output. Safe to call at any time, and twice."""
         raise NotImplementedError
 
+    def shut_down(self) -> None:
+        """The firmware ends, and a reset that follows is no failure."""
+        self.stop()
+
     def service(self) -> None:
         """Slow upkeep from the main loop, such as setting up an ADC that has reset."""
 

@@ -23,6 +23,7 @@ class MicroPythonBoard(Board):
         self._writable: Buffer = select.poll()
         self._writable.register(streams.stdout, select.POLLOUT)
         self._byte = bytearray(1)
+        self._poll_input, self._read_input = self._readable.ipoll, self._input.readinto  # binding one allocates
         try:
             os.remove(RIG_TICKET)
             self.rig_mode = True
@@ -45,7 +46,7 @@ class MicroPythonBoard(Board):
 
     def receive(self, buffer: Buffer) -> int:
         # A byte at a time, because a longer read would wait for bytes that may never come.
-        byte, ready, read = self._byte, self._readable.ipoll, self._input.readinto
+        byte, ready, read = self._byte, self._poll_input, self._read_input
         for count in range(len(buffer)):
             for _ in ready(0):
                 break

@@ -1,4 +1,4 @@
-"""The four targets, and how a bench is made on each."""
+"""The targets, and how a bench is made on each."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from framesaw.host.machine.file import load_machine
 _BENCHES = {
     "sim": ("framesaw.hil.sim.simulator", "SimBench"),
     "chip": ("framesaw.hil.chip.bench", "ChipBench"),
+    "esp32": ("framesaw.hil.esp32.bench", "Esp32Bench"),
     "board": ("framesaw.hil.board.bench", "BoardBench"),
     "rig": ("framesaw.hil.rig.bench", "RigBench"),
 }
@@ -47,6 +48,8 @@ class Target:
             return "the simulated board; no hardware took part"
         if self.name == "chip":
             return "an emulated Pico, at its pins; no hardware took part"
+        if self.name == "esp32":
+            return "a model of an ESP32, at its pins; no hardware took part"
         if self.port == EMULATOR:
             how = "in HIL mode" if self.name == "board" else "wired to an emulated rig"
             return f"an emulated Pico {how}; no hardware took part"
@@ -57,7 +60,8 @@ class Target:
     def bench(self, *settings: str, **options: Any) -> Bench:
         module, name = _BENCHES[self.name]
         ports = {key: value for key, value in (("port", self.port), ("rig", self.rig)) if value}
+        chip = ["board.chip=esp32s3"] if self.name == "esp32" else []  # it has pins for every sensor
         bench: Bench = getattr(import_module(module), name)(
-            load_machine(None, [*self.settings, *settings]), **ports, **options
+            load_machine(None, [*chip, *self.settings, *settings]), **ports, **options
         )
         return bench

@@ -1,8 +1,9 @@
 """What fits through 115200 baud: every stroke, and ticks in bursts that can be checked."""
 
 import pytest
-from esp32_bench import Esp32Bench
+from esp32_benches import esp32
 
+from framesaw.hil.esp32.costs import Costs
 from framesaw.host.check.crosscheck import check_log
 from framesaw.host.link.controller import connect
 from framesaw.host.log.entries import Stroke
@@ -17,8 +18,7 @@ from framesaw.shared.layout.wire import BOX_AFTER_TICKS, BOX_RECORD_WORDS
 def logged(tmp_path_factory):
     """A host-started cut, with the collector's pauses and scattered callbacks."""
     path = tmp_path_factory.mktemp("esp32") / "run.mcap"
-    bench = Esp32Bench(chip="esp32")
-    bench.chip.jitter_us = 200
+    bench = esp32(chip="esp32", costs=Costs(callback_wait_us=(5, 200)))
     controller = connect(bench.open_port())
     with Recording(controller, path) as recording:
         recording.run(1.0)
@@ -44,18 +44,16 @@ def test_every_stroke_arrives(logged):
 
 
 def test_the_bursts_pass_the_cross_check(logged):
-    bench, _, path = logged
+    *_, path = logged
     findings = check_log(path)
     assert findings.ok, findings.first
     assert findings.accuracy["feed_steps"].compared > 200
     assert findings.gaps >= 1
-    assert (
-        findings.replayed_ticks == findings.ticks > 100 * bench.time_s
-    )  # of the 180 a second that the wire could carry
+    assert findings.replayed_ticks == findings.ticks > 100 * 3.7  # a second, of the 180 that the wire could carry
 
 
 def test_the_black_box_has_half_a_second_of_every_tick_before_a_fault():
-    bench = Esp32Bench(running=False)
+    bench = esp32(running=False)
     bench.run(1.3)
     bench.plant.cells[0].added = 1.5 * bench.configuration.limits.trip_torque_nm
     bench.run(0.3)

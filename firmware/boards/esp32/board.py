@@ -2,31 +2,44 @@
 
 import gc
 import sys
+import time
+from array import array
 
+import esp
 import machine
-from machine import Pin
+import micropython
+import uctypes
 
 from framesaw.firmware.boards import wiring
-from framesaw.firmware.boards.esp32.inputs import Inputs
-from framesaw.firmware.boards.esp32.steps import Stepper
+from framesaw.firmware.boards.esp32 import cells, last_run, pins
+from framesaw.firmware.boards.esp32.encoders import start_counters
+from framesaw.firmware.boards.esp32.handler import run_tick
+from framesaw.firmware.boards.esp32.state import Drivers, TickState
+from framesaw.firmware.boards.esp32.steps import BATCH_STEPS_MAX, PulseOutput
 from framesaw.firmware.boards.micro import MicroPythonBoard
 from framesaw.firmware.compat import Buffer
 from framesaw.firmware.control.recorder import record
 from framesaw.firmware.control.tick import tick
-from framesaw.shared.layout.codes import Chip, Output, Sense
-from framesaw.shared.layout.memory import COUNTER_MASK, PARAMS, PINS, Param, S
+from framesaw.shared.layout.codes import Chip, FeedDrive, Panel, Source
+from framesaw.shared.layout.groups import Memory
+from framesaw.shared.layout.memory import COUNTER_MASK
 from framesaw.shared.layout.memory import Pin as Signal
 from framesaw.shared.layout.wire import ESP32_BOX_TICKS
 
 _CPU_HZ = 240_000_000
 _SHORTEST_TICK_US = 1000
 _WATCHDOG_MS = 2000  # longer than a flash erase, or a write to a host that has stopped reading
-_OVERRUNS, _WORST_US, _RAISED = 0, 1, 2  # in Board.health
+_RAISED = 2  # in Board.health
+_UV_PER_KNOB_STEP = 806  # 3.3 V in 4096 steps
+
+# The ESP32's, then the S3's: the block of the pins, and the first counter's value.
+_PIN_REGISTERS = (0x3FF44000, 0x60004000)
+_COUNTER_REGISTERS = (0x3FF57060, 0x60017030)
 
 # At 115200 baud a byte takes 86.8 µs. A write beyond the UART's 128-byte FIFO would hold up the tick.
 _BYTE_US = 88
 _FIFO_BYTES = 120
-_LEAST_WRITE_BYTES = 48  # each write leaves garbage, so make few
+_LEAST_WRITE_BYTES = 48  # each write takes time, so make few
 
 
 class Esp32Board(MicroPythonBoard):
@@ -37,90 +50,105 @@ class Esp32Board(MicroPythonBoard):
     def __init__(self, is_s3: bool) -> None:
         super().__init__()
         self.name, self.chip = ("ESP32-S3", Chip.ESP32S3) if is_s3 else ("ESP32", Chip.ESP32)
-        self.watchdog_fired = machine.reset_cause() == machine.WDT_RESET
+        self.watchdog_fired = last_run.died()
+        last_run.note_running(True)
         self._watchdog: machine.WDT | None = None
         self._timer = machine.Timer(0)
-        self._tick_us = self._last_us = self._written_us = self._draining_us = self._driven = 0
+        self._tick_us = self._written_us = self._draining_us = 0
         self._ticking = self._interrupted = False
         self._m: Buffer = None
-        self._tape: Buffer = None
-        self._inputs: Buffer = None
-        self._stepper: Buffer = None
-        self._outputs: list[tuple[int, Pin]] = []
+        self._state: Buffer = None
+        self._drivers = drivers = Drivers()
+        drivers.health, drivers.tick, drivers.record, drivers.ticks_us = self.health, tick, record, time.ticks_us
+        drivers.pin_registers = uctypes.bytearray_at(_PIN_REGISTERS[is_s3], 68)
+        drivers.counter_registers = uctypes.bytearray_at(_COUNTER_REGISTERS[is_s3], 16)
+        self._switched: list[machine.Pin] = []
+        self._contacts: dict[int, machine.Pin] = {}
+        self._knob_uv: Buffer = None
+        self._counters: Buffer = ()
+        self._pulses: PulseOutput | None = None
+        self._ads: cells.Ads | None = None
 
     def accepts(self, m: Buffer) -> bool:
-        return (
-            m[PARAMS + Param.TICK_US] >= _SHORTEST_TICK_US
-            and m[PARAMS + Param.INDEX_POLLED] == 1
-            and not wiring.problems(m)
-        )
+        memory = Memory(m)
+        if memory.feed.drive == FeedDrive.SERVO and memory.feed.steps_per_tick_max > BATCH_STEPS_MAX:
+            return False
+        return memory.clock.period_us >= _SHORTEST_TICK_US and memory.crank_index.polled == 1 and not wiring.problems(m)
 
     def start(self, m: Buffer, tape: Buffer) -> None:
         self.stop()
-        self._m, self._tape = m, tape
-        wired = (
-            (Output.ENABLE, m[PINS + Signal.ENABLE]),
-            (Output.PERMIT, m[PINS + Signal.PERMIT]),
-            (Output.LAMP, m[PINS + Signal.LAMP]),
-        )
-        self._outputs = [(bit, Pin(gpio, Pin.OUT, value=0)) for bit, gpio in wired if gpio >= 0]
-        self._stepper = Stepper(m)
-        self._inputs = Inputs(m)
-        self._inputs.service(self.now_ms())
+        self._m, self._state = m, array("i", [0] * TickState.end)
+        self._drivers.memory, self._drivers.tape = m, tape
+        memory, state = Memory(m), TickState(self._state)
+        self._claim_outputs(memory, state)
+        self._claim_inputs(memory, state)
+        self.service()
         # The timer is never stopped, and set only for a new rate: 255 of these calls stop the system's clock.
-        if self._tick_us != m[PARAMS + Param.TICK_US]:
-            self._tick_us = m[PARAMS + Param.TICK_US]
+        if self._tick_us != memory.clock.period_us:
+            self._tick_us = memory.clock.period_us
             self._timer.init(period=self._tick_us, tick_hz=1_000_000, callback=self._on_timer)  # type: ignore[call-overload]
-        self._last_us = self.now_us()
+        state.last_us = self.now_us()
         self._ticking = True
 
-    def stop(self) -> None:
-        self._ticking = False
-        self._drive(0)
-        if self._stepper:
-            self._stepper.close()
-        if self._inputs:
-            self._inputs.close()
-        self._stepper = self._inputs = None
+    def _claim_outputs(self, m: Memory, state: TickState) -> None:
+        switched = pins.gpios_of(m, (Signal.PERMIT, Signal.ENABLE, Signal.BRAKE, Signal.LAMP))
+        last_run.note_outputs(switched + pins.gpios_of(m, (Signal.STEP, Signal.SPEED)))
+        self._switched = [machine.Pin(gpio, machine.Pin.OUT, value=0) for gpio in switched]
+        signal = Signal.SPEED if m.feed.drive == FeedDrive.SPEED else Signal.STEP
+        if m.hardware.gpio[signal] >= 0:
+            self._pulses = PulseOutput(m, state, self._drivers, signal)
 
-    def _drive(self, outputs: int) -> None:
-        for bit, pin in self._outputs:
-            pin.value(outputs & bit)
-        self._driven = outputs
+    def _claim_inputs(self, m: Memory, state: TickState) -> None:
+        self._counters = start_counters(m, state)
+        contacts = tuple(range(Signal.INTERLOCK, Signal.INTERLOCK + len(Panel))) + (Signal.FASTER, Signal.SLOWER)
+        self._contacts = {gpio: pins.claim_input(m, gpio) for gpio in pins.gpios_of(m, contacts)}
+        knob_gpio = m.hardware.gpio[Signal.RATE_KNOB]
+        self._knob_uv = cells.claim_analogue(knob_gpio) if knob_gpio >= 0 else None
+        cells.start_slow_signals(m, state, self._drivers)
+        if wiring.channels_on(m.words, Source.ADS131M04):
+            self._ads = cells.Ads(m, state, self._drivers)
+
+    def stop(self) -> None:
+        self._let_go()
+        for counter in self._counters:
+            counter.deinit()
+        for part in (self._pulses, self._ads):
+            if part:
+                part.close()
+        self._counters, self._pulses, self._ads = (), None, None
+
+    def shut_down(self) -> None:
+        self.stop()
+        last_run.note_running(False)
+
+    def _let_go(self) -> None:
+        self._ticking = False
+        for pin in self._switched:
+            pin.value(0)
 
     def _on_timer(self, _timer: object) -> None:
-        try:
-            if self._ticking:
-                self._tick()
-        except BaseException as error:  # MicroPython would print it and carry on, even after a Ctrl-C
-            self._ticking = False
-            self._drive(0)
-            if isinstance(error, KeyboardInterrupt):
-                self._interrupted = True
-            else:
-                self.health[_RAISED] = 1
-
-    def _tick(self) -> None:
-        m, inputs, health, tick_us = self._m, self._inputs, self.health, self._tick_us
-        now_us = self.now_us()
-        dt_us = (now_us - self._last_us) & COUNTER_MASK
-        if 2 * dt_us < tick_us:  # after a stall, up to eight queued callbacks come at once
-            return
-        self._last_us = now_us
-        inputs.read(now_us, dt_us)
-        tick(m)
-        if m[S.OUTPUTS] != self._driven:
-            self._drive(m[S.OUTPUTS])
-        if not self._stepper.send(m[S.STEPS], now_us):
-            inputs.sense |= Sense.STEP_BACKLOG
-        record(m, self._tape)
-        inputs.read_slow_cell()
-        health[_OVERRUNS] = (health[_OVERRUNS] + (2 * dt_us - tick_us) // (2 * tick_us)) & COUNTER_MASK
-        health[_WORST_US] = max(health[_WORST_US], (self.now_us() - now_us) & COUNTER_MASK)
+        """With the heap locked no collection can begin in the tick. Keep this small: a larger frame is allocated."""
+        if self._ticking:
+            micropython.heap_lock()
+            try:
+                run_tick(self._m, self._state, self._drivers)
+            except KeyboardInterrupt:  # MicroPython would print it and carry on
+                self._ticking, self._interrupted = False, True
+            except BaseException:
+                self._ticking, self.health[_RAISED] = False, 1
+            micropython.heap_unlock()
+            if not self._ticking:
+                self._let_go()
 
     def service(self) -> None:
-        if self._inputs:
-            self._inputs.service(self.now_ms())
+        if self._ads:
+            self._ads.service(self.now_ms())
+
+    def knob_q12(self) -> int:
+        return min(int(self._knob_uv()) // _UV_PER_KNOB_STEP, 4095) if self._knob_uv else 0
+
+    def pin_is_high(self, gpio: int) -> bool:
+        return bool(self._contacts[gpio].value())
 
     def feed_watchdog(self) -> None:
         if not self._watchdog:
@@ -130,7 +158,7 @@ class Esp32Board(MicroPythonBoard):
     def describe(self) -> "dict[str, object]":
         """With no collection, which would cost ticks: garbage counts as used."""
         release = ".".join(str(part) for part in sys.implementation.version[:3])
-        return {"runtime": "MicroPython " + release, "heap_free_bytes": gc.mem_free()}
+        return {"runtime": "MicroPython " + release, "id": machine.unique_id().hex(), "heap_free_bytes": gc.mem_free()}
 
     def receive(self, buffer: Buffer) -> int:
         if self._interrupted:  # every pass of the main loop comes here
@@ -154,5 +182,7 @@ class Esp32Board(MicroPythonBoard):
 
 def make_board() -> Esp32Board:
     machine.freq(_CPU_HZ)
+    # ESP-IDF writes its messages into the serial link, as when PCNT asks for a pull-up that GPIO 34 to 39 lack.
+    esp.osdebug(0, esp.LOG_NONE)
     implementation: Buffer = sys.implementation
     return Esp32Board("S3" in implementation._machine.rpartition(" with ")[2])

@@ -1,0 +1,1 @@
+"""A model of the ESP32 and its MicroPython modules, for the `esp32` target of the bench."""
