@@ -36,22 +36,35 @@ def smooth_swing(m: Memory, swing: Swing, cell: Cell) -> None:
         swing.lowest_load = load
 
 
-def swing_of(swing: Swing) -> int:
-    return swing.highest_load - swing.lowest_load
+def swing_of(m: Memory, channel: int) -> int:
+    """Less what the window may have left of a strong hum."""
+    swing, cell = m.swings[channel], m.cells[channel]
+    return max(0, swing.highest_load - swing.lowest_load - ((cell.stroke_highest_load - cell.stroke_lowest_load) >> 4))
 
 
 def check_swings(m: Memory, cutting_load: int) -> None:
-    torque, force = m.swings[Channel.TORQUE], m.swings[Channel.FEED_FORCE]
+    torque, force = swing_of(m, Channel.TORQUE), swing_of(m, Channel.FEED_FORCE)
     least = m.coupling.least_swing_load >> 2  # the window takes part of a quick frame's swing too
-    if swing_of(torque) < least and m.crank.speed > m.crank.least_speed:
-        raise_cell_alarm(m.alarm, Fault.CELL_FLAT, swing_of(torque), least, Channel.TORQUE)
+    if torque < least and m.crank.speed > m.crank.least_speed:
+        raise_cell_alarm(m.alarm, Fault.CELL_FLAT, torque, least, Channel.TORQUE)
     # Until the idle load is learned, a cold saw in air may seem to be in wood.
     cuts = m.stroke.in_wood and (m.idle.known or cutting_load > m.stroke.wood_load + DRIFT_MAX)
-    is_fitted = m.cells[Channel.FEED_FORCE].source
-    if is_fitted and cuts and m.guard.state == State.FEEDING and swing_of(force) < LEAST_FORCE_SWING:
-        m.sums.flat_force_strokes += 1
-        if m.sums.flat_force_strokes >= _STROKES_TO_FAULT:
-            raise_cell_alarm(m.alarm, Fault.CELL_FLAT, swing_of(force), LEAST_FORCE_SWING, Channel.FEED_FORCE)
+    if cuts and m.guard.state == State.FEEDING:
+        _check_forces(m, force)
     else:
         m.sums.flat_force_strokes = 0
-    torque.begun = force.begun = 0
+    m.swings[Channel.TORQUE].begun = m.swings[Channel.FEED_FORCE].begun = 0
+
+
+def _check_forces(m: Memory, force_swing: int) -> None:
+    """A log that is being cut pushes back in each stroke, and is held by the rollers."""
+    clamp = m.cells[Channel.CLAMP]
+    channel, shown, least = int(Channel.FEED_FORCE), force_swing, LEAST_FORCE_SWING
+    if shown >= least or not m.cells[Channel.FEED_FORCE].source:
+        channel, shown, least = Channel.CLAMP, abs(clamp.stroke_mean_load), (clamp.slow_level * clamp.sign) >> 3
+    if shown >= least:
+        m.sums.flat_force_strokes = 0
+    elif m.sums.flat_force_strokes < _STROKES_TO_FAULT - 1:
+        m.sums.flat_force_strokes += 1
+    else:
+        raise_cell_alarm(m.alarm, Fault.CELL_FLAT, shown, least, channel)

@@ -61,11 +61,11 @@ def _name_mismatch(m: Memory, counts: int, expected: int, slack: int) -> None:
     twist = m.twist
     over_cams = ((twist.at_release_counts_q4 * 3) >> 5) + slack  # half as much again as at release
     is_sure = twist.beyond_ticks >= _SURE_TICKS and not m.crank.wild_readings
-    if is_sure and counts > 0 and m.crank.speed < -_BACKWARDS_SPEED:
+    if Fault.ENCODER_JUMP <= m.fault.code <= Fault.INDEX_COUNT:
+        raise_alarm(m.alarm, Fault.ENCODER_JUMP, 0, 0)  # it is still the crank's encoder that does not count
+    elif is_sure and counts > 0 and m.crank.speed < -_BACKWARDS_SPEED and m.crank.locked_us:
         # It only seems to twist: the two encoders count opposite ways.
         raise_alarm(m.alarm, Fault.CRANK_REVERSE, m.crank.speed, -_BACKWARDS_SPEED)
-    elif is_sure and counts > over_cams and Fault.ENCODER_JUMP <= m.fault.code <= Fault.INDEX_COUNT:
-        raise_alarm(m.alarm, Fault.ENCODER_JUMP, 0, 0)  # it is still the crank's encoder that does not count
     elif is_sure and counts > over_cams:
         raise_alarm(m.alarm, Fault.RATCHET, counts, over_cams)
         if not twist.ratcheting and m.crank.locked_us:

@@ -35,7 +35,7 @@ def learn_idle(m: Memory, flywheel_load: int) -> None:
 
 def _feeds_air(m: Memory, more: int) -> bool:
     """At a low rate even wood gives little load."""
-    pushes = m.cells[Channel.FEED_FORCE].source and swing_of(m.swings[Channel.FEED_FORCE]) >= LEAST_FORCE_SWING
+    pushes = m.cells[Channel.FEED_FORCE].source and swing_of(m, Channel.FEED_FORCE) >= LEAST_FORCE_SWING
     return not pushes and more < m.stroke.wood_load >> 1 and (m.stroke.fed_rate > ONE >> 2 or m.guard.watch_only != 0)
 
 

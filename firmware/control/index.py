@@ -66,11 +66,11 @@ def _check_interval(m: Memory, interval: int, exact: int, near: int) -> bool:
     if wrong <= exact:
         index.wrong_turns = 0
         return True
-    if abs(interval - index.wrong_interval) > exact + (wrong >> 4):
+    is_made_good = wrong <= near >> 2 and m.crank.home == Home.FOUND  # however often it comes
+    if is_made_good or abs(interval - index.wrong_interval) > exact + (wrong >> 4):
         index.wrong_turns = 0
     index.wrong_interval = interval
-    if wrong > near:
-        m.twist.zero_known = 0  # it may be counts that are lost, which is no twist
+    m.twist.zero_known = 0  # it may be counts that are lost, which is no twist
     if index.wrong_turns < (_WRONG_TURNS if wrong > near else _NEARLY_RIGHT_TURNS) - 1:
         index.wrong_turns += 1
     else:
@@ -130,7 +130,11 @@ def _miss_index(m: Memory) -> None:
         index.missed_turns += 1
         return
     if index.since_counts > _MISSED_TURNS * counts:
+        # The count is still good enough for the jam trip, so the crank stays homed.
         raise_alarm(m.alarm, Fault.INDEX_MISSING, index.since_counts, counts)
+        index.since_counts -= counts
+        index.due_counts -= counts
+        index.pulse_seen = 0
     else:  # pulses come, but not where the count expects them
         raise_alarm(m.alarm, Fault.INDEX_COUNT, index.wrong_interval, counts)
-    _forget_home(m)
+        _forget_home(m)

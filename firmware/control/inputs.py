@@ -1,22 +1,22 @@
 """Takes apart the words that a board packs. shared/layout/memory.py gives their form."""
 
-from framesaw.shared.layout.groups.board import Inputs
+from framesaw.shared.layout.groups.board import InputWords
 from framesaw.shared.layout.groups.loads import Cell
 
 
-def crank_count(inputs: Inputs) -> int:
+def crank_count(inputs: InputWords) -> int:
     return inputs.crank_counts & 0xFFFF
 
 
-def count_at_index(inputs: Inputs) -> int:
+def count_at_index(inputs: InputWords) -> int:
     return inputs.crank_counts >> 16
 
 
-def drive_count(inputs: Inputs) -> int:
+def drive_count(inputs: InputWords) -> int:
     return inputs.other_counts & 0xFFFF
 
 
-def wheel_count(inputs: Inputs) -> int:
+def wheel_count(inputs: InputWords) -> int:
     return inputs.other_counts >> 16
 
 
@@ -29,23 +29,23 @@ def reading_of(cell: Cell) -> int:
     return cell.packed_reading >> 8
 
 
-def panel_bits(inputs: Inputs) -> int:
+def panel_bits(inputs: InputWords) -> int:
     return inputs.torque_and_panel & 0xFF
 
 
-def sense_bits(inputs: Inputs) -> int:
+def sense_bits(inputs: InputWords) -> int:
     return inputs.force_and_sense & 0xFF
 
 
-def host_command(inputs: Inputs) -> int:
+def host_command(inputs: InputWords) -> int:
     return inputs.clamp_and_command & 0xFF
 
 
-def command_argument(inputs: Inputs) -> int:
+def command_argument(inputs: InputWords) -> int:
     return inputs.tension_and_argument & 0xFF
 
 
-def take_command(inputs: Inputs) -> None:
+def take_command(inputs: InputWords) -> None:
     """The command that waits in the mailbox joins the inputs, so that it is logged and replayed with them."""
     inputs.clamp_and_command |= inputs.mailbox & 0xFF
     inputs.tension_and_argument |= inputs.mailbox >> 8

@@ -21,9 +21,9 @@ def _statements(tree: ast.AST) -> list[ast.stmt]:
 def listing(module: Module, body: list[ast.stmt]) -> str:
     """Each statement stands on the line that it has in the source, or else ends with a comment that names that line."""
     tree = ast.Module(body, [])
-    for node in list(ast.walk(tree))[1:]:
-        if getattr(node, "body", None) == []:
-            vars(node)["body"] = [ast.Pass()]
+    for part in list(ast.walk(tree))[1:]:
+        if getattr(part, "body", None) == []:
+            vars(part)["body"] = [ast.Pass()]
     text = ast.unparse(tree)
     pairs = zip(_statements(tree), _statements(ast.parse(text)), strict=True)
     sources = {written.lineno: node for node, written in pairs}

@@ -15,7 +15,7 @@ from framesaw.shared.layout.fields import Group
 UNKNOWN: Any = object()  # until the board runs
 COMPAT = "framesaw.firmware.compat"
 _NOT_FLASHED = ("framesaw.shared.layout", "enum")  # all that the firmware takes from these becomes literals
-_BUILT_INS = {"len": len, "int": int, "min": min, "max": max, "abs": abs}
+_BUILT_INS: dict[str, Any] = {"len": len, "int": int, "min": min, "max": max, "abs": abs}
 
 
 class BuildError(UserError):

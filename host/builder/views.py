@@ -16,7 +16,7 @@ class View:
     words: ast.expr
     group: type[Group]
     index: ast.expr | None = None  # of the copy
-    table: Table | None = None
+    table: Field | None = None
 
     def attribute(self, module: Module, node: ast.Attribute) -> "View | ast.expr":
         if node.attr == "words":

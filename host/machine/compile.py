@@ -15,7 +15,7 @@ from framesaw.host.machine.settings.board import set_board, set_guard
 from framesaw.host.machine.settings.crank import START_MARGIN, set_crank
 from framesaw.host.machine.settings.feed import STEP_DELAY_S, set_feed
 from framesaw.host.machine.settings.jam import set_jam
-from framesaw.host.machine.settings.loads import FittedCell, fitted_cells, set_cells, set_coupling
+from framesaw.host.machine.settings.loads import CellScale, fitted_cells, set_cells, set_coupling
 from framesaw.host.machine.settings.motor_load import set_motor_load
 from framesaw.host.machine.settings.rate import RECOVERY_PER_S, set_rate
 from framesaw.host.machine.settings.stroke import set_stroke
@@ -47,7 +47,7 @@ def _binary_unit(at_release: float) -> float:
     return float(2.0 ** math.ceil(math.log2(at_release / ONE)))
 
 
-def _scales(machine: Machine, design: Design, cells: dict[Channel, FittedCell], tick_us: int) -> Scales:
+def _scales(machine: Machine, design: Design, cells: dict[Channel, CellScale], tick_us: int) -> Scales:
     torque, force, clamp, tension = (cells[each].full_scale / ONE if each in cells else 0.0 for each in Channel)
     leaves, release_nm = design.coupling, design.load.full_scale_nm
     return Scales(

@@ -145,6 +145,6 @@ def word_name(index: int) -> tuple[str, str]:
     for field in SETTINGS:
         if index in (places := field.places()):
             owner = Channel(places.index(index)).name if field.group is Cell else field.group.__name__
-            name = mem.Param(index - mem.PARAMS).name if index < mem.CELL_PARAMS else f"{owner}.{field.name}"
+            name = list(mem.Param)[index - mem.PARAMS].name if index < mem.CELL_PARAMS else f"{owner}.{field.name}"
             return name, f" (from {field.low} to {field.high})"
     return f"word {index}", ""

@@ -62,6 +62,7 @@ class Field:
     """`bounds` is what it can hold, and tests try both ends. In a repeated group, copies lie `stride` words apart."""
 
     length = 1
+    default = 0  # of a setting, for a stored configuration that is older than it
 
     def __init__(self, bounds: "tuple[int, int]" = ANY, at: int = -1, stride: int = 1) -> None:
         self.low, self.high = bounds
@@ -124,23 +125,20 @@ class Table(Field):
         return self if group is None else Row(group.words, self.word + group.index * self.stride, self.length)
 
 
-class Configured(Field):
+class ConfiguredField(Field):
     """A field that the host fills and the firmware only reads.
 
-    The board refuses a value outside its bounds, inside which no stage overflows. A stored configuration that is older
-    than the field gives it `default`.
+    The board refuses a value outside its bounds, inside which no stage overflows.
     """
 
-    default = 0
 
-
-class Setting(Word, Configured):
+class Setting(Word, ConfiguredField):
     def __init__(self, bounds: "tuple[int, int]", at: int, default: int = 0, stride: int = 1) -> None:
         super().__init__(bounds, at, stride)
         self.default = default
 
 
-class SettingTable(Table, Configured):
+class SettingTable(Table, ConfiguredField):
     def __init__(self, length: int, bounds: "tuple[int, int]", at: int, default: int = 0) -> None:
         super().__init__(length, bounds, at)
         self.default = default

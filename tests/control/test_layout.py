@@ -5,7 +5,7 @@ from pathlib import Path
 from framesaw.host.faults import ADVICE, LIMIT_ADVICE, RESULT_ADVICE
 from framesaw.shared.layout import memory
 from framesaw.shared.layout.codes import Fault, Limit, Result
-from framesaw.shared.layout.fields import Configured, fields_of
+from framesaw.shared.layout.fields import ConfiguredField, fields_of
 from framesaw.shared.layout.groups import STATE_END, Memory
 
 FIRMWARE = Path(__file__).parents[2] / "firmware"
@@ -20,7 +20,9 @@ def test_no_two_fields_share_a_word():
 def test_state_and_settings_keep_to_their_own_parts():
     assert STATE_END <= memory.CONFIG_START
     for field in fields_of(Memory):
-        part = range(memory.CONFIG_START, memory.MEMORY_WORDS) if isinstance(field, Configured) else range(STATE_END)
+        part = (
+            range(memory.CONFIG_START, memory.MEMORY_WORDS) if isinstance(field, ConfiguredField) else range(STATE_END)
+        )
         assert set(field.places()) <= set(part), field.name
 
 

@@ -17,7 +17,7 @@ _ADC_FULL_SCALE = 1 << 23
 
 
 @dataclass(frozen=True)
-class FittedCell:
+class CellScale:
     """A load cell in engineering units. The feed falls from full at `slow_at` to nothing at `stop_at`."""
 
     source: Source
@@ -29,17 +29,17 @@ class FittedCell:
     fault_at: float | None = None
 
 
-def _torque_channel(machine: Machine, design: Design) -> FittedCell:
+def _torque_channel(machine: Machine, design: Design) -> CellScale:
     torque, plan = machine.loads.torque, design.load
     levels = plan.full_scale_nm, plan.slow_nm, plan.trip_nm
     if plan.loop:
-        return FittedCell(Source.LOOP, round(plan.loop.zero_counts), plan.loop.counts_per_nm, *levels)
+        return CellScale(Source.LOOP, round(plan.loop.zero_counts), plan.loop.counts_per_nm, *levels)
     if plan.source == "crank":
-        return FittedCell(Source.CRANK, 0, ONE / plan.full_scale_nm, *levels)
-    return FittedCell(Source[torque.source.upper()], torque.tare_counts, torque.counts_per_nm, *levels)
+        return CellScale(Source.CRANK, 0, ONE / plan.full_scale_nm, *levels)
+    return CellScale(Source[torque.source.upper()], torque.tare_counts, torque.counts_per_nm, *levels)
 
 
-def fitted_cells(machine: Machine, design: Design) -> dict[Channel, FittedCell]:
+def fitted_cells(machine: Machine, design: Design) -> dict[Channel, CellScale]:
     loads, cells = machine.loads, {Channel.TORQUE: _torque_channel(machine, design)}
     for channel in (Channel.FEED_FORCE, Channel.CLAMP, Channel.TENSION):
         if (cell := getattr(loads, channel.name.lower())) is None:
@@ -52,11 +52,11 @@ def fitted_cells(machine: Machine, design: Design) -> dict[Channel, FittedCell]:
         elif channel == Channel.TENSION and design.tension_nominal_n and design.tension_slow_n:
             slow, least = design.tension_slow_n, design.tension_least_n or 0.0
             sizes = (design.tension_nominal_n, slow, least - (slow - least) / 4, least)
-        cells[channel] = FittedCell(Source[cell.source.upper()], cell.tare_counts, cell.counts_per_n, *sizes)
+        cells[channel] = CellScale(Source[cell.source.upper()], cell.tare_counts, cell.counts_per_n, *sizes)
     return cells
 
 
-def set_cells(m: Memory, machine: Machine, fitted: dict[Channel, FittedCell]) -> None:
+def set_cells(m: Memory, machine: Machine, fitted: dict[Channel, CellScale]) -> None:
     for channel in Channel:
         cell = m.cells[channel]
         visit_s = m.clock.period_us / 1e6 * (1 if channel == Channel.TORQUE else 4)
@@ -68,7 +68,7 @@ def set_cells(m: Memory, machine: Machine, fitted: dict[Channel, FittedCell]) ->
             _set_cell(cell, fitted[channel], visit_s)
 
 
-def _set_cell(cell: Cell, fitted: FittedCell, visit_s: float) -> None:
+def _set_cell(cell: Cell, fitted: CellScale, visit_s: float) -> None:
     counts = fitted.counts_per_unit * fitted.full_scale
     cell.source, cell.tare_counts = fitted.source, fitted.tare_counts
     cell.shift = min(10, max(0, math.ceil(math.log2(abs(counts) / (2 * ONE)))))

@@ -2,8 +2,8 @@
 
 import struct
 
-from framesaw.shared.layout.fields import Configured, Group, Part, Parts, fields_of
-from framesaw.shared.layout.groups.board import Clock, Disturbances, Hardware, Inputs, RateSteps
+from framesaw.shared.layout.fields import ConfiguredField, Group, Part, Parts, fields_of
+from framesaw.shared.layout.groups.board import BoardSettings, Clock, Disturbances, InputWords, RateSteps
 from framesaw.shared.layout.groups.coupling import Coupling, Twist
 from framesaw.shared.layout.groups.crank import Crank, Index
 from framesaw.shared.layout.groups.feed import Cam, Feed, SpeedOutput, StepOutput
@@ -21,9 +21,9 @@ from framesaw.shared.layout.memory import ADDED_STATUS_END
 class Memory(Group, start=ADDED_STATUS_END):
     """Words before the 256th are quicker to reach, so what every tick needs comes first."""
 
-    hardware = Part(Hardware)
+    hardware = Part(BoardSettings)
     rate_steps = Part(RateSteps)
-    inputs = Part(Inputs)
+    inputs = Part(InputWords)
     clock = Part(Clock)
     alarm = Part(Alarm)
     crank = Part(Crank)
@@ -57,7 +57,7 @@ class Memory(Group, start=ADDED_STATUS_END):
 
 
 STATE_END = Memory.end
-SETTINGS = [field for field in fields_of(Memory) if isinstance(field, Configured)]
+SETTINGS = [field for field in fields_of(Memory) if isinstance(field, ConfiguredField)]
 
 # The same for the board, which has no room for objects: first word, count, step, low, high, default.
 SETTING_ROW = "<HHBiii"

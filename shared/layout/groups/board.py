@@ -18,7 +18,7 @@ from framesaw.shared.layout.fields import (
 from framesaw.shared.layout.memory import DT_MAX_US, MAILBOX, PINS, In, Param, Pin, S
 
 
-class Hardware(Group):
+class BoardSettings(Group):
     chip = first_version(Param.CHIP)
     gpio = SettingTable(len(Pin), (-1, 48), PINS, default=-1)  # for each Pin; −1 is not wired
     clock_mhz = Setting((125, 200), added(0), default=125)  # of an RP2040
@@ -32,7 +32,7 @@ class RateSteps(Group):
     step_half_percents = Setting((1, 200), added(97), default=10)
 
 
-class Inputs(Group):
+class InputWords(Group):
     """As the board packs them. firmware/control/inputs.py takes them apart."""
 
     time_us = Word(COUNTER, In.TIME_US)
