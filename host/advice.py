@@ -105,7 +105,8 @@ ADVICE = {
     Fault.CELL_FLAT: Advice(
         "The {cell} cell showed only {value} in a stroke; a working one shows at least {limit}.",
         "load",
-        "The bridge has lost its supply, the cell has come loose, or the rollers do not press. A light frame may truly swing the torque less.",
+        "The bridge has lost its supply, the cell has come loose, or the rollers do not press. "
+        "A light frame may truly swing the torque less.",
         f"{_CELL_WIRING} If the torque cell is sound, lower loads.torque.min_swing_nm.",
     ),
     Fault.LOOP_BROKEN: Advice(

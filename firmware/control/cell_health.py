@@ -42,10 +42,11 @@ def swing_of(m: Memory, channel: int) -> int:
     return max(0, swing.highest_load - swing.lowest_load - ((cell.stroke_highest_load - cell.stroke_lowest_load) >> 4))
 
 
-def check_swings(m: Memory, cutting_load: int) -> None:
+def check_swings(m: Memory, cutting_load: int, flywheel_load: int) -> None:
     torque, force = swing_of(m, Channel.TORQUE), swing_of(m, Channel.FEED_FORCE)
     least = m.coupling.least_swing_load >> 2  # the window takes part of a quick frame's swing too
-    if torque < least and m.crank.speed > m.crank.least_speed:
+    # In a coast the flywheel turns the saw, and a coupling with play carries nothing.
+    if torque < least and m.crank.speed > m.crank.least_speed and flywheel_load <= m.stroke.idle_load >> 2:
         raise_cell_alarm(m.alarm, Fault.CELL_FLAT, torque, least, Channel.TORQUE)
     # Until the idle load is learned, a cold saw in air may seem to be in wood.
     cuts = m.stroke.in_wood and (m.idle.known or cutting_load > m.stroke.wood_load + DRIFT_MAX)

@@ -13,7 +13,7 @@ from framesaw.shared.layout.groups.crank import Crank
 _LEAST_INTERVAL = 128  # counts. A pulse that follows sooner is an echo, or chatter
 _LONGEST_INTERVAL = 49_152  # more than a turn of any encoder that might be fitted
 _WRONG_TURNS = 3  # with the same count, make a fault
-_NEARLY_RIGHT_TURNS = 6  # the same for a count so near that lost pulses could give it by chance
+_NEARLY_RIGHT_TURNS = 6  # the same for a count so near that chance could give it, and for a stray pulse in each turn
 _MISSED_TURNS = 4
 
 
@@ -34,7 +34,8 @@ def _take_pulse(m: Memory, at_counts: int) -> None:
     interval = index.since_counts + at_counts
     if interval < _LEAST_INTERVAL and index.pulse_seen:
         if crank.home == Home.FOUND:
-            count_disturbance(m, Disturbance.STRAY_INDEX)
+            index.wrong_interval = interval
+            _count_stray(m)
         return
     if m.clock.dt_us > m.clock.late_us and index.polled:  # where it came is not known
         index.pulse_seen = index.missed_turns = index.since_counts = 0
@@ -66,8 +67,9 @@ def _check_interval(m: Memory, interval: int, exact: int, near: int) -> bool:
     if wrong <= exact:
         index.wrong_turns = 0
         return True
-    is_made_good = wrong <= near >> 2 and m.crank.home == Home.FOUND  # however often it comes
-    if is_made_good or abs(interval - index.wrong_interval) > exact + (wrong >> 4):
+    # Once it is homed, a few counts are made good however often, and a burst of pulses is only stray ones.
+    is_harmless = m.crank.home == Home.FOUND and (wrong <= near >> 2 or interval < counts >> 1)
+    if is_harmless or abs(interval - index.wrong_interval) > exact + (min(wrong, interval) >> 4):
         index.wrong_turns = 0
     index.wrong_interval = interval
     m.twist.zero_known = 0  # it may be counts that are lost, which is no twist
@@ -85,8 +87,13 @@ def _compare_count(m: Memory, excess: int, exact: int, near: int) -> None:
     if excess > crank.counts_per_turn >> 1:
         excess -= crank.counts_per_turn
     if not -near <= excess <= near:
-        count_disturbance(m, Disturbance.STRAY_INDEX)
+        _count_stray(m)
         return
+    index.stray_turns = (index.stray_turns + 1) * index.strayed
+    index.strayed = 0
+    if index.stray_turns >= _NEARLY_RIGHT_TURNS:
+        index.stray_turns -= 1
+        raise_alarm(m.alarm, Fault.INDEX_COUNT, index.wrong_interval, crank.counts_per_turn)
     if -exact <= excess <= exact:
         excess = 0
     elif not crank.slipped:
@@ -94,6 +101,11 @@ def _compare_count(m: Memory, excess: int, exact: int, near: int) -> None:
     index.excess_counts = excess
     index.due_counts = crank.counts_per_turn + near
     index.missed_turns = crank.slipped = 0
+
+
+def _count_stray(m: Memory) -> None:
+    m.crank_index.strayed = 1
+    count_disturbance(m, Disturbance.STRAY_INDEX)
 
 
 def _forget_home(m: Memory) -> None:

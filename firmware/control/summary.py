@@ -34,7 +34,7 @@ def judge_stroke(m: Memory) -> None:
     adapt_rate(m, cutting_load)
     check_drag(m, cutting_load)
     check_slip(m, was_in_wood)
-    check_swings(m, cutting_load)
+    check_swings(m, cutting_load, flywheel_load)
 
 
 def _feeds_itself(m: Memory) -> bool:

@@ -40,5 +40,7 @@ class Index(Group):
     missed_turns = Word((0, 3))
     wrong_interval = Word(_COUNTS)  # the last one that was not a turn
     wrong_turns = Word((0, 5))  # with that same interval
+    strayed = Word(FLAG)  # a false pulse has come in this turn
+    stray_turns = Word((0, 5))
     excess_counts = Word((-2000, 2000))  # still to be taken out of the count
     proven = Word(FLAG)  # the number of lines has been found right
