@@ -70,7 +70,7 @@ def _read_loop(m: Memory, cell: Cell) -> None:
 
 
 def _leave_speed(motor: MotorLoad) -> None:
-    motor.at_speed = motor.calm_turns = motor.idle_speed_q4 = 0
+    motor.at_speed = motor.calm_turns = motor.idle_speed_q4 = motor.mean_slowing_load = 0
 
 
 def _end_turn(m: Memory, cell: Cell) -> None:
@@ -90,6 +90,7 @@ def _end_turn(m: Memory, cell: Cell) -> None:
     elif cell.source == Source.LOOP:
         motor.at_speed = slowing_load > -(motor.rated_load >> 3)
     else:
+        motor.mean_slowing_load += (max(slowing_load, -motor.rated_load >> 3) - motor.mean_slowing_load) >> 2
         if not motor.at_speed:
             _await_calm(motor, slowing_load)
         if motor.at_speed:
@@ -133,22 +134,17 @@ def _load_by_slip(m: Memory, slowing_load: int) -> int:
     motor = m.motor
     load = _slip_load(motor, motor.idle_speed_q4 >> 4)
     coast_load = motor.idle_load if m.guard.watch_only else motor.steady_load
-    if slowing_load < motor.coast_least_load:
+    if slowing_load > coast_load + (coast_load >> 2) + (motor.rated_load >> 1):
+        motor.dragged = 1
+    elif motor.mean_slowing_load < motor.coast_least_load:
         motor.dragged = 0
         motor.steady_load = load
         _learn_idle_speed(m, load)
-    elif slowing_load > coast_load + (coast_load >> 2) + (motor.rated_load >> 3):
-        motor.dragged = 1
     elif not motor.dragged and m.guard.state != State.FEEDING:
         motor.at_speed = load <= motor.steady_load + motor.rated_load
-        if _is_air(motor, motor.steady_load) and slowing_load > motor.steady_load >> 1:
-            return 0
-        return min(load, max(motor.steady_load, m.coupling.warn_load))
+        # On a saw that is only watched it may as well be a light cut, which has to show.
+        return min(load, max(motor.steady_load, m.coupling.warn_load if m.guard.watch_only else 0))
     return load
-
-
-def _is_air(motor: MotorLoad, load: int) -> bool:
-    return load < motor.idle_load + (motor.rated_load >> 4)
 
 
 def _learn_idle_speed(m: Memory, load: int) -> None:
@@ -157,5 +153,5 @@ def _learn_idle_speed(m: Memory, load: int) -> None:
     above_q4 = (max(motor.idle_least_speed, min(motor.turn_speed, motor.idle_most_speed)) << 4) - motor.idle_speed_q4
     if above_q4 > 0:
         motor.idle_speed_q4 += above_q4 >> 1
-    elif _is_air(motor, load) and m.guard.state != State.FEEDING:
+    elif load < motor.idle_load + (motor.rated_load >> 4) and m.guard.state != State.FEEDING:
         motor.idle_speed_q4 += above_q4 >> 4

@@ -97,6 +97,7 @@ class SlipReference(MotorReference):
             at_speed=bool(motor.at_speed),
             calm=bool(motor.calm_turns),
             idle_rpm=motor.idle_speed_q4 / 16 * RPM_PER_SPEED_UNIT,
+            mean_slowing_nm=motor.mean_slowing_load * unit_nm,
             steady_nm=motor.steady_load * unit_nm,
             dragged=bool(motor.dragged),
         )

@@ -7,6 +7,7 @@ with the bare word holds for any value.
 
 import json
 import re
+import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, cast
 
@@ -45,7 +46,10 @@ def _flattened(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any
 
 def written_values(text: str) -> dict[str, Any]:
     """Each key and section that a valid file spells out."""
-    return dict(_flattened(tomlkit.parse(text).unwrap(), ""))
+    try:
+        return dict(_flattened(tomllib.loads(text), ""))
+    except tomllib.TOMLDecodeError:  # the slower reader takes a little more, and it has passed this text
+        return dict(_flattened(tomlkit.parse(text).unwrap(), ""))
 
 
 def _origin(comment: str, dotted: str, value: Any, all_assumed: bool) -> Origin:

@@ -13,6 +13,7 @@ class SlipState:
     at_speed: bool = False
     calm: bool = False  # that turn was neither part of a run-up nor of a coast
     idle_rpm: float = 0.0  # 0 until it is learned
+    mean_slowing_nm: float = 0.0  # over some turns
     steady_nm: float = 0.0  # the load before the crank began to slow
     dragged: bool = False  # it has slowed faster than a coast could
 
@@ -37,7 +38,8 @@ class SlipRule:
             return replace(state, rpm=rpm)
         if max(state.rpm, rpm) + nudge_nm / self.nm_per_rpm < self.least_rpm:
             return SlipState(rpm, steady_nm=state.steady_nm, dragged=state.dragged)
-        state = replace(state, rpm=rpm, load_nm=0.0)
+        mean_nm = 0.75 * state.mean_slowing_nm + 0.25 * max(slowing_nm - nudge_nm, -self.rated_nm / 8)
+        state = replace(state, rpm=rpm, load_nm=0.0, mean_slowing_nm=mean_nm)
         if not state.at_speed:
             state = self._settling(state, slowing_nm, nudge_nm)
         return self._running(state, slowing_nm, feeding, nudge_nm) if state.at_speed else state
@@ -56,16 +58,17 @@ class SlipRule:
     def _running(self, state: SlipState, slowing_nm: float, feeding: bool, nudge_nm: float) -> SlipState:
         load_nm = min(max(self.idle_nm + (state.idle_rpm - state.rpm) * self.nm_per_rpm, 0.0), self.full_scale_nm)
         air_nm, steady_nm = self.idle_nm + self.rated_nm / 16 + nudge_nm, state.steady_nm
-        if slowing_nm < self.least_coast_nm:
+        beyond_coast_nm = slowing_nm - 1.25 * (self.idle_nm if self.watch_only else steady_nm)
+        mean_nm = state.mean_slowing_nm + nudge_nm
+        if beyond_coast_nm > self.rated_nm / 2:
+            return replace(state, load_nm=load_nm, dragged=True)
+        if mean_nm < self.least_coast_nm:
             above_rpm = self._within_idle_range(state.rpm) - state.idle_rpm
             share = 1 / 2 if above_rpm > 0 else 1 / 16 if load_nm < air_nm and not feeding else 0.0
             idle_rpm = state.idle_rpm + share * above_rpm
             return replace(state, load_nm=load_nm, steady_nm=load_nm, dragged=False, idle_rpm=idle_rpm)
-        dragged = slowing_nm > 1.25 * (self.idle_nm if self.watch_only else steady_nm) + self.rated_nm / 8
-        if dragged or state.dragged or feeding:
-            return replace(state, load_nm=load_nm, dragged=dragged or state.dragged)
-        if load_nm + nudge_nm > steady_nm + self.rated_nm:
-            return replace(state, at_speed=False)
-        if steady_nm < air_nm and slowing_nm > steady_nm / 2:
-            return state
-        return replace(state, load_nm=min(load_nm, max(steady_nm, self.warn_nm)))
+        if state.dragged or feeding:
+            return replace(state, load_nm=load_nm)
+        state = replace(state, at_speed=load_nm + nudge_nm <= steady_nm + self.rated_nm)
+        most_nm = max(steady_nm, self.warn_nm) if self.watch_only else steady_nm
+        return replace(state, load_nm=min(load_nm, most_nm) if state.at_speed else 0.0)

@@ -32,15 +32,17 @@ def record_a_shift(path, *settings):
 
 
 @pytest.mark.parametrize("source", ["none", "loop"])
-def test_a_watched_shift_passes_and_shows_only_its_log_as_wood(tmp_path, source):
+def test_a_watched_shift_passes_and_shows_its_log_as_wood(tmp_path, source):
     findings = record_a_shift(tmp_path / "run.mcap", f"loads.torque.source={source}")
     assert findings.first == {}
     assert findings.accuracy["torque_nm"].compared > 0.95 * findings.ticks
     log = read_log(tmp_path / "run.mcap")
     assert [event.data["fault"] for event in log.events if event.kind == "fault"] == ["overload"]
     in_wood = [stroke.time_s for stroke in log.strokes if stroke.data["in_wood"] and stroke.time_s < 11]
-    assert 9 <= len(in_wood) <= 12  # 200 mm at 22 mm a turn, and the strokes in which a lagging signal falls back
-    assert sum(time_s > 5 for time_s in in_wood) <= 1  # the stroke in which the motor was switched off
+    # 200 mm at 22 mm a turn, and the strokes in which a lagging signal falls back.
+    assert 9 <= sum(time_s < 5.5 for time_s in in_wood) <= 12
+    # The crank alone takes the start of a coast for a light cut.
+    assert max(in_wood) < (8.7 if source == "none" else 5.5)
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,7 @@ class MotorLoad(Group):
     at_speed = Word(FLAG)  # the motor has run up, and has not been switched off
     calm_turns = Word((0, 1))
     idle_speed_q4 = Word((0, SPEED_MAX << 4))  # 0 until it is learned
+    mean_slowing_load = Word((-(1 << 21), 1 << 21))  # over some turns, since a shaking encoder hides a coast in one
     steady_load = Word(LOAD)  # before the crank began to slow
     dragged = Word(FLAG)  # it has slowed faster than a coast could
     overload_us = Word(TIMER_US)
