@@ -19,12 +19,17 @@ WATCH = ("feed.drive=none", "encoders.log=none")
 NO_JAM_TRIP = "jam.enabled=false"  # it would come first
 LIGHT = ("coupling.crank_inertia_kg_m2=500", "coupling.drive_inertia_kg_m2=60")  # for a shorter coast and run-up
 AIR = ()
-SETTLED_S = 1.6
 
 
 def trip_s(operator):
     """As the set-up sheet gives it."""
     return overload_s(operator.machine, derive(operator.bench.file))
+
+
+def settle(operator):
+    """Until the controller has timed enough turns to know that the saw is at speed."""
+    operator.host.wait_until(lambda now: now.homed, 3.0)
+    operator.run(6 * operator.turn_s)
 
 
 def mean_motor_nm(operator, turns=3):
@@ -90,15 +95,15 @@ def test_coast_and_restart(operator_with, load):
 @pytest.mark.parametrize("load", ["power", "crank"])
 def test_watch_fit(operator_with, load):
     """It tells wood from air and trips on an overload, but is never ready, and nothing can make it feed."""
-    turn_mm = 46
-    logs = [Timber(10 * turn_mm, gap_mm=10 * turn_mm)]
-    operator = operator_with(*LOADS[load], *WATCH, NO_JAM_TRIP, logs=logs)
+    operator = operator_with(*LOADS[load], *WATCH, NO_JAM_TRIP, *LIGHT, logs=[Timber(gap_mm=20)])
+    operator.saw.feed.rate = 0  # the sawyer's own lever
     operator.plant.set_input(Panel.INTERLOCK_OK | Panel.SERVO_OK | Panel.STOP_OK, False)  # nothing is connected
-    operator.run(SETTLED_S)
+    settle(operator)
     operator.refuses(operator.host.start, Result.NO_FEED)
     operator.bench.press(Panel.START)
     loads_nm = []
-    for wait_s in (0, 1.6, 2.2):
+    for lever, wait_s in ((0, 0), (1, 1.6), (0, 1.8)):
+        operator.saw.feed.rate = lever
         operator.run(wait_s)
         status = operator.status()
         loads_nm.append(status.load(Channel.TORQUE))
@@ -113,7 +118,7 @@ def test_watch_fit(operator_with, load):
 def test_watch_fit_with_no_permit(operator_with):
     """With only the encoder and the lamp wired, overspeed is a fault that lights the lamp, and the saw runs on."""
     operator = operator_with(*LOADS["crank"], *WATCH, "board.pins.permit=-1", logs=AIR)
-    operator.run(SETTLED_S)
+    settle(operator)
     operator.saw.supply_rpm = operator.limits.overspeed_rpm + 10
     fast = operator.when(lambda: operator.saw.rpm > operator.limits.overspeed_rpm - 1)
     lit_s = operator.await_output(Output.LAMP, True, 3.0)
