@@ -44,15 +44,15 @@ def _weigh_edge(m: Memory, cell: Cell, load: int, step: int) -> None:
         spike.in_doubt = 1
         spike.sign = 1 if step > 0 else -1
         spike.climb_samples = spike.held_us = spike.farthest_load = 0
+    apart = abs(load - cell.load)
+    spike.farthest_load = max(spike.farthest_load, apart)
     if spike.climb_samples >= 0 and STEEP_LOAD >> 1 < step * spike.sign <= (spike.wind_up_load * sample_us) >> 10:
         if spike.climb_samples < _WIND_UP_SAMPLES - 1:
             spike.climb_samples += 1
-            return
-        cell.load = load
+        else:
+            cell.load, spike.farthest_load = load, 0
         return
     spike.climb_samples = -1
-    apart = abs(load - cell.load)
-    spike.farthest_load = max(spike.farthest_load, apart)
     spike.held_us += m.clock.dt_us
     is_back = apart <= STEEP_LOAD and -STEEP_LOAD <= step <= STEEP_LOAD
     if is_back or spike.held_us >= _HOLD_US + (m.clock.period_us << 2):

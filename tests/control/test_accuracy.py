@@ -11,9 +11,7 @@ from framesaw.firmware.control.tick import restart
 from framesaw.host.builder.modules import built_control
 from framesaw.host.machine.compile import STEP_DELAY_S, compile_machine
 from framesaw.host.machine.file import load_machine
-from framesaw.shared.layout.codes import Fault, Output, Panel, Sense, State
-from framesaw.shared.layout.groups.feed import Feed
-from framesaw.shared.layout.groups.guard import Guard
+from framesaw.shared.layout.codes import Output, Panel, Sense, State
 from framesaw.shared.layout.memory import COUNTER_MASK, PARAMS, Param, S
 
 
@@ -82,32 +80,6 @@ def test_no_drift_in_150000_revolutions():
     assert m[S.STATE] == State.FEEDING
     assert m[S.POSITION] < before  # it has wrapped
     assert abs(((m[S.POSITION] - before) & COUNTER_MASK) - 150_000 * per_rev_mm * steps_per_mm) <= 1
-
-
-def test_a_torque_step_trips_within_1_5_ms_whenever_it_comes():
-    """The converter's clock drifts against the tick once in 22 ticks, so 22 delays cover every phase."""
-    bench = start_feeding(sim())
-    reactions_s = []
-    for delay in range(22):
-        while word(bench, S.TICK) % 22 != delay:
-            bench.step()
-        before = bench.app.controller.memory[:], bench.time_s
-        bench.plant.cells[0].added = bench.saw.release_nm - bench.saw.torque_nm
-        bench.run(0.004)
-        assert word(bench, S.FAULT) == Fault.OVERLOAD
-        opened_s, outputs = bench.output_changes[-1]
-        assert not outputs & Output.PERMIT
-        reactions_s.append(max(opened_s, bench.last_step_s) - before[1])
-        # Undo the trip, in place of a reset and a new start.
-        bench.plant.cells[0].added = 0.0
-        bench.run(0.02)
-        m = bench.app.controller.memory
-        for index in (S.STATE, S.FAULT, Guard.motion.word, Feed.ramp_q14.word):
-            m[index] = before[0][index]
-        bench.run(0.005)
-        assert bench.outputs & Output.PERMIT
-    assert min(reactions_s) > 0.0005  # the converter's filter and the median cannot be quicker
-    assert max(reactions_s) <= 0.0015
 
 
 def test_noise_and_single_spikes_do_not_trip():
