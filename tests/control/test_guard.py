@@ -106,12 +106,14 @@ def test_neither_a_routine_fault_nor_a_feed_stop_keeps_a_trip_out_of_the_black_b
 
 @pytest.mark.parametrize("running", [True, False], ids=["at speed", "in a run-up"])
 def test_a_zero_that_would_spoil_the_trip_is_reported_before_the_feed_is_ready(running):
-    bench, states = sim(SLOW, "coupling.crank_inertia_kg_m2=200", running=running), set()
+    bench, states = sim(SLOW, running=running, logs=[]), set()
     bench.watchers.append(lambda *_: states.add(word(bench, S.STATE)))
     bench.plant.cells[0].added = -900
     bench.run(0.7)
-    bench.saw.motor_on = True
-    run_until(bench, State.FAULT, 30)
+    if not running:
+        bench.plant.cells[0].added += 2500  # the torque of the run-up, which hides the zero
+        bench.saw.imposed_rpm = lambda time_s, _: min(320, 200 * (time_s - 0.7))
+    run_until(bench, State.FAULT)
     assert word(bench, S.FAULT) == Fault.ZERO_DRIFT
     assert State.READY not in states
 
