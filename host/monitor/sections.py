@@ -39,6 +39,7 @@ class PageSections:
         self._trends = {"minutes": GaugeTrend(1, 600), "hours": GaugeTrend(60, 480)}
         self._events: deque[dict[str, Any]] = deque(maxlen=EVENTS_KEPT)
         self._state = ""
+        self._limit: str | None = None
         self._news: dict[str, Any] = {"machine": None, "now": None, "strokes": None, "events": []}
 
     @property
@@ -103,12 +104,17 @@ class PageSections:
         }
 
     def _add_event(self, event: Event) -> None:
+        before = self._limit
+        if event.kind == "limit":
+            self._limit = event.data["limit"]
         if event.kind == "state":
             self._state = event.data["state"]
         if event.kind == "gap" or (event.kind == "state" and self._state == "fault"):
             return  # gaps are counted beside the cross-check, and a fault has its own line
         if event.kind == "limit" and self._state != "feeding":
             return  # "nothing limits the feed" is no way to say that it has stopped
+        if event.kind == "limit" and {before, self._limit} <= {None, "adaptive"}:
+            return  # adaptive feed comes and goes all through a normal cut
         tone, text = _tone_and_text(event)
         if len(self._events) == EVENTS_KEPT:
             # A limit that comes and goes all day must not push the morning's fault off the list.

@@ -6,7 +6,7 @@ from framesaw.host.log.entries import Configured, Entry, Event, Reading, Stroke
 from framesaw.host.report.disturbances import DisturbanceTally, disturbance_words
 from framesaw.host.report.timesheet import Timesheet
 from framesaw.host.report.wood import WoodCounter, watched_from_rpm
-from framesaw.host.report.words import limit_name
+from framesaw.host.report.words import limit_title
 
 _SHOWN_EVERY_S = 0.5
 
@@ -47,7 +47,7 @@ class ShiftCounter:
             "logged_s": round(sheet.logged_s, 1),
             "cutting_s": round(sheet.durations.total_s("cutting", "limited"), 1),
             "limits": [
-                {"limit": name, "title": limit_name(name).capitalize(), "seconds": round(seconds, 1)}
+                {"limit": name, "title": limit_title(name), "seconds": round(seconds, 1)}
                 for name, seconds in sheet.limited_by_s().items()
             ],
             "disturbances": [

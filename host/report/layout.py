@@ -36,6 +36,9 @@ _CHECKED = {
     "twist_deg": "Twist of the coupling, °",
     "sudden_load_nm": "Sudden load on the crank, N·m",
     "adaptive_percent": "Adaptive rate, %",
+    "limited_percent": "Rate after the limits, %",
+    "speed_volts": "Speed output, V",
+    "trim_percent": "Trim of the speed drive, %",
     "permit_in_overload": "Main drive permitted in an overload",
     "permit_in_jam": "Main drive permitted in a jam",
     "feed_in_twist": "Feed with a wrong twist",
@@ -152,7 +155,7 @@ def _time(page: Page, summary: Summary, plots: Plots) -> None:
     held_s = {name: s for name, s in summary["limited_by_s"].items() if s >= 0.005}
     rows = [
         (
-            words.limit_name(name).capitalize(),
+            words.limit_title(name),
             brief_duration(s),
             f"{100 * s / summary['cutting_s']:.0f} %",
             times.get(name),

@@ -25,14 +25,14 @@ _LIMIT_NAMES = {
     "slip": "roller slip",
     "adaptive": "adaptive feed",
     "rate": "the sawyer's rate",
-    "gullets": "the room in the gullets",
+    "gullets": "the gullets",
     "motor": "the motor's power",
     "coupling": "the coupling's torque",
     "saws": "the saws' stiffness",
     "grip": "the rollers' grip",
     "set_point": "the set load",
-    "entry": "the slow entry into a log",
-    "rising": "the climb back to speed",
+    "entry": "the entry into a log",
+    "rising": "the gradual rise",
 }
 _ADAPTIVE_ADVICE = {
     "gullets": "The gullets are as full as they may be. Teeth with larger gullets would allow more feed.",
@@ -46,6 +46,10 @@ _ADAPTIVE_ADVICE = {
 
 def limit_name(limit: str) -> str:
     return _LIMIT_NAMES.get(limit, limit.replace("_", " "))
+
+
+def limit_title(limit: str) -> str:
+    return limit_name(limit).removeprefix("the ").capitalize()
 
 
 def limit_advice(limit: str) -> str | None:

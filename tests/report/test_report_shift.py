@@ -78,7 +78,7 @@ def test_adaptive_feed_s_time_is_split_by_what_held_it_back(tmp_path):
     strokes = [(name, seconds / PERIOD_S) for name, seconds in summary["limited_by_s"].items()]
     assert strokes == [("gullets", 30), ("motor", 10), ("entry", 4), ("torque", 2)]
     assert summary["limits"]["adaptive"]["seconds"] == 44 * PERIOD_S
-    assert "mostly by the room in the gullets" in words_of(tmp_path / "report.html")
+    assert "mostly by the gullets" in words_of(tmp_path / "report.html")
 
 
 def test_recordings_that_overlap_are_added_up_with_a_warning(tmp_path):
