@@ -81,7 +81,7 @@ def test_a_shift_on_the_page(tab):
             tab.click("#slower")
         saw.run(0.7)
         expect(tab.locator("#rate-percent")).to_have_text("95")
-        expect(tab.locator("#limited")).to_contain_text("The sawyer's rate")
+        expect(tab.locator("#limited")).to_contain_text("Sawyer's rate")
         assert float(tab.inner_text("#sawn")) == pytest.approx(saw.bench.position_steps / 100_000, abs=0.2)
 
         saw.watcher.ask_stop = lambda: _stop_now(saw)
