@@ -18,7 +18,7 @@ _BADGES = {
     "skip": Badge("skipped", "off"),
     "unfinished": Badge("unfinished", "warn"),
 }
-_GROUPS = ("work", "jams", "limits", "encoders", "load cells", "machine", "link", "board", "black box")
+_GROUPS = ("work", "jams", "limits", "encoders", "load cells", "machine", "power up", "link", "board", "black box")
 
 
 @dataclass

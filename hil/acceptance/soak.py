@@ -21,12 +21,15 @@ from framesaw.hil.plant.noise import Noise
 from framesaw.hil.plant.timber import random_logs
 from framesaw.hil.sim.simulator import SimBench
 from framesaw.host.check.crosscheck import check_log
+from framesaw.host.check.feed import slower_laws_mm
 from framesaw.host.link import Refused, connect
 from framesaw.host.log.recording import Recording
 from framesaw.host.machine.compile import STEP_DELAY_S
 from framesaw.host.machine.file import load_machine
+from framesaw.host.machine.limits import derive
 from framesaw.shared.layout.codes import Panel, State
 from framesaw.shared.layout.memory import COUNTER_MASK, ONE, S
+from framesaw.shared.reference.feed import feed_increments_mm
 
 _SETTINGS = ("adaptive.enabled=true", "feed.per_rev_mm=45.677")  # not a whole number of steps in a turn
 _DRIFT_MM = 0.1
@@ -45,28 +48,33 @@ class Figure(NamedTuple):
 
 
 class DriftMeter:
-    """The law at the true angle of the encoder's disc, times the rate in force, summed in floats beside the pulses."""
+    """The laws at the plant's crank angle and the rate in force, summed in floats beside the pulses.
+
+    Run-out is in that angle, since no controller can know of it. Shaking and lost counts are not.
+    """
 
     def __init__(self, bench: SimBench) -> None:
-        self._bench, self._law = bench, bench.configuration.law
-        self._lead_s = bench.file.machine.servo.lag_ms / 1000 + STEP_DELAY_S
-        self._angles_rad: list[float] = []
-        self._scales: list[int] = []
+        configuration = bench.configuration
+        self._bench, self._slower_mm = bench, slower_laws_mm(configuration)
+        self._lead_s = derive(bench.file).feed.lead_s + STEP_DELAY_S
+        self._rows: list[tuple[float, float, int]] = []
         self._due_mm = 0.0
         bench.watchers.append(self._note)
 
     def _note(self, *_: float) -> None:
-        saw, mounting = self._bench.saw, self._bench.plant.crank_mounting
-        disc_rad = saw.crank_rad + mounting.error_rad(saw.crank_rad, saw.time_s)
-        self._angles_rad.append(disc_rad + saw.crank_rad_s * self._lead_s)
-        self._scales.append(self._bench.app.controller.memory[S.SCALE])
+        saw = self._bench.saw
+        self._rows.append((saw.crank_rad, saw.crank_rad_s, self._bench.app.controller.memory[S.SCALE]))
 
     def error_mm(self) -> float:
         """Pulses less law, since the start."""
-        rises_mm = np.diff(self._law.position_mm(np.array(self._angles_rad)))
-        self._due_mm += float(rises_mm @ np.array(self._scales[1:])) / ONE
-        del self._angles_rad[:-1], self._scales[:-1]
-        return self._bench.position_steps * self._bench.saw.mm_per_step - self._due_mm
+        bench, mounting, tick_s = self._bench, self._bench.plant.crank_mounting, self._bench.configuration.scales.tick_s
+        angle_rad, rad_s, rate = np.array(self._rows).T
+        del self._rows[:-1]
+        aim_rad = angle_rad + rad_s * self._lead_s
+        aim_deg = np.degrees(aim_rad) + mounting.runout_deg * np.sin(aim_rad + mounting.runout_phase_rad)
+        zeros, command = np.zeros(len(rate)), bench.configuration.command
+        self._due_mm += feed_increments_mm(command, aim_deg, zeros, rate / ONE, zeros, tick_s, 0, self._slower_mm).sum()
+        return float(bench.position_steps * bench.saw.mm_per_step - self._due_mm)
 
 
 def _noisy_bench(seed: int, noise: Noise) -> SimBench:

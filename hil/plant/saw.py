@@ -90,6 +90,11 @@ class Saw:
         return self.crank_rad_s * 30 / math.pi
 
     @property
+    def stiffness_nm_per_rad(self) -> float:
+        """Of the coupling or the belt."""
+        return self._stiffness
+
+    @property
     def riding_cams(self) -> bool:
         """The coupling has let go."""
         return self._stiffness * (abs(self._twist_rad) - math.radians(self.play_deg) / 2) > self.release_nm

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from framesaw.hil.acceptance.operator import TRIPPED
+from framesaw.hil.acceptance.operator import CONTACT_S, FEED_STOPPED, TRIPPED
 from framesaw.hil.sim.bench import NotOnThisTarget
 from framesaw.host.check.crosscheck import check_log
 from framesaw.host.log.blackbox import fetch_black_box
@@ -26,7 +26,7 @@ def saw_alone(operator):
 
 def open_the_guard(operator):
     operator.plant.set_input(Panel.INTERLOCK_OK, False)
-    operator.trips(Fault.INTERLOCK, operator.now_s, 4 * operator.tick_s)
+    operator.trips(Fault.INTERLOCK, operator.now_s, CONTACT_S)
     operator.plant.set_input(Panel.INTERLOCK_OK, True)
 
 
@@ -64,13 +64,30 @@ def test_frozen_until_fetched(operator, tmp_path):
     assert fetch_black_box(operator.host, tmp_path / "first.mcap").diagnosis.code == Fault.INTERLOCK
     assert fetch_black_box(operator.host, tmp_path / "none.mcap") is None
     operator.recover()
-    operator.plant.indices_to_miss = 1
-    operator.latched(Fault.INDEX_MISSING)
+    operator.plant.indices_to_miss = 1000
+    operator.latched(Fault.INDEX_MISSING, FEED_STOPPED)
     operator.run(170 * operator.tick_s)
     box = fetch_black_box(operator.host, tmp_path / "third.mcap")
     assert box.diagnosis.code == Fault.INDEX_MISSING
     assert box.revolutions_before >= 2
     assert check_log(tmp_path / "third.mcap").ok
+
+
+def test_nothing_routine_uses_it_up(operator, tmp_path):
+    """A guard opened at rest and a feed stop that was reset leave the box to the trip that follows."""
+    saw_alone(operator)
+    operator.bench.press(Panel.STOP_OK)
+    operator.await_state(State.READY)
+    open_the_guard(operator)
+    operator.recover()
+    operator.saw.roller_slip = 1.0
+    operator.latched(Fault.LOG_SLIP, FEED_STOPPED)
+    operator.saw.roller_slip = 0.0
+    operator.recover()
+    operator.plant.cells[0].added = operator.saw.release_nm * 1.2
+    operator.latched(Fault.OVERLOAD)
+    operator.run(170 * operator.tick_s)
+    assert fetch_black_box(operator.host, tmp_path / "box.mcap").diagnosis.code == Fault.OVERLOAD
 
 
 def test_faults_and_counters_survive_power_off(operator_with):

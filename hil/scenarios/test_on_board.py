@@ -3,6 +3,7 @@
 import pytest
 
 from framesaw.firmware import config
+from framesaw.hil.acceptance.operator import CONTACT_S
 from framesaw.hil.sim.board import WATCHDOG_S
 from framesaw.host.errors import UserError
 from framesaw.host.link import LinkError
@@ -50,7 +51,7 @@ def test_hung_main_loop_still_guards(operator):
     operator.drop_host()
     operator.run(0.2)
     operator.plant.set_input(Panel.INTERLOCK_OK, False)
-    operator.drops_out(operator.now_s, 4 * operator.tick_s)
+    operator.drops_out(operator.now_s, CONTACT_S)
     operator.plant.set_input(Panel.INTERLOCK_OK, True)
     operator.run(WATCHDOG_S)
     operator.latched(Fault.WATCHDOG)

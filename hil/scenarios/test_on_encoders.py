@@ -5,7 +5,7 @@ import math
 import pytest
 
 from framesaw.hil.plant.timber import Timber
-from framesaw.shared.layout.codes import Fault, Result, State
+from framesaw.shared.layout.codes import Disturbance, Fault, Result, State
 from framesaw.shared.layout.memory import Param
 
 
@@ -16,7 +16,7 @@ def test_crank_encoder_fails_at_speed(operator, failure):
     ratchets = operator.host.info()["history"]["ratchets"]
     operator.into_feed_stroke()
     setattr(operator.plant.crank, failure, True)
-    operator.trips(Fault.ENCODER_JUMP, operator.now_s, 6 * operator.tick_s)
+    operator.feed_stops(Fault.ENCODER_JUMP, operator.now_s, 14 * operator.tick_s)
     operator.holds_while_cause_lasts()
     setattr(operator.plant.crank, failure, False)
     operator.recover(settle_s=0.1)
@@ -28,7 +28,7 @@ def test_crank_encoder_is_the_only_one(operator_with):
     operator = operator_with("encoders.drive=none", "encoders.log=none")
     operator.feed()
     operator.plant.crank.unplugged = True
-    operator.trips(Fault.ENCODER_JUMP, operator.now_s, 6 * operator.tick_s)
+    operator.feed_stops(Fault.ENCODER_JUMP, operator.now_s, 14 * operator.tick_s)
     since_s = operator.bench.time_s
     operator.run(0.3)
     operator.host.reset()
@@ -41,7 +41,7 @@ def test_drive_encoder_unplugged(operator):
     """The twist no longer fits the torque."""
     operator.feed()
     operator.plant.drive.unplugged = True
-    operator.trips(Fault.TWIST_MISMATCH, operator.now_s, 0.025)
+    operator.feed_stops(Fault.TWIST_MISMATCH, operator.now_s, 0.03 + operator.ramp_s)
     operator.holds_while_cause_lasts()
     operator.plant.drive.unplugged = False
     operator.recover()
@@ -51,7 +51,7 @@ def test_measuring_wheel_unplugged(operator):
     """It reads as a log that does not move."""
     operator.feed()
     operator.plant.wheel.unplugged = True
-    assert operator.trips(Fault.LOG_SLIP, operator.now_s, 4.5 * operator.turn_s + operator.ramp_s).value == 100
+    assert operator.feed_stops(Fault.LOG_SLIP, operator.now_s, 4.5 * operator.turn_s + operator.ramp_s).value == 100
     operator.plant.wheel.unplugged = False
     operator.recover()
 
@@ -90,35 +90,77 @@ def test_chatter_at_a_standstill(operator_with):
     operator.restart(0)
 
 
-def test_false_index(operator):
-    """The fault states the count at which it came."""
+@pytest.mark.parametrize(
+    ("mishap", "kind"),
+    [
+        pytest.param("false_index", Disturbance.STRAY_INDEX, id="false"),
+        pytest.param("indices_to_double", Disturbance.STRAY_INDEX, id="doubled"),
+        pytest.param("indices_to_miss", Disturbance.MISSED_INDEX, id="missed"),
+    ],
+)
+def test_one_bad_index(operator, mishap, kind):
+    """It is counted, and the feed keeps its place."""
     operator.feed()
     operator.run_until(lambda: 2 < operator.saw.crank_rad % math.tau < 4, 1)
-    operator.plant.false_index = True
-    expected = operator.saw.crank_rad % math.tau / math.tau * 8192
-    diagnosis = operator.trips(Fault.INDEX_COUNT, operator.now_s, 4 * operator.tick_s)
-    assert (diagnosis.value, diagnosis.limit) == (pytest.approx(expected, abs=200), 8192)
+    with operator.rides_through(kind):
+        setattr(operator.plant, mishap, True)
+
+
+def test_index_stays_away(operator):
+    """Four missed pulses in a row stop the feed."""
+    operator.feed()
+    operator.plant.indices_to_miss = 1000
+    operator.feed_stops(Fault.INDEX_MISSING, operator.now_s, 4.1 * operator.turn_s + operator.ramp_s)
+    operator.plant.indices_to_miss = 0
     operator.recover(settle_s=operator.turn_s)
 
 
-def test_missing_index(operator):
-    """It trips a sixteenth of a turn after the pulse was due."""
+def test_false_index_in_every_turn(operator):
+    """A second mark on the disc, with the true one gone, is no index to keep time by."""
     operator.feed()
-    operator.plant.indices_to_miss = 1
-    due = operator.when(lambda: not operator.plant.indices_to_miss)
-    operator.trips(Fault.INDEX_MISSING, due, operator.turn_s / 16 + 4 * operator.tick_s, timeout_s=operator.turn_s)
-    operator.recover()
+    operator.plant.index_rad += 2.0
+    operator.feed_stops(Fault.INDEX_COUNT, operator.now_s, 4.1 * operator.turn_s + operator.ramp_s)
 
 
-def test_counts_are_lost(operator):
-    """An encoder that creeps on its shaft is caught at the next index."""
+@pytest.mark.parametrize("counts", [-4, 4], ids=["lost", "gained"])
+def test_small_count_errors_never_add_up(operator, counts):
+    """Each is taken out at the next index, with no jump in the feed."""
     operator.feed()
+    with operator.rides_through(Disturbance.LOST_COUNTS, 5):
+        for _ in range(5):
+            operator.plant.crank.position += counts
+            operator.run(2 * operator.turn_s)
+    assert operator.status().disturbances[Disturbance.STRAY_INDEX] == 0
+
+
+@pytest.mark.parametrize("share", [0.985, 0.95], ids=["1.5 %", "5 %"])
+def test_counts_are_lost_in_every_turn(operator, share):
+    """An encoder that creeps on its shaft stops the feed, is not taken for a jam, and the fault states its count."""
+    operator.feed()
+    operator.run(1.0)
     sound = operator.plant.crank.counts_per_unit
-    operator.plant.crank.counts_per_unit = operator.plant.drive.counts_per_unit = 0.985 * sound
-    diagnosis = operator.trips(Fault.INDEX_COUNT, operator.now_s, 2 * operator.turn_s)
-    assert 0.97 * 8192 < diagnosis.value < 8192 - 4  # losses within the tolerance carry into the next turn
+    operator.plant.crank.counts_per_unit = operator.plant.drive.counts_per_unit = share * sound
+    diagnosis = operator.feed_stops(Fault.INDEX_COUNT, operator.now_s, 4.2 * operator.turn_s + operator.ramp_s)
+    polled = operator.bench.configuration.param(Param.INDEX_POLLED)
+    assert diagnosis.value == pytest.approx(share * 8192, abs=2 + 50 * polled)
     operator.plant.crank.counts_per_unit = operator.plant.drive.counts_per_unit = sound
-    operator.recover(settle_s=operator.turn_s)
+    operator.recover(settle_s=3 * operator.turn_s)
+
+
+@pytest.mark.parametrize(
+    ("crank_deg", "drive_deg", "play_deg"),
+    [(1, 0, 0), (0, 1, 0), (0, 0, 2), (-1, 0, 2)],
+    ids=["crank run-out", "drive run-out", "play", "run-out and play"],
+)
+def test_mounting_is_not_perfect(operator_with, crank_deg, drive_deg, play_deg):
+    """It runs in air, enters a log and saws."""
+    operator = operator_with(logs=[Timber(gap_mm=150)])
+    operator.plant.crank_mounting.runout_deg, operator.plant.drive_mounting.runout_deg = crank_deg, drive_deg
+    operator.saw.play_deg = play_deg
+    operator.feed()
+    operator.run(1.5)
+    assert operator.saw.log_mm > 250
+    operator.expect(State.FEEDING)
 
 
 @pytest.mark.parametrize("counts", [3000, -40])
@@ -137,7 +179,7 @@ def test_one_wild_reading(operator, counts):
     operator.expect(State.FEEDING)
 
 
-@pytest.mark.parametrize("lines", [1000, 2500])
+@pytest.mark.parametrize("lines", [256, 512, 1000, 1024, 2000, 2500, 4096])
 def test_wrong_line_count(operator_with, lines):
     """The encoder is not the 2048-line one of the machine file. The fault states the count it measured."""
     operator = operator_with(running=False, logs=[Timber(gap_mm=40)])
@@ -146,8 +188,7 @@ def test_wrong_line_count(operator_with, lines):
     operator.plant.crank.counts_per_unit = operator.plant.drive.counts_per_unit = sound * lines / 2048
     since_s = operator.now_s
     operator.saw.imposed_rpm = lambda time_s, _: min(250, 500 * (time_s - since_s))
-    counted = operator.when(lambda: operator.saw.rpm * lines / 2048 > operator.limits.min_rpm / 3)
-    diagnosis = operator.trips(Fault.INDEX_COUNT, counted, 0.65, timeout_s=1)
+    diagnosis = operator.feed_stops(Fault.INDEX_COUNT, since_s, 3.0)
     assert diagnosis.value == pytest.approx(
         4 * lines, abs=1 + 50 * operator.bench.configuration.param(Param.INDEX_POLLED)
     )

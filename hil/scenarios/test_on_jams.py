@@ -4,8 +4,9 @@ import math
 
 import pytest
 
+from framesaw.hil.acceptance.operator import CONTACT_S, TRIPPED
 from framesaw.hil.plant.timber import Knot, Timber
-from framesaw.shared.layout.codes import Fault, Panel, Result, State
+from framesaw.shared.layout.codes import Fault, Output, Panel, Result, State
 
 ARMED_S = 2.0  # after the saw is at speed
 
@@ -106,3 +107,22 @@ def test_motor_switched_off_and_on(operator):
     operator.saw.brake_nm, operator.saw.motor_on, since_s = 0, True, operator.bench.time_s
     operator.run(1.2)
     operator.restart(since_s)
+
+
+def test_brake(operator_with):
+    """It acts on a trip, and never against the motor: not on a feed stop, and not after the reset."""
+    operator = operator_with("board.pins.brake=28")
+    operator.feed()
+    operator.plant.set_input(Panel.SERVO_OK, False)
+    operator.feed_stops(Fault.SERVO_ALARM, operator.now_s, CONTACT_S)
+    operator.plant.set_input(Panel.SERVO_OK, True)
+    operator.recover()
+    operator.run(1.0)
+    operator.reacted("brake", wedge(operator), operator.await_output(Output.BRAKE, True, 0.1), 0.04)
+    operator.latched(Fault.JAM, TRIPPED | Output.BRAKE)
+    operator.saw.cut.jammed, rpm = False, operator.saw.rpm
+    operator.run(0.5)
+    assert operator.saw.rpm < rpm - 20  # a free coast loses 1.4 rpm
+    operator.host.reset()
+    operator.await_output(Output.BRAKE, False, 0.1)
+    assert not any(bits & Output.BRAKE and bits & Output.PERMIT for _, bits in operator.bench.output_changes)

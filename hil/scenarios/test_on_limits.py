@@ -4,10 +4,11 @@ import math
 
 import pytest
 
-from framesaw.hil.acceptance.operator import WARNING
+from framesaw.hil.acceptance.operator import FEED_STOPPED, WARNING
 from framesaw.shared.layout.codes import Channel, Fault, Limit, Output, State
 
 FILTERED_S = 0.025  # five time constants of the load filter, and the governor's turn
+STEP_S = 0.005  # a step in the torque must first outlast a spike
 
 
 class HeldTorque:
@@ -30,12 +31,12 @@ class HeldTorque:
 
 def test_coupling_warns_then_slows_then_trips(operator_with):
     """Three levels of torque, in turn."""
-    operator = operator_with("encoders.drive=none")  # the torque is put on the cell alone, with no twist to match
+    operator = operator_with("encoders.drive=none", "jam.enabled=false")  # the torque is put on the cell alone
     operator.feed()
     limits, torque = operator.limits, HeldTorque(operator)
 
     since_s = torque.set(limits.slow_torque_nm - 60)
-    operator.reacted("warning: lamp", since_s, operator.await_output(Output.LAMP, True, 0.1), 7 * operator.tick_s)
+    operator.reacted("warning: lamp", since_s, operator.await_output(Output.LAMP, True, 0.1), STEP_S)
     operator.feeds(100, turns=1)
     assert operator.expect(State.FEEDING, WARNING).limit == Limit.NONE
 
@@ -45,7 +46,7 @@ def test_coupling_warns_then_slows_then_trips(operator_with):
     operator.run(0.1)
     operator.feeds(51, turns=1, within_percent=3)
 
-    operator.trips(Fault.OVERLOAD, torque.set(limits.trip_torque_nm + 300), 7 * operator.tick_s)
+    operator.trips(Fault.OVERLOAD, torque.set(limits.trip_torque_nm + 300), STEP_S)
     operator.holds_while_cause_lasts()
     torque.set(None)
     operator.recover()
@@ -57,10 +58,23 @@ def test_torque_step(operator, sign):
     operator.feed()
     operator.into_feed_stroke()
     operator.plant.cells[Channel.TORQUE].added = sign * operator.saw.release_nm - operator.saw.torque_nm
-    diagnosis = operator.trips(Fault.OVERLOAD, operator.now_s, 6 * operator.tick_s)
+    diagnosis = operator.trips(Fault.OVERLOAD, operator.now_s, STEP_S)
     assert diagnosis.limit == pytest.approx(operator.limits.trip_torque_nm, abs=1)
     operator.plant.cells[Channel.TORQUE].added = 0
     operator.recover()
+
+
+@pytest.mark.parametrize("share", [0.1, 0.9], ids=["slowly", "as fast as the coupling can wind up"])
+def test_torque_climbs(operator_with, share):
+    """A real overload is not held back as a spike would be."""
+    operator = operator_with("encoders.drive=none", "jam.enabled=false")  # the torque is put on the cell alone
+    operator.feed()
+    saw, cell, since_s = operator.saw, operator.plant.cells[Channel.TORQUE], operator.now_s
+    nm_per_s = share * saw.crank_rad_s * saw.stiffness_nm_per_rad
+
+    passed = operator.when(lambda: saw.torque_nm + cell.added > operator.limits.trip_torque_nm)
+    operator.when(lambda: setattr(cell, "added", min(saw.release_nm, nm_per_s * (saw.time_s - since_s))))
+    operator.trips(Fault.OVERLOAD, passed, 0.0015, timeout_s=0.2)
 
 
 def test_falling_clamp_force_slows(operator):
@@ -85,19 +99,19 @@ def test_feed_force_slows(operator):
     operator.regains_full_feed()
 
 
-def test_feed_force_trips(operator):
+def test_feed_force_stops_the_feed(operator):
     """The log runs against something. After a reset it may be jogged back, but not pushed on."""
     operator.feed()
     operator.into_feed_stroke()
     cell = operator.plant.cells[Channel.FEED_FORCE]
     cell.added = 2 * operator.limits.feed_force_limit_n
-    diagnosis = operator.trips(Fault.FEED_FORCE, operator.now_s, FILTERED_S)
+    diagnosis = operator.feed_stops(Fault.FEED_FORCE, operator.now_s, FILTERED_S)
     assert diagnosis.limit == pytest.approx(1.8 * operator.limits.feed_force_limit_n, abs=1)
     operator.run(0.3)
     operator.host.reset()
     since_s = operator.bench.time_s
     operator.host.jog(forward=True)
-    operator.latched(Fault.FEED_FORCE)
+    operator.latched(Fault.FEED_FORCE, FEED_STOPPED)
     assert operator.fed_mm(since_s) <= 0.01
     operator.run(0.3)
     operator.host.reset()

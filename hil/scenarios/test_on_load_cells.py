@@ -1,28 +1,24 @@
 """Load cells and their converter. No failure may read as "no load"."""
 
+from itertools import product
+
 import pytest
 
-from framesaw.hil.plant.sensors import AdcFault
+from framesaw.hil.acceptance.operator import FEED_STOPPED
+from framesaw.hil.plant.sensors import COUNTS_PER_VOLT, AdcFault
+from framesaw.hil.plant.timber import Timber
 from framesaw.host.link import Refused
-from framesaw.shared.layout.codes import Channel, Fault, State
+from framesaw.shared.layout.codes import Channel, Disturbance, Fault, Panel, State
 
 RAIL = 9e6  # counts: beyond the converter's range
-
-
-def visits_s(operator, channel, count):
-    """Torque is read in every tick, and the others in every fourth."""
-    return count * operator.tick_s * (1 if channel == Channel.TORQUE else 4)
+NOTICED_S = 0.01
 
 
 def at_the_rail(operator, channel, counts):
     operator.feed()
     operator.plant.cells[channel].stuck_counts = counts
-    operator.drops_out(operator.now_s, visits_s(operator, channel, 3) + 4 * operator.tick_s)
-    if channel == Channel.TORQUE and operator.status().fault == Fault.OVERLOAD:
-        # The converter's filter took the torque past its trip level on the way to the rail.
-        assert "broken torque cell" in operator.latched(Fault.OVERLOAD).causes
-    else:
-        assert channel.name.lower().replace("_", " ") in operator.latched(Fault.CELL_SATURATED).what
+    diagnosis = operator.feed_stops(Fault.CELL_SATURATED, operator.now_s, NOTICED_S + operator.ramp_s)
+    assert channel.name.lower().replace("_", " ") in diagnosis.what
     operator.holds_while_cause_lasts()
     with pytest.raises(Refused, match="cell_saturated"):
         operator.host.reset()
@@ -42,39 +38,45 @@ def test_saturated_cell(operator, channel):
     at_the_rail(operator, channel, RAIL)
 
 
+@pytest.mark.parametrize("mains_hz", [0, 50, 60], ids=["no hum", "50 Hz hum", "60 Hz hum"])
 @pytest.mark.parametrize(
-    ("channel", "settings", "fault", "turns"),
-    [
-        pytest.param(Channel.TORQUE, (), Fault.TWIST_MISMATCH, 1, id="torque"),
-        pytest.param(Channel.TORQUE, ("encoders.drive=none",), Fault.CELL_FLAT, 2, id="torque, no drive encoder"),
-        pytest.param(Channel.FEED_FORCE, (), Fault.CELL_FLAT, 4, id="feed force"),
-        pytest.param(Channel.TENSION, (), Fault.SAW_SLACK, 1.5, id="tension"),
-    ],
+    ("channel", "turns"), [(Channel.TORQUE, 2.5), (Channel.FEED_FORCE, 4.2)], ids=["torque", "feed force"]
 )
-def test_bridge_loses_its_supply(operator_with, channel, settings, fault, turns):
-    """The cell reads a quiet zero, as if unloaded."""
-    operator = operator_with(*settings)
+def test_bridge_loses_its_supply(operator_with, channel, turns, mains_hz):
+    """The cell reads zero, as if unloaded, and its cable picks up 50 µV from the mains."""
+    operator = operator_with("encoders.drive=none")
     operator.feed()
     operator.run(2 * operator.turn_s)
-    operator.plant.cells[channel].stuck_counts = 0
-    operator.trips(fault, operator.now_s, turns * operator.turn_s)
-    operator.plant.cells[channel].stuck_counts = None
-    operator.recover(settle_s=operator.turn_s)
+    cell, operator.plant.mains_hz = operator.plant.cells[channel], mains_hz
+    cell.stuck_counts, cell.hum_counts = 0, 50e-6 * COUNTS_PER_VOLT
+    operator.feed_stops(Fault.CELL_FLAT, operator.now_s, turns * operator.turn_s + operator.ramp_s)
+    cell.stuck_counts = None
+    operator.recover(settle_s=2 * operator.turn_s)
+
+
+def test_tension_bridge_loses_its_supply(operator):
+    """It cannot be told from a saw that has broken."""
+    operator.feed()
+    operator.plant.cells[Channel.TENSION].stuck_counts = 0
+    operator.trips(Fault.SAW_SLACK, operator.now_s, NOTICED_S + operator.ramp_s)
 
 
 @pytest.mark.parametrize(
-    ("failure", "fault", "ticks"),
+    ("failure", "fault"),
     [
-        pytest.param(AdcFault.FROZEN, Fault.CELL_FROZEN, 74, id="frozen"),
-        pytest.param(AdcFault.BAD_CRC, Fault.ADC_CRC, 7, id="bad CRC"),
-        pytest.param(AdcFault.NO_DATA_READY, Fault.CELL_STALE, 8, id="data-ready stops"),
+        pytest.param(AdcFault.FROZEN, Fault.CELL_FROZEN, id="frozen"),
+        pytest.param(AdcFault.BAD_CRC, Fault.ADC_CRC, id="bad CRC"),
+        pytest.param(AdcFault.NO_DATA_READY, Fault.CELL_STALE, id="data-ready stops"),
     ],
 )
-def test_converter_fails(operator, failure, fault, ticks):
-    """It trips, and meanwhile keeps the last good load."""
+def test_converter_fails(operator, failure, fault):
+    """For 1 ms it is ridden through. If it lasts the feed stops, and meanwhile the last good load stands."""
     operator.feed()
+    with operator.rides_through(Disturbance.BAD_FRAME if failure is AdcFault.BAD_CRC else None):
+        operator.plant.adc_fault = failure
+        operator.plant.later(0.001, lambda: setattr(operator.plant, "adc_fault", AdcFault.NONE))
     operator.plant.adc_fault = failure
-    operator.trips(fault, operator.now_s, ticks * operator.tick_s)
+    operator.feed_stops(fault, operator.now_s, 74 * operator.tick_s + operator.ramp_s)
     assert operator.status().load(Channel.TENSION) == pytest.approx(operator.saw.tension_n, rel=0.01)
     operator.holds_while_cause_lasts()
     operator.plant.adc_fault = AdcFault.NONE
@@ -82,10 +84,10 @@ def test_converter_fails(operator, failure, fault, ticks):
 
 
 def test_converter_resets_to_gain_1(operator):
-    """Every load would read 128 times too small. It trips, and sets the converter up again."""
+    """Every load would read 128 times too small. The feed stops, and the board sets the converter up again."""
     operator.feed()
     operator.plant.adc_fault = AdcFault.RESET
-    operator.trips(Fault.ADC_RESET, operator.now_s, 8 * operator.tick_s)
+    operator.feed_stops(Fault.ADC_RESET, operator.now_s, NOTICED_S + operator.ramp_s)
     operator.recover(settle_s=0.3)
     assert operator.status().load(Channel.TENSION) == pytest.approx(operator.saw.tension_n, rel=0.01)
 
@@ -110,3 +112,63 @@ def test_single_sample_spikes(operator):
     operator.feeds(turns=1)
     operator.expect(State.FEEDING)
     assert len(operator.bench.output_changes) == changes
+
+
+@pytest.mark.parametrize("channel", Channel, ids=lambda channel: channel.name.lower())
+def test_spikes(operator, channel):
+    """A brush lifts, or a contactor switches: spikes of up to 1 ms, of either sign, are only counted."""
+    operator.feed()
+    with operator.rides_through(Disturbance.SPIKE, 2):
+        for counts, seconds in product((2 * RAIL, -2 * RAIL, 3e6, -3e6), (0.00025, 0.001)):
+            operator.plant.spike(channel, counts, seconds)
+            operator.run(0.043)
+
+
+def test_spikes_without_end(operator):
+    """A torque that is more spike than signal stops the feed, and is not called an overload."""
+    operator.feed()
+    for step in range(400):
+        operator.plant.later(step * 0.003, lambda: operator.plant.spike(Channel.TORQUE, 3e6, 0.001))
+    operator.feed_stops(Fault.CELL_NOISY, operator.now_s, 0.1 + operator.ramp_s)
+
+
+def test_jam_after_the_torque_cell_has_failed(operator):
+    """The motor runs on after the feed has stopped, so a jam must still trip it."""
+    operator.feed()
+    operator.plant.cells[Channel.TORQUE].stuck_counts = RAIL
+    operator.latched(Fault.CELL_SATURATED, FEED_STOPPED)
+    operator.run(1.0)
+    operator.saw.cut.jammed = True
+    operator.trips(Fault.CELL_SATURATED, operator.now_s, 0.06)
+    assert operator.status().tripped_by == Fault.JAM
+
+
+@pytest.mark.parametrize("cause", ["cold grease", "a drifted zero"])
+def test_cold_morning(operator_with, cause):
+    """An idle torque that has doubled is learned in air. The log that follows is still known for wood."""
+    operator = operator_with(logs=[Timber(gap_mm=400)])
+    if cause == "cold grease":
+        operator.saw.cold_nm = 300
+    else:
+        operator.plant.cells[Channel.TORQUE].added = 300
+    operator.run(1.5)
+    operator.feed()
+    assert operator.run_until(lambda: operator.saw.log_mm > 700, 5), operator.status().diagnosis
+    idle_nm = operator.expect(State.FEEDING).as_dict()["idle_nm"]
+    assert idle_nm == pytest.approx(operator.machine.adaptive.idle_nm + 300, abs=60)
+
+
+@pytest.mark.parametrize("running", [True, False], ids=["saw running", "before the run-up"])
+def test_zero_has_drifted_too_far(operator_with, running):
+    """A cell that reads 1000 N·m low would trip only after the coupling lets go. That is said before any feed."""
+    operator = operator_with(running=running)
+    operator.plant.cells[Channel.TORQUE].added = -1000
+    if not running:
+        operator.run(1.0)
+        since_s = operator.now_s
+        operator.saw.imposed_rpm = lambda time_s, _: min(320, 400 * (time_s - since_s))
+    while operator.status().state != State.FAULT and operator.now_s < 3:
+        operator.bench.press(Panel.START)
+        operator.run(0.07)
+    operator.latched(Fault.ZERO_DRIFT, FEED_STOPPED)
+    assert operator.still_since(0)

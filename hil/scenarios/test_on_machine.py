@@ -2,28 +2,86 @@
 
 import pytest
 
-from framesaw.hil.acceptance.operator import RUNNING
+from framesaw.hil.acceptance.operator import CONTACT_S, RUNNING
 from framesaw.hil.sim.bench import NotOnThisTarget
 from framesaw.host.machine.compile import compile_machine
 from framesaw.host.machine.file import parse_machine
-from framesaw.shared.layout.codes import Fault, Panel, Result, State
+from framesaw.shared.layout.codes import Disturbance, Fault, Panel, Result, State
 
-
-@pytest.mark.parametrize(
-    ("contact", "fault"),
-    [(Panel.INTERLOCK_OK, Fault.INTERLOCK), (Panel.SERVO_OK, Fault.SERVO_ALARM)],
-    ids=["interlock", "servo alarm"],
+CONTACTS = pytest.mark.parametrize(
+    "contact", [Panel.INTERLOCK_OK, Panel.SERVO_OK, Panel.STOP_OK], ids=["interlock", "servo", "stop"]
 )
-def test_contact_opens(operator, contact, fault):
-    """Everything stops at once, and closing the contact restarts nothing."""
+
+
+@pytest.mark.parametrize("contact", [Panel.INTERLOCK_OK, Panel.SERVO_OK], ids=["interlock", "servo alarm"])
+def test_contact_opens(operator, contact):
+    """The feed stops at once, and for the interlock the motor too. Closing the contact restarts nothing."""
     operator.need_input(contact)
     operator.feed()
     operator.into_feed_stroke()
     operator.plant.set_input(contact, False)
-    operator.trips(fault, operator.now_s, 4 * operator.tick_s)
+    if contact == Panel.INTERLOCK_OK:
+        operator.trips(Fault.INTERLOCK, operator.now_s, CONTACT_S)
+    else:
+        operator.feed_stops(Fault.SERVO_ALARM, operator.now_s, CONTACT_S)
     operator.holds_while_cause_lasts()
     operator.plant.set_input(contact, True)
     operator.recover()
+
+
+@CONTACTS
+def test_contact_drops_out(operator, contact):
+    """A closed contact that opens for 2 ms is only counted."""
+    operator.need_input(contact)
+    operator.feed()
+    with operator.rides_through(Disturbance.CONTACT_NOISE, 3):
+        for _ in range(3):
+            operator.plant.glitch(contact, 0.002)
+            operator.run(0.07)
+
+
+def test_noise_on_one_input_delays_no_other(operator):
+    """While a jog button's wire chatters, start works, and an interlock that bounces open trips within 10 ms."""
+    for step in range(2000):
+        operator.plant.later(step * 0.001, lambda: operator.plant.glitch(Panel.JOG_BACK, 0.00025))
+    operator.feed()
+    operator.plant.bounce_s = 0.003
+    operator.plant.set_input(Panel.INTERLOCK_OK, False)
+    operator.trips(Fault.INTERLOCK, operator.now_s, 0.01)
+
+
+def test_each_input_has_its_own_filter_time(operator_with):
+    """A long time for the feed drive's contact does not delay the interlock."""
+    operator = operator_with("inputs.servo_ok_ms=50")
+    operator.need_input(Panel.SERVO_OK)
+    operator.feed()
+    with operator.rides_through(Disturbance.CONTACT_NOISE):
+        operator.plant.glitch(Panel.SERVO_OK, 0.04)
+    operator.plant.set_input(Panel.SERVO_OK | Panel.INTERLOCK_OK, False)
+    operator.trips(Fault.INTERLOCK, operator.now_s, CONTACT_S)
+
+
+@pytest.mark.parametrize("after", ["stop", "a fault"])
+@pytest.mark.parametrize("button", [Panel.START, Panel.JOG_FORWARD, Panel.JOG_BACK], ids=["start", "jog", "jog back"])
+def test_button_sticks_in_a_shift(operator, button, after):
+    """A stuck button whose contact opens for a moment moves nothing, and is named."""
+    operator.need_input(button)
+    operator.await_state(State.READY)
+    operator.plant.set_input(button, True)
+    operator.run(0.3)
+    contact = Panel.STOP_OK if after == "stop" else Panel.INTERLOCK_OK
+    operator.plant.glitch(contact, 0.05)
+    operator.run(0.4)
+    operator.host.reset()
+    since_s = operator.bench.time_s
+    for open_s in (0.001, 0.01, 0.04):
+        operator.plant.glitch(button, open_s)
+        operator.run(0.25)
+    assert operator.still_since(since_s)
+    assert button.name.lower() in operator.status().diagnosis.what
+    assert operator.status().fault == Fault.BUTTON_STUCK
+    operator.plant.set_input(button, False)
+    operator.recover(settle_s=0.1)
 
 
 def test_interlock_opens_during_a_ramped_stop(operator):
@@ -32,7 +90,7 @@ def test_interlock_opens_during_a_ramped_stop(operator):
     sound_n, operator.saw.tension_n = operator.saw.tension_n, 1000
     operator.run(0.05)
     operator.plant.set_input(Panel.INTERLOCK_OK, False)
-    operator.trips(Fault.SAW_SLACK, operator.now_s, 4 * operator.tick_s)
+    operator.trips(Fault.SAW_SLACK, operator.now_s, CONTACT_S)
     operator.saw.tension_n = sound_n
     operator.holds_while_cause_lasts()
     operator.plant.set_input(Panel.INTERLOCK_OK, True)
@@ -46,7 +104,7 @@ def test_reset_with_no_laptop(operator):
     operator.plant.set_input(Panel.STOP_OK, False)
     operator.run(0.02)
     operator.plant.set_input(Panel.INTERLOCK_OK, False)
-    operator.drops_out(operator.now_s, 4 * operator.tick_s)
+    operator.drops_out(operator.now_s, CONTACT_S)
     since_s = operator.bench.time_s
     operator.plant.set_input(Panel.INTERLOCK_OK, True)
     operator.run(1.3)
@@ -91,7 +149,7 @@ def test_direction_reverses_with_pulses_queued(operator_with):
         operator.host.wait(0.2)
         if not forward:  # a trip at full speed, with a batch on its way
             operator.plant.set_input(Panel.INTERLOCK_OK, False)
-            operator.trips(Fault.INTERLOCK, operator.now_s, 4 * operator.tick_s)
+            operator.trips(Fault.INTERLOCK, operator.now_s, CONTACT_S)
             operator.plant.set_input(Panel.INTERLOCK_OK, True)
             operator.run(0.35)
             operator.host.reset()

@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from framesaw.hil.acceptance.operator import CONTACT_S
 from framesaw.hil.plant.timber import Knot, Timber
 from framesaw.shared.layout.codes import Fault, Limit, Panel, Result, State, StopReason
 
@@ -119,7 +120,7 @@ def test_jog(operator_with, button, sign):
     operator.plant.set_input(button, False)
     released_s = operator.now_s
     operator.run(operator.ramp_s + 0.2)
-    operator.reacted("last step", released_s, operator.bench.last_step_s, operator.ramp_s + 0.005)
+    operator.reacted("last step", released_s, operator.bench.last_step_s, operator.ramp_s + CONTACT_S)
     assert operator.expect(State.IDLE).position_steps == operator.bench.position_steps
 
 
@@ -153,7 +154,7 @@ def test_deep_speed_dip(operator_with):
     rpm, since_s = operator.saw.rpm, operator.now_s
     operator.saw.imposed_rpm = lambda time_s, _: rpm * (1 - 0.15 * math.sin(math.pi * min(1, time_s - since_s)) ** 2)
     slow = operator.when(lambda: operator.saw.rpm < operator.limits.min_rpm + 1)
-    diagnosis = operator.trips(Fault.UNDERSPEED, slow, operator.ramp_s + 0.03, timeout_s=1)
+    diagnosis = operator.feed_stops(Fault.UNDERSPEED, slow, operator.ramp_s + 0.03, timeout_s=1)
     assert diagnosis.limit == pytest.approx(operator.limits.min_rpm, abs=0.1)
     operator.keeps_acceleration(since_s)
     operator.run(0.4)
@@ -194,7 +195,7 @@ def test_belt_slips(operator):
     operator.feed()
     operator.saw.belt_nm = 200
     slow = operator.when(lambda: operator.saw.rpm < operator.limits.min_rpm + 1)
-    operator.trips(Fault.UNDERSPEED, slow, operator.ramp_s + operator.turn_s, timeout_s=3)
+    operator.feed_stops(Fault.UNDERSPEED, slow, operator.ramp_s + operator.turn_s, timeout_s=3)
     operator.saw.belt_nm = math.inf
     operator.recover()
 
@@ -259,7 +260,7 @@ def test_rollers_keep_slipping(operator, slip):
     operator.feed()
     operator.run(2 * operator.turn_s)
     operator.saw.roller_slip = slip
-    diagnosis = operator.trips(Fault.LOG_SLIP, operator.now_s, 4.5 * operator.turn_s + operator.ramp_s)
+    diagnosis = operator.feed_stops(Fault.LOG_SLIP, operator.now_s, 4.5 * operator.turn_s + operator.ramp_s)
     assert diagnosis.value == pytest.approx(100 * slip, abs=5)
     operator.saw.roller_slip = 0
     operator.recover()
@@ -277,7 +278,7 @@ def test_wheel_leaves_the_log(operator_with, distance_mm):
     assert operator.saw.log_mm - operator.plant.wheel.position / operator.plant.wheel.counts_per_unit > 200
     assert len(operator.bench.output_changes) == changes  # not even the lamp
     operator.saw.roller_slip = 1.0
-    operator.trips(Fault.LOG_SLIP, operator.now_s, 4.5 * operator.turn_s + operator.ramp_s)
+    operator.feed_stops(Fault.LOG_SLIP, operator.now_s, 4.5 * operator.turn_s + operator.ramp_s)
     operator.saw.roller_slip = 0
     operator.recover()
 
