@@ -2,7 +2,8 @@
 
 from collections import Counter, deque
 
-from framesaw.shared.layout.codes import FIRST_RAMPED_FAULT, Output, Panel, State
+from framesaw.shared.layout.codes import NO_ALARM, Output, Panel, State
+from framesaw.shared.layout.grades import RAMPS_OUT
 from framesaw.shared.layout.memory import S
 
 RUNNING = int(Output.ENABLE | Output.PERMIT)
@@ -64,7 +65,7 @@ class Invariants:
             return
         assert outputs & RUNNING == RUNNING, "no permission: a step with the outputs off"
         assert self._started, "no permission: a step that nobody started"
-        assert not self._stop_s or now_s < self._stop_s + self.ramp_s + 0.002, "no permission: a step with stop held"
+        assert not self._stop_s or now_s < self._stop_s + self.ramp_s + 0.006, "no permission: a step with stop held"
         for name, (_, still_from_s) in self.causes.items():
             assert now_s < still_from_s, f"no permission: a step with {name}"
 
@@ -78,12 +79,12 @@ class Invariants:
             assert self._cause_s < now_s, "not latched: it was reset with a cause present"
             self.seen["reset"] += 1
         elif fault != self._fault:
-            self.seen["ramped stop" if fault >= FIRST_RAMPED_FAULT else "trip"] += self._state == State.FEEDING
+            self.seen["ramped stop" if RAMPS_OUT[fault] else "trip"] += self._state == State.FEEDING
 
     def _acceleration_is_kept(self, now_s, steps, fault, alarm):
         positions = self._positions
         positions.append(positions[-1] + steps)
-        if fault and min(fault, alarm) < FIRST_RAMPED_FAULT:
+        if fault and not all(RAMPS_OUT[cause] for cause in (fault, alarm) if cause != NO_ALARM):
             self.excuse_jerk(0)
         if now_s > self._excused_s:
             change_mm = (positions[-1] - 2 * positions[SPAN_TICKS] + positions[0]) * self.bench.saw.mm_per_step

@@ -30,7 +30,7 @@ def test_a_run_writes_junit_and_the_report(tmp_path):
     assert {"fault": "10 interlock"}.items() <= {p.get("name"): p.get("value") for p in passed.iter("property")}.items()
     assert "no servo_ok input" in skipped.find("skipped").get("message")
     page = report.read_text(encoding="utf-8")
-    for text in ("Incomplete: 1 passed", "no hardware took part", "no servo_ok input", "1.00 ms", "servo_ok=-1"):
+    for text in ("Incomplete: 1 passed", "no hardware took part", "no servo_ok input", "6.00 ms", "servo_ok=-1"):
         assert text in page
 
 

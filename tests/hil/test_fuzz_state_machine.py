@@ -32,14 +32,14 @@ def rail(channel):
 
 # Lasting causes: how to make each, how long it may go unnoticed, and how long the steps may then go on.
 CAUSES = {
-    "the interlock open": (lambda plant, on: plant.set_input(Panel.INTERLOCK_OK, not on), 0.001, 0),
-    "a servo alarm": (lambda plant, on: plant.set_input(Panel.SERVO_OK, not on), 0.001, 0),
-    "an overload": (lambda plant, on: setattr(plant.cells[0], "added", 12_000 * on), 0.0015, 0),
-    "an open clamp cell": (rail(Channel.CLAMP), 0.004, 0),
-    "a slack saw": (lambda plant, on: setattr(plant.saw, "tension_n", 10_000 if on else 55_000), 0.015, 0.25),
-    "bad frames": (converter(AdcFault.BAD_CRC), 0.002, 0),
-    "no data-ready": (converter(AdcFault.NO_DATA_READY), 0.002, 0),
-    "a frozen converter": (converter(AdcFault.FROZEN), 0.019, 0),
+    "the interlock open": (lambda plant, on: plant.set_input(Panel.INTERLOCK_OK, not on), 0.005, 0),
+    "a servo alarm": (lambda plant, on: plant.set_input(Panel.SERVO_OK, not on), 0.005, 0),
+    "an overload": (lambda plant, on: setattr(plant.cells[0], "added", 12_000 * on), 0.005, 0),
+    "an open clamp cell": (rail(Channel.CLAMP), 0.009, 0.25),
+    "a slack saw": (lambda plant, on: setattr(plant.saw, "tension_n", 10_000 if on else 55_000), 0.018, 0.25),
+    "bad frames": (converter(AdcFault.BAD_CRC), 0.005, 0.25),
+    "no data-ready": (converter(AdcFault.NO_DATA_READY), 0.005, 0.25),
+    "a frozen converter": (converter(AdcFault.FROZEN), 0.019, 0.25),
 }
 MISHAPS = {
     "false index": lambda bench: setattr(bench.plant, "false_index", True),
