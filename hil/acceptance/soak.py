@@ -40,7 +40,7 @@ _ARMED_S = 2.0
 _WOOD_AHEAD_MM = 1200
 
 
-class Figure(NamedTuple):
+class SoakFigure(NamedTuple):
     name: str
     found: str
     wanted: str
@@ -83,7 +83,7 @@ def _noisy_bench(seed: int, noise: Noise) -> SimBench:
     return SimBench(file, seed=seed, logs=random_logs(seed), noise=noise, clock_us=COUNTER_MASK - 3_000_000)
 
 
-def soak(minutes: float, path: Path, seed: int = 1, noise: Noise = _NOISE) -> list[Figure]:
+def soak(minutes: float, path: Path, seed: int = 1, noise: Noise = _NOISE) -> list[SoakFigure]:
     """Saws for this long with no real fault, and logs every tick to `path`."""
     bench = _noisy_bench(seed, noise)
     host = connect(bench.open_port())
@@ -112,18 +112,20 @@ def soak(minutes: float, path: Path, seed: int = 1, noise: Noise = _NOISE) -> li
     drift_mm, fed_m = max(map(abs, errors_mm)), bench.saw.commanded_mm / 1000
     growth_mb = max(sizes_mb[_SLICES // 6 :]) - sizes_mb[_SLICES // 6]
     return [
-        Figure("Sawn", f"{bench.saw.cut.logs_sawn} logs, {fed_m:.1f} m, {turns:.0f} turns", "", fed_m > 0),
-        Figure("Disturbances struck", str(bench.mill.struck.total() if bench.mill else 0), "", True),
-        Figure("Disturbances counted", str(counted), "some", counted > 0),
-        Figure("False stops", str(recording.faults), "0", not recording.faults and last.state == State.FEEDING),
-        Figure("Pulses against the controller's count", f"{lost_steps} steps", "0", not lost_steps),
-        Figure("Pulses against the law, at worst", f"{drift_mm:.3f} mm", f"≤ {_DRIFT_MM} mm", drift_mm <= _DRIFT_MM),
-        Figure("Gaps in the log", str(recording.gaps + findings.gaps), "0", not recording.gaps + findings.gaps),
-        Figure(
+        SoakFigure("Sawn", f"{bench.saw.cut.logs_sawn} logs, {fed_m:.1f} m, {turns:.0f} turns", "", fed_m > 0),
+        SoakFigure("Disturbances struck", str(bench.mill.struck.total() if bench.mill else 0), "", True),
+        SoakFigure("Disturbances counted", str(counted), "some", counted > 0),
+        SoakFigure("False stops", str(recording.faults), "0", not recording.faults and last.state == State.FEEDING),
+        SoakFigure("Pulses against the controller's count", f"{lost_steps} steps", "0", not lost_steps),
+        SoakFigure(
+            "Pulses against the law, at worst", f"{drift_mm:.3f} mm", f"≤ {_DRIFT_MM} mm", drift_mm <= _DRIFT_MM
+        ),
+        SoakFigure("Gaps in the log", str(recording.gaps + findings.gaps), "0", not recording.gaps + findings.gaps),
+        SoakFigure(
             "Ticks read back and replayed", str(findings.replayed_ticks), f"≥ {ticks}", findings.replayed_ticks >= ticks
         ),
-        Figure("Cross-check", "agrees" if findings.ok else str(findings.first_disagreement), "agrees", findings.ok),
-        Figure(
+        SoakFigure("Cross-check", "agrees" if findings.ok else str(findings.first_disagreement), "agrees", findings.ok),
+        SoakFigure(
             "Memory grown after the first sixth",
             f"{growth_mb:.1f} MB of {max(sizes_mb):.0f}",
             f"≤ {_GROWTH_MB:g} MB",
@@ -164,7 +166,7 @@ def _saw_until_struck(operator: Operator, fault: LastingFault, dice: random.Rand
 
 def soak_with_faults(
     rounds: int, path: Path, seed: int = 2, noise: Noise = _NOISE, faults: Sequence[LastingFault] = LASTING_FAULTS
-) -> list[Figure]:
+) -> list[SoakFigure]:
     """Strikes each fault once in a round, in a random order. The first that is not caught as stated ends the run."""
     operator, dice = _LoggingOperator(_noisy_bench(seed, noise)), random.Random(seed)
     order = [fault for _ in range(rounds) for fault in dice.sample(faults, len(faults))]
@@ -176,7 +178,7 @@ def soak_with_faults(
                 _saw_until_struck(operator, fault, dice)
                 fault.is_caught(operator)
             except (AssertionError, Refused) as failure:
-                failures.append(Figure(fault.name, f"at {operator.now_s:.2f} s: {failure}", "", False))
+                failures.append(SoakFigure(fault.name, f"at {operator.now_s:.2f} s: {failure}", "", False))
                 break
     print("\nCross-checking the log", file=sys.stderr)
     figures, findings = [], check_log(path)
@@ -184,12 +186,12 @@ def soak_with_faults(
         times_ms = [1000 * each.seconds for each in operator.reactions if each.what == fault.name]
         found = f"{len(times_ms)} in {min(times_ms):.1f} to {max(times_ms):.1f} ms" if times_ms else "none"
         met = len(times_ms) == rounds and max(times_ms) <= 1000 * fault.within_s
-        figures.append(Figure(fault.name, found, f"≤ {1000 * fault.within_s:g} ms", met))
+        figures.append(SoakFigure(fault.name, found, f"≤ {1000 * fault.within_s:g} ms", met))
     verdict = "agrees" if findings.ok else str(findings.first_disagreement)
-    return [*figures, *failures, Figure("Cross-check", verdict, "agrees", findings.ok)]
+    return [*figures, *failures, SoakFigure("Cross-check", verdict, "agrees", findings.ok)]
 
 
-def _show(title: str, figures: list[Figure]) -> bool:
+def _show(title: str, figures: list[SoakFigure]) -> bool:
     print(title)
     for name, found, wanted, met in figures:
         print(f"  {name:<40}{found:<36}{wanted:<14}{'ok' if met else 'MISSED'}", flush=True)

@@ -49,7 +49,7 @@ def test_jam_with_no_laptop(operator, tmp_path):
     findings = check_log(tmp_path / "box.mcap")
     assert findings.ok, findings.first_disagreement
     assert findings.replayed_ticks == box.ticks
-    assert findings.accuracy["jam_without_cause"].compared > 0
+    assert findings.accuracy["jam_without_cause"].compared > 1000
     operator.recover()
 
 

@@ -188,7 +188,8 @@ def test_wrong_line_count(operator_with, lines):
     operator.plant.crank.counts_per_unit = operator.plant.drive.counts_per_unit = sound * lines / 2048
     since_s = operator.now_s
     operator.saw.imposed_rpm = lambda time_s, _: min(250, 500 * (time_s - since_s))
-    diagnosis = operator.feed_stops(Fault.INDEX_COUNT, since_s, 3.0)
+    seems_too_fast = 250 * lines / 2048 > operator.limits.overspeed_rpm
+    diagnosis = (operator.trips if seems_too_fast else operator.feed_stops)(Fault.INDEX_COUNT, since_s, 3.0)
     assert diagnosis.value == pytest.approx(
         4 * lines, abs=1 + 50 * operator.bench.configuration.param(Param.INDEX_POLLED)
     )

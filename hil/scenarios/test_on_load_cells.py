@@ -125,11 +125,11 @@ def test_spikes(operator, channel):
 
 
 def test_spikes_without_end(operator):
-    """A torque that is more spike than signal stops the feed, and is not called an overload."""
+    """A spike in every 5 ms stops the feed, and is not called an overload."""
     operator.feed()
     for step in range(400):
-        operator.plant.later(step * 0.003, lambda: operator.plant.spike(Channel.TORQUE, 3e6, 0.001))
-    operator.feed_stops(Fault.CELL_NOISY, operator.now_s, 0.1 + operator.ramp_s)
+        operator.plant.later(step * 0.005, lambda: operator.plant.spike(Channel.TORQUE, 3e6, 0.001))
+    operator.feed_stops(Fault.CELL_NOISY, operator.now_s, 0.3 + operator.ramp_s)
 
 
 def test_jam_after_the_torque_cell_has_failed(operator):

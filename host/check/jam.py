@@ -13,7 +13,7 @@ from framesaw.host.machine.scales import DEGREES_PER_ANGLE_UNIT, RPM_PER_SPEED_U
 from framesaw.host.machine.settings.jam import jam_unit_nm
 from framesaw.host.machine.topics.jam import jam_levels
 from framesaw.host.machine.topics.load import plan_load
-from framesaw.shared.layout.codes import Channel, Fault
+from framesaw.shared.layout.codes import Channel, Fault, Output
 from framesaw.shared.layout.groups import Memory
 from framesaw.shared.layout.groups.jam import FORCE_SECTORS, FORCE_SECTORS_FROM, SECTORS
 from framesaw.shared.layout.memory import ONE, SPEED_MAX
@@ -74,10 +74,17 @@ class JamCheck:
     A tick's record has no room for the load, so that is compared at the snapshots.
     """
 
-    def __init__(self, configuration: Configuration, levels: JamLevels, findings: Findings) -> None:
+    def __init__(
+        self, configuration: Configuration, levels: JamLevels, findings: Findings, snapshot: Words | None
+    ) -> None:
         self._configuration, self._levels, self._findings = configuration, levels, findings
         self._least_speed = configuration.settings.jam.least_speed
         self._watch: JamWatch | None = None
+        self._first_permit: bool | None = None  # before the run's first tick, until that has been followed
+        if snapshot is not None:
+            m = Memory(snapshot.tolist())
+            self._watch = _watch_from(m, levels, configuration)
+            self._first_permit = bool(m.guard.outputs & Output.PERMIT)
         self._snapshots: dict[int, Memory] = {}
 
     def add_snapshot(self, snapshot: Snapshot) -> None:
@@ -91,7 +98,7 @@ class JamCheck:
             for tick in list(self._snapshots)
             if (at := (tick - int(ticks[0])) % 2**30) < len(ticks)
         }
-        start = 1
+        start = int(self._first_permit is None)
         if self._watch is None:
             if not places:
                 return
@@ -125,7 +132,8 @@ class JamCheck:
         )
         surprise_nm, must, may = np.full(len(speed), np.nan), np.zeros(len(speed)), np.zeros(len(speed))
         may[:start] = 1
-        at_work = log["homed"] & (speed >= self._least_speed) & np.roll(log["permit"], 1)
+        permitted = np.concatenate(([bool(self._first_permit)], log["permit"][:-1]))
+        at_work, self._first_permit = log["homed"] & (speed >= self._least_speed) & permitted, None
         changes = (np.flatnonzero(np.diff(at_work[start:])) + start + 1).tolist()
         for first, end in pairwise(sorted({start, *changes, len(speed)})):
             if not at_work[first]:

@@ -50,7 +50,7 @@ class ReferenceCheck:
         self._filtered_nm = np.nan
         self._feed, self._rate = FeedCheck(configuration), RateCheck(configuration, snapshot)
         levels = levels_of(configuration)
-        self._jam = levels and JamCheck(configuration, levels, findings)
+        self._jam = levels and JamCheck(configuration, levels, findings, snapshot)
         strokes.begin_run()
 
     def add_snapshot(self, snapshot: Snapshot) -> None:

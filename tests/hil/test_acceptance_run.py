@@ -2,16 +2,20 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 from altered_firmware import after_each_tick
 
+from framesaw.hil.acceptance.lasting import LASTING_FAULTS
 from framesaw.hil.acceptance.report import ScenarioOutcome, acceptance_page
-from framesaw.hil.acceptance.soak import soak
+from framesaw.hil.acceptance.soak import soak, soak_with_faults
 from framesaw.hil.acceptance.targets import Target
+from framesaw.hil.plant.noise import Noise
 from framesaw.host.errors import UserError
+from framesaw.shared.layout.codes import Fault
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -61,8 +65,25 @@ def test_one_failure_withholds_acceptance():
     assert "&lt;late&gt;" in page
 
 
+def missed(figures):
+    return [figure for figure in figures if not figure.met]
+
+
 def test_a_short_soak_passes(tmp_path):
-    assert [figure for figure in soak(0.05, tmp_path / "soak.mcap") if not figure.met] == []
+    """Six seconds, with the disturbances of ten minutes."""
+    assert missed(soak(0.1, tmp_path / "soak.mcap", noise=Noise().more_often(100))) == []
+
+
+def test_a_short_soak_with_faults_passes(tmp_path):
+    faults = [fault for fault in LASTING_FAULTS if fault.named[0] in (Fault.JAM, Fault.INTERLOCK, Fault.ADC_CRC)]
+    assert missed(soak_with_faults(1, tmp_path / "soak.mcap", noise=Noise().more_often(10), faults=faults)) == []
+
+
+def test_the_soak_sees_a_false_stop_and_a_late_trip(tmp_path):
+    long_dropouts = Noise(dropouts_per_hour=20_000, dropout_s=0.05, servo_boot_s=0)
+    assert "False stops" in [figure.name for figure in missed(soak(0.02, tmp_path / "a.mcap", noise=long_dropouts))]
+    too_soon = replace(LASTING_FAULTS[0], within_s=0.001)
+    assert missed(soak_with_faults(1, tmp_path / "b.mcap", noise=Noise(servo_boot_s=0), faults=[too_soon]))
 
 
 def test_the_soak_sees_pulses_that_the_law_did_not_ask_for(tmp_path, monkeypatch):
@@ -70,5 +91,5 @@ def test_the_soak_sees_pulses_that_the_law_did_not_ask_for(tmp_path, monkeypatch
         m.feed.steps += m.feed.steps > 0 and m.clock.tick % 100 == 0
 
     after_each_tick(monkeypatch, extra_pulse)
-    missed = [figure.name for figure in soak(0.03, tmp_path / "soak.mcap") if not figure.met]
-    assert {"Pulses against the controller's count", "Pulses against the law, at worst", "Cross-check"} <= set(missed)
+    names = {figure.name for figure in missed(soak(0.03, tmp_path / "soak.mcap", noise=Noise(servo_boot_s=0)))}
+    assert {"Pulses against the controller's count", "Pulses against the law, at worst", "Cross-check"} <= names
