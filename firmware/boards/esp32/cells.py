@@ -17,7 +17,6 @@ from framesaw.shared.layout.memory import Pin as Signal
 _PWM_SOURCE_HZ = 80_000_000
 _SPI_HZ = 5_000_000  # well within what any pins can do through the GPIO matrix
 _SET_UP_EVERY_MS = 250
-_PULSES_WHILE_MASKED = 5  # a few µs, so that the RMT's interrupt is not kept waiting
 _READING_MAX = (1 << 23) - 1
 _READING_PER_UV_Q10 = 2603  # 2²³ for 3.3 V
 
@@ -108,15 +107,15 @@ def read_hx711(m: Memory, state: TickState, drivers: Drivers, registers: ptr32) 
     if is_high(registers, data):
         return
     bits, raising, mask = 0, set_word(clock), 1 << (clock & 31)
-    for _ in range(hx711.PULSES // _PULSES_WHILE_MASKED):
-        masked = drivers.disable_irq()  # an interrupt that held the clock high for 60 µs would power the chip down
-        for _pulse in range(_PULSES_WHILE_MASKED):
-            registers[raising] = mask
-            pause(registers)
-            registers[raising + CLEAR_AFTER_SET] = mask
-            pause(registers)
-            bits = (bits << 1) | is_high(registers, data)
-        drivers.enable_irq(masked)
+    # For about 30 µs. An interrupt that held the clock high for 60 µs would power the chip down.
+    masked = drivers.disable_irq()
+    for _ in range(hx711.PULSES):
+        registers[raising] = mask
+        pause(registers)
+        registers[raising + CLEAR_AFTER_SET] = mask
+        pause(registers)
+        bits = (bits << 1) | is_high(registers, data)
+    drivers.enable_irq(masked)
     reading = int(drivers.reading_of(bits, state.readings[state.hx711_channel] >> 8))
     if reading != hx711.REJECTED:
         state.readings[state.hx711_channel] = reading << 8
