@@ -44,7 +44,7 @@ _LEAST_WRITE_BYTES = 48  # each write takes time, so make few
 
 class Esp32Board(MicroPythonBoard):
     box_ticks = ESP32_BOX_TICKS
-    ticks_per_message = 8  # 46 ms on the wire: no reply or stroke waits long behind one
+    ticks_per_message = 16  # 91 ms on the wire, for which a reply may wait. More messages would leave more garbage
     status_ms = 200
 
     def __init__(self, is_s3: bool) -> None:
