@@ -7,18 +7,19 @@ CPU_MHZ = 240
 
 @dataclass(frozen=True)
 class Costs:
-    # Instructions, counted with the flashed files on MicroPython's own interpreter under QEMU: see docs/esp32.md.
-    tick_inputs: int = 2_000  # from the timer's callback to the time stamp, and all of a call that is skipped
-    tick_control: int = 7_000  # from there to the outputs
-    tick_rest: int = 4_000
-    step: int = 50  # for each that the RMT is given
+    # Instructions, counted with the flashed files on MicroPython 1.28.0's own interpreter, built for Xtensa, under QEMU.
+    tick_inputs: int = 2_200  # from the timer's callback to the time stamp, and all of a call that is skipped
+    tick_control: int = 7_400  # from there to the outputs
+    tick_rest: int = 3_200
+    tick_interpreter: int = 5_000  # the part of those three that is not viper's own code
     main_loop_pass: int = 31_000
-    received_byte: int = 2_500
-    collection: int = 600_000
+    collection: int = 680_000
     collection_every_s: float = 10.0
 
     # Assumed. Published benchmarks give 2.2 to 3.7 cycles, and ESP-IDF's manual 28 µs for an SPI transfer.
     cycles_per_instruction: float = 3.0
+    step: int = 50  # instructions for each that the RMT is given
+    received_byte: int = 2_500  # instructions
     callback_wait_us: tuple[int, int] = (5, 30)  # the least and the most
     call_us: int = 1  # into ESP-IDF, for a pin or the clock
     spi_us: int = 40  # beyond the time on the wire
