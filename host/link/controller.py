@@ -226,9 +226,7 @@ class Controller:
             why = "it arrived damaged, or is of another version. Push it again, or run `framesaw flash`"
             if word == 2:
                 why = f"board.chip or board.pins do not suit this board, which is: {self.session.info.get('board')}"
-            elif named := [
-                each for each in range(CONFIG_START, CONTROL_VERSION, MEMORY_WORDS) if wire_number(each) == word
-            ]:
+            elif named := [each for each in range(CONFIG_START, MEMORY_WORDS) if wire_number(each) == word]:
                 why = "{} is out of range{}".format(*word_name(named[0]))
             raise UserError(f"The board refused the configuration and keeps its old one: {why}.")
         if result != Result.OK:
