@@ -56,7 +56,7 @@ class Kept:
     rtc_memory: bytes = b""
 
 
-class Chip:
+class Esp32Model:
     def __init__(self, outside: Outside, costs: Costs, s3: bool, version: tuple[int, int, int], seed: int) -> None:
         self.outside, self.costs, self.s3, self.version = outside, costs, s3, version
         self.now_us = 0.0

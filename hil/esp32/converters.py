@@ -12,7 +12,7 @@ def _clipped(counts: float) -> int:
     return max(-(1 << 23), min((1 << 23) - 1, round(counts))) & 0xFFFFFF
 
 
-class Ads131m04:
+class Ads131m04Model:
     """Its filter is a plain mean over each sample's time."""
 
     def __init__(self, seed: int) -> None:
@@ -78,7 +78,7 @@ class Ads131m04:
             self._registers[address], self._answer = value, 0x4000 | address << 7
 
 
-class Hx711:
+class Hx711Model:
     PERIOD_US = 12_500
 
     def __init__(self, seed: int) -> None:

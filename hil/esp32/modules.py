@@ -5,7 +5,7 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
-from framesaw.hil.esp32.chip import Chip, ResetCause, Restart
+from framesaw.hil.esp32.chip import Esp32Model, ResetCause, Restart
 from framesaw.hil.esp32.registers import RegisterBlock
 
 _FIRST_INPUT_ONLY = 34  # on the original ESP32
@@ -16,7 +16,7 @@ _ANALOG_NOISE_VOLTS = 0.008  # assumed
 
 
 class _OnChip:
-    chip: ClassVar[Chip]
+    chip: ClassVar[Esp32Model]
 
 
 class Pin(_OnChip):
@@ -216,7 +216,7 @@ class RMT(_OnChip):
         self.chip.rmt = None
 
 
-def _machine(chip: Chip) -> SimpleNamespace:
+def _machine(chip: Esp32Model) -> SimpleNamespace:
     def mask(masked: bool) -> bool:
         chip.access()
         before, chip.masked = chip.masked, masked
@@ -240,11 +240,11 @@ def _machine(chip: Chip) -> SimpleNamespace:
     )
 
 
-def _classes(chip: Chip, *kinds: type) -> dict[str, type]:
+def _classes(chip: Esp32Model, *kinds: type) -> dict[str, type]:
     return {kind.__name__: type(kind.__name__, (kind,), {"chip": chip}) for kind in kinds}
 
 
-def built_in_modules(chip: Chip) -> dict[str, Any]:
+def built_in_modules(chip: Esp32Model) -> dict[str, Any]:
     """By the names under which the firmware imports them."""
     stdin, stdout = SimpleNamespace(buffer=chip), SimpleNamespace(buffer=chip)
 

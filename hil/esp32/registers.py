@@ -1,6 +1,6 @@
 """The registers of the pins and of the pulse counters, at the addresses that ESP-IDF's headers give."""
 
-from framesaw.hil.esp32.chip import Chip
+from framesaw.hil.esp32.chip import Esp32Model
 
 _ACCESS_US = 0.025  # the least: two cycles of the 80 MHz bus
 # The ESP32, then the S3.
@@ -13,7 +13,7 @@ _WRITES = {0x08: (0, 1), 0x0C: (0, 0), 0x14: (32, 1), 0x18: (32, 0)}  # W1TS and
 class RegisterBlock:
     """Whole words from an address on, as viper's `ptr32` sees them. Any other register is an error."""
 
-    def __init__(self, chip: Chip, address: int) -> None:
+    def __init__(self, chip: Esp32Model, address: int) -> None:
         self._chip, self.address = chip, address
 
     def __getitem__(self, index: int) -> int:

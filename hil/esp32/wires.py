@@ -3,8 +3,8 @@
 import math
 from collections import deque
 
-from framesaw.hil.esp32.chip import Chip
-from framesaw.hil.esp32.converters import Ads131m04, Hx711
+from framesaw.hil.esp32.chip import Esp32Model
+from framesaw.hil.esp32.converters import Ads131m04Model, Hx711Model
 from framesaw.hil.esp32.costs import Costs
 from framesaw.hil.plant.charge_pump import ChargePump
 from framesaw.hil.plant.sensors import AdcFault, Signals
@@ -22,9 +22,9 @@ _SUPPLY_VOLTS = 3.3
 class Esp32Wires:
     def __init__(self, bench: Bench, costs: Costs, version: tuple[int, int, int]) -> None:
         configuration, machine = bench.configuration, bench.file.machine
-        self.chip = Chip(self, costs, machine.board.chip == "esp32s3", version, bench.seed)
+        self.chip = Esp32Model(self, costs, machine.board.chip == "esp32s3", version, bench.seed)
         self.gpio = {pin: configuration.gpio(pin) for pin in Pin}
-        self.adc, self.hx711 = Ads131m04(bench.seed), Hx711(bench.seed)
+        self.adc, self.hx711 = Ads131m04Model(bench.seed), Hx711Model(bench.seed)
         self.pump = ChargePump() if machine.board.permit == "toggled" else None
         self.now_us = 0.0  # of the plant, which follows the chip
         self.steps: deque[tuple[float, float]] = deque(maxlen=1 << 17)  # the time and width of the latest, in µs

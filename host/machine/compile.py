@@ -15,10 +15,9 @@ from framesaw.host.machine.settings.board import set_board, set_guard
 from framesaw.host.machine.settings.crank import START_MARGIN, set_crank
 from framesaw.host.machine.settings.feed import STEP_DELAY_S, set_feed
 from framesaw.host.machine.settings.jam import set_jam
-from framesaw.host.machine.settings.loads import CellScale, fitted_cells, set_cells, set_coupling
+from framesaw.host.machine.settings.loads import CellScale, fitted_cells, set_cells, set_coupling, set_stroke
 from framesaw.host.machine.settings.motor_load import set_motor_load
 from framesaw.host.machine.settings.rate import RECOVERY_PER_S, set_rate
-from framesaw.host.machine.settings.stroke import set_stroke
 from framesaw.shared.layout.codes import Channel
 from framesaw.shared.layout.groups import Memory
 from framesaw.shared.layout.memory import CONFIG_START, MEMORY_WORDS, ONE

@@ -14,7 +14,7 @@ from framesaw.firmware.boards.rp2.registers import (
     PulseBlock,
     Sio,
     Sniffer,
-    Timer,
+    TimerBlock,
 )
 from framesaw.firmware.compat import machine_code, ptr8
 from framesaw.firmware.control.recorder import record_tick
@@ -42,7 +42,7 @@ def on_timer(_timer: object) -> object:
     s = HandlerState(encoders.spare_pin_control)
     if not s.running:
         return None
-    timer, health = Timer(s.timer_address), Health(s.health_address)
+    timer, health = TimerBlock(s.timer_address), Health(s.health_address)
     began_us = timer.now_us
     if began_us - s.earliest_us < 0:
         # After a stall the timer makes up its missed calls back to back. The first has covered the whole gap.

@@ -9,7 +9,7 @@ class Sio(Group):
     gpio_clear = Word(at=6)
 
 
-class Timer(Group):
+class TimerBlock(Group):
     now_us = Word(at=10)
 
 

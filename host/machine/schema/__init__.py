@@ -4,9 +4,8 @@ import math
 
 from pydantic import Field
 
-from framesaw.host.machine.schema.controller import BoardSection, Gpio, InputFilters
+from framesaw.host.machine.schema.controller import BoardSection, Gpio, InputFilters, JamSection
 from framesaw.host.machine.schema.feed import AdaptiveSection, FeedSection, Rate, Rollers, Servo, SpeedDriveSection
-from framesaw.host.machine.schema.jam import JamSection
 from framesaw.host.machine.schema.saw import (
     Bearing,
     Blade,

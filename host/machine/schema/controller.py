@@ -39,3 +39,10 @@ class BoardSection(Section):
     )
     host_timeout_s: float = key(1.0, 0.3, 10, "A run that the laptop started stops after this long without it")
     pins: dict[str, Gpio] = choice({}, "GPIO numbers that differ from the chip's standard wiring; -1: not wired")
+
+
+class JamSection(Section):
+    """The jam trip. It sees a sudden load in the slowing of the crank, before the coupling feels it."""
+
+    enabled: bool = choice(True, "Trip on a jam")
+    level_percent: float = key(50.0, 30, 150, "Smallest jam to trip on, as a share of the release torque")
