@@ -46,7 +46,6 @@ class Cut:
         self.timber = next(logs, None)
         self.nose_mm = self.timber.gap_mm if self.timber else 0.0  # where the teeth meet it
         self.logs_sawn = 0
-        self.front_mm = 0.0  # the deepest that the teeth came in earlier strokes
         self.hardness = 1.0  # of all the wood
         self.bluntness = 1.0  # multiplies the feed force, and less so the work
         self.jammed = False
@@ -62,6 +61,7 @@ class Cut:
         )
         self._even_chip_mm = 1.08 * machine.feed.per_rev_mm * frame.pitch_mm / frame.stroke_mm
         self._lay_out_passes(frame.stroke_mm, frame.rod_mm, frame.pitch_mm, overhang_mm)
+        self.front_mm = max(self._bottom_mm)  # the deepest that the teeth came in earlier strokes
         self._next = 0  # the pass to come
         self._turn_rad = self._angle_rad = self._log_mm = 0.0
         self._due_rad = math.inf  # of the pass to come
@@ -86,7 +86,8 @@ class Cut:
         self._down_passes = len(down)
         self._travels_mm = np.array([travel_mm for travel_mm, _ in down])
         self._half_gaps_mm = np.diff(self._travels_mm) / 2
-        self._bottom_mm = [0.0] * len(heights)
+        # As strokes with no feed leave it, so that the lean alone cuts nothing.
+        self._bottom_mm = [max(lean_mm for _, at, lean_mm in passes if at == index) for index in range(len(heights))]
 
     @property
     def peak_chips_mm(self) -> list[float]:

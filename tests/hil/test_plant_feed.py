@@ -79,6 +79,13 @@ def test_air_gives_no_chip():
     assert last_stroke(machine(), 23, link_mm(0), Timber(gap_mm=500))[1:] == (0, 0, 0, 0, 0)
 
 
+def test_saws_that_lean_cut_nothing_from_a_log_that_is_never_fed():
+    cut = Cut(machine(), 26, iter([Timber()]))
+    for angle in np.linspace(1, 3 * math.tau, 2000).tolist():
+        cut.move(angle, 0.0)
+        assert cut.force_n == 0
+
+
 def swing(drive, hz, mm, seconds=1.0):
     """The drive's answer to a sine, as a complex gain."""
     drive.mm_per_step, sent, answer = 1e-6, 0, 0j
