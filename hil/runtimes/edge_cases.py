@@ -1,19 +1,17 @@
 """Seeded memories at the edges of what the tick may meet, enough to run every line of its source.
 
-Each case changes a few words of an earlier one, within their declared bounds. It is kept if it runs new lines.
+Each case changes a few words of an earlier one, within their declared bounds. It is kept if it takes a condition in a
+new way, and worked on further while it comes nearer to that.
 """
 
 import random
-import re
-import sys
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from framesaw.firmware.config import first_bad_word
 from framesaw.hil.runtimes.compare import streaming_tape
-from framesaw.host.builder.modules import built_control, control_sources
+from framesaw.hil.runtimes.conditions import Outcome, TracedTick
 from framesaw.shared.layout import wire
 from framesaw.shared.layout.fields import fields_of
 from framesaw.shared.layout.groups import Memory
@@ -21,7 +19,9 @@ from framesaw.shared.layout.memory import CAM_TABLE, CONFIG_START, COUNTER_MASK,
 from framesaw.shared.layout.wire import Tape
 
 BOUNDS = {word: (field.low, field.high) for field in fields_of(Memory) for word in field.places() if word < CAM_TABLE}
-_TRIALS_MAX = 400_000
+_ROUNDS_MAX = 3000
+_TRIALS_A_ROUND = 60
+_LINES_BEFORE = 14  # in which the condition that bars a line is looked for
 _TAPE_VALUES = {
     Tape.STREAMING: (0, 1, 1),
     Tape.HEAD: (0, wire.RING_TICKS - 1, wire.RING_TICKS, COUNTER_MASK),
@@ -42,15 +42,15 @@ def _pick(rng: random.Random, low: int, high: int, near: int) -> int:
     kind = rng.random()
     if kind < 0.25:
         return rng.choice((low, high, max(low, min(high, 0))))
-    if kind < 0.45:
+    if kind < 0.4:
         return rng.randint(low, high)
     if kind < 0.8:
-        return max(low, min(high, near + rng.randint(-1 << (bits := rng.randrange(16)), 1 << bits)))
+        return max(low, min(high, near + rng.randint(-1 << (bits := rng.randrange(20)), 1 << bits)))
     return max(low, min(high, rng.choice((1, -1)) * rng.getrandbits(rng.randint(1, high.bit_length() or 1))))
 
 
-def _change(rng: random.Random, m: Memory, word: int, hints: list[int]) -> None:
-    """`hints` are numbers that the code nearby compares with."""
+def _change(rng: random.Random, m: Memory, word: int, gap: int) -> None:
+    """`gap` is how far apart the two sides of the wanted condition are."""
     words, before = m.words, m.words[word]
     if word == In.TIME_US:
         words[word] = (m.clock.last_time_us + rng.getrandbits(rng.randint(1, 17))) & COUNTER_MASK
@@ -62,81 +62,77 @@ def _change(rng: random.Random, m: Memory, word: int, hints: list[int]) -> None:
         words[word] = before & ~0xFF | low_byte
     else:
         low, high = BOUNDS[word]
-        hint = rng.choice(hints) * rng.choice((1, 1, -1)) + rng.randint(-1, 1)
-        words[word] = hint if low <= hint <= high and rng.random() < 0.3 else _pick(rng, low, high, before)
+        closing = before + rng.choice((gap, -gap)) + rng.choice((0, 0, 1, -1))
+        words[word] = closing if low <= closing <= high and rng.random() < 0.3 else _pick(rng, low, high, before)
         m.crank.angle_per_count_q6 = round(2**30 / m.crank.counts_per_turn)
         m.crank.count %= m.crank.counts_per_turn
 
 
-def _lines_run(memory: "array[int]") -> set[int]:
-    seen: set[int] = set()
+class _Search:
+    def __init__(self, seed: int) -> None:
+        self.rng, self.tick = random.Random(seed), TracedTick()
+        self.cases: list[array[int]] = []
+        self.cases_of: dict[Outcome, list[array[int]]] = {}
+        self.nearest: dict[Outcome, array[int]] = {}
+        self.lines_run: set[int] = set()
 
-    def trace(frame: Any, event: str, _: object) -> Any:
-        seen.add(frame.f_lineno)
-        return trace
+    def keep(self, memory: "array[int]") -> None:
+        self.cases.append(memory)
+        self.lines_run.update(line for line, _ in self.tick.lines_run(memory))
+        for outcome in self.tick.gaps(memory):
+            self.cases_of.setdefault(outcome, []).append(memory)
 
-    tick, before = built_control()[0], sys.gettrace()
-    sys.settrace(trace)
-    try:
-        tick(memory[:])
-    finally:
-        sys.settrace(before)
-    return seen
+    def lines_missed(self) -> dict[int, str]:
+        reached = {self.tick.origins.get(at) for at in self.lines_run}
+        return {at: origin for at, origin in self.tick.origins.items() if origin not in reached}
 
+    def one_sided_before(self, line: int) -> list[Outcome]:
+        """The outcomes of conditions that have so far gone only one way."""
+        return [
+            (condition, holds)
+            for condition, holds in self.cases_of
+            if line - _LINES_BEFORE <= self.tick.line_of[condition] <= line
+            and (condition, not holds) not in self.cases_of
+        ]
 
-def _words_named(lines: Iterable[str]) -> list[int]:
-    """Those with a constant index, and every copy that a variable index may pick."""
-    text = "\n".join(lines)
-    fixed = [int(word) for word in re.findall(r"m\[(\d+)\]", text)]
-    picked = [
-        int(at) + copy * int(step or 1)
-        for step, at in re.findall(r"(?:\* (\d+) )?\+ (\d+)\]", text)
-        for copy in range(4)
-    ]
-    return [word for word in fixed + picked if word in BOUNDS]
-
-
-def find_edge_cases(starts: "list[array[int]]", seed: int) -> EdgeCases:
-    """For each line that has not run, it takes the cases that came nearest, and changes what they read on the way."""
-    rng, lines = random.Random(seed), ["", *control_sources(for_board=False)["tick"].splitlines()]
-    origins = {at: found[1] for at, line in enumerate(lines) if (found := re.search(r"# (\S+:\d+)$", line))}
-    origins = {at: origin for at, origin in origins.items() if not lines[at].strip().startswith("while 1")}
-    cases = [(memory, _lines_run(memory)) for memory in starts]
-    seen = set().union(*(run for _, run in cases))
-    for _ in range(_TRIALS_MAX // 50):
-        reached = {origins.get(at) for at in seen}
-        if not (missed := [at for at, origin in origins.items() if origin not in reached]):
-            break
-        target = rng.choice(missed)
-        gate = max(
-            at for at in seen if (at < target and _indent(lines[at]) < _indent(lines[target])) or at == min(seen)
-        )
-        parents = [case for case in cases if gate in case[1]]
-        for _ in range(50):
-            parent, run = rng.choice(parents[-12:] if rng.random() < 0.5 else parents)
-            way = [lines[at] for at in sorted(run) if at <= target][-rng.choice((2, 5, 15, 60, 999)) :]
-            words = _words_named(way) or list(range(INPUT_WORDS))
-            hints = [int(number) for number in re.findall(r"[<>=] (\d+)", "\n".join(way))] + [
-                parent[at] for at in words
-            ]
+    def try_to_turn(self, outcome: Outcome) -> None:
+        rng, cases = self.rng, self.cases_of[outcome]
+        parent = self.nearest.get(outcome, cases[-1]) if rng.random() < 0.6 else rng.choice(cases)
+        gap = abs(self.tick.gaps(parent)[outcome])
+        way = [read for line, read in self.tick.lines_run(parent) if line <= self.tick.line_of[outcome[0]]]
+        near = [[word for read in way[-lines:] for word in read if word in BOUNDS] for lines in (1, 5, 15, 60, 999)]
+        for _ in range(_TRIALS_A_ROUND):
             m = Memory(parent[:])
-            for word in (changed := rng.choices(words, k=rng.randint(1, 4))):
-                _change(rng, m, word, hints)
+            for word in (changed := rng.choices(rng.choice(near) or range(INPUT_WORDS), k=rng.randint(1, 3))):
+                _change(rng, m, word, gap)
             try:
-                run = _lines_run(m.words)
+                gaps = self.tick.gaps(m.words)
             except ArithmeticError:
                 if not first_bad_word(m.words):
                     raise
                 continue
-            is_new, is_sibling = not run <= seen, gate in run and rng.random() < 0.03
-            if (is_new or is_sibling) and (max(changed) < CONFIG_START or not first_bad_word(m.words)):
-                (cases if is_new else parents).append((m.words, run))
-                seen |= run
-    return EdgeCases([memory for memory, _ in cases], sorted(set(origins.values()) - {origins.get(at) for at in seen}))
+            is_new = not gaps.keys() <= self.cases_of.keys()
+            if not (is_new or abs(gaps.get(outcome, gap + 1)) <= gap):
+                continue
+            if max(changed) >= CONFIG_START and first_bad_word(m.words):
+                continue
+            if is_new:
+                self.keep(m.words)
+            else:
+                self.nearest[outcome] = parent = m.words
+                gap = abs(gaps[outcome])
 
 
-def _indent(line: str) -> int:
-    return len(line) - len(line.lstrip())
+def find_edge_cases(starts: "list[array[int]]", seed: int) -> EdgeCases:
+    search = _Search(seed)
+    for memory in starts:
+        search.keep(memory)
+    for _ in range(_ROUNDS_MAX):
+        if not (missed := search.lines_missed()):
+            break
+        if outcomes := [outcome for line in missed for outcome in search.one_sided_before(line)]:
+            search.try_to_turn(search.rng.choice(sorted(set(outcomes))))
+    return EdgeCases(search.cases, sorted(set(search.lines_missed().values())))
 
 
 def edge_tapes(seed: int) -> "Iterator[array[int]]":

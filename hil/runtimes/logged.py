@@ -10,11 +10,13 @@ from framesaw.host.builder.modules import built_control
 from framesaw.host.link.controller import connect
 from framesaw.host.link.parser import Frame
 from framesaw.host.machine.configuration import Configuration
-from framesaw.host.machine.file import MachineFile
-from framesaw.shared.layout.codes import Sense, State
+from framesaw.host.machine.file import MachineFile, load_machine
+from framesaw.shared.layout.codes import Panel, Sense, State
 from framesaw.shared.layout.groups import Memory
 from framesaw.shared.layout.memory import INPUT_WORDS, MAILBOX
 from framesaw.shared.layout.wire import RECORD_WORDS, RING_TICKS, TAPE_RING, Message, Record, Stream, Tape
+
+_FEWEST_SENSORS = ["board.chip=esp32s3", "loads.torque.source=none", "board.pins.reset=48"]
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class LoggedRun:
 
 
 def log_a_run(file: MachineFile | None = None, *, feed_s: float, from_boot: bool) -> LoggedRun:
-    """The feed is started, cuts for a while, and is tripped by a shock on the coupling."""
+    """The feed is started, cuts for a while, and is tripped by a shock on the coupling. A reset is refused."""
     with SimBench(file) as bench, connect(bench.open_port()) as controller:
         if from_boot:
             controller.subscribe(Stream.TICKS)
@@ -34,6 +36,7 @@ def log_a_run(file: MachineFile | None = None, *, feed_s: float, from_boot: bool
         controller.start()
         controller.wait(feed_s)
         bench.plant.cells[0].added = 1.5 * bench.configuration.limits.trip_torque_nm
+        bench.plant.set_input(Panel.RESET, True)
         frames = list(controller.frames(0.05))
     return logged_run(bench.configuration, frames)
 
@@ -65,11 +68,18 @@ def replay(run: LoggedRun, twins: Twins | None = None) -> "Iterator[array[int]]"
 
 
 def turning_points(run: LoggedRun) -> "list[array[int]]":
-    """The run's last memory before a tick, for each state, slow job and half of the stroke, and at an index."""
+    """The run's last memory before a tick, for each state, slow job and half of the stroke, an index and a press."""
     found, before = {}, run.memory[:]
     for words in replay(run):
         m = Memory(words)
         before[:INPUT_WORDS] = words[:INPUT_WORDS]
-        found[m.guard.state, m.clock.job, m.crank.returning, m.inputs.force_and_sense & Sense.INDEX] = before
+        at_index = m.inputs.force_and_sense & Sense.INDEX
+        found[m.guard.state, m.clock.job, m.crank.returning, at_index, m.panel.pressed] = before
         before = words[:]
     return list(found.values())
+
+
+def edge_starts() -> "list[array[int]]":
+    """From a saw with every sensor, and from one with only a crank encoder and a reset button."""
+    files = [load_machine(None, settings) for settings in (["adaptive.enabled=true"], _FEWEST_SENSORS)]
+    return [memory for file in files for memory in turning_points(log_a_run(file, feed_s=0.42, from_boot=False))]

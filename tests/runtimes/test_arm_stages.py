@@ -7,7 +7,7 @@ import pytest
 from framesaw.hil.runtimes.arm import ArmError, ArmStages
 from framesaw.hil.runtimes.compare import Difference, Twins
 from framesaw.hil.runtimes.edge_cases import edge_tapes, find_edge_cases
-from framesaw.hil.runtimes.logged import log_a_run, replay, turning_points
+from framesaw.hil.runtimes.logged import edge_starts, log_a_run, replay
 from framesaw.host.builder.modules import run_built
 from framesaw.host.machine.file import load_machine
 from framesaw.shared.layout.codes import Fault, State
@@ -34,8 +34,8 @@ def test_a_logged_run_gives_the_same_bits(twins, run):
     assert twins.chip.cycles.keys() == twins.source.keys()
 
 
-def test_edge_cases_reach_every_line_and_give_the_same_bits(twins, run):
-    cases = find_edge_cases(turning_points(run), seed=1)
+def test_edge_cases_reach_every_line_and_give_the_same_bits(twins):
+    cases = find_edge_cases(edge_starts(), seed=1)
     assert cases.lines_missed == []
     for memory, tape in zip(cases.memories, edge_tapes(seed=1), strict=False):
         twins.call("tick", memory)
