@@ -1,5 +1,6 @@
 """The commands as a user runs them, against `framesaw sim` in another process."""
 
+import contextlib
 import json
 import os
 import signal
@@ -16,6 +17,27 @@ from framesaw.shared.layout.codes import State
 
 FRAMESAW = [sys.executable, "-m", "framesaw"]
 SLOW_TICK = ("--set", "board.tick_hz=1000")
+
+
+@contextlib.contextmanager
+def in_background(*command, **options):
+    """A process that must end soon after the block does. It is killed if it does not, or if the block fails."""
+    if os.name == "posix":  # under `nohup` it would inherit an ignored hang-up, which a user's terminal does not give
+        options["preexec_fn"] = lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    with subprocess.Popen([str(part) for part in command], **{"stderr": subprocess.DEVNULL} | options) as process:
+        try:
+            yield process
+            process.wait(60)
+        finally:
+            process.kill()
+
+
+def wait_for_file(path, size, process):
+    deadline_s = time.monotonic() + 120
+    while not path.exists() or path.stat().st_size < size:
+        assert process.poll() is None
+        assert time.monotonic() < deadline_s
+        time.sleep(0.05)
 
 
 class Simulator:
@@ -43,8 +65,10 @@ def simulate(monkeypatch):
 
     yield start
     for simulator in started:
-        simulator.process.communicate("quit\n", timeout=30)
-        assert simulator.process.returncode == 0
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            simulator.process.communicate("quit\n", timeout=30)
+        simulator.process.kill()
+    assert [simulator.process.wait() for simulator in started] == [0] * len(started)
 
 
 def test_from_a_new_board_to_a_trip_and_back(simulate, cli, tmp_path):
@@ -78,6 +102,8 @@ def test_from_a_new_board_to_a_trip_and_back(simulate, cli, tmp_path):
     assert cli("rate", 50, "--json").json["rate_percent"] == 50
     assert cli("stop", "--json").json["state"] == "ready"
 
+    saw.type("start")  # the black box does not keep a guard that is opened while the feed stands still
+    saw.wait_for(lambda now: now.state == State.FEEDING)
     saw.type("guard open")
     saw.wait_for(lambda now: now.as_dict()["black_box_full"])
     assert "close the guard" in cli("status").out
@@ -99,10 +125,8 @@ def test_from_a_new_board_to_a_trip_and_back(simulate, cli, tmp_path):
 def test_over_a_terminal_a_killed_logger_stops_the_feed_and_leaves_its_log(simulate, cli, tmp_path):
     saw, path = simulate("--pty"), tmp_path / "run.mcap"
     saw.wait_for(lambda now: now.state == State.READY)
-    with subprocess.Popen([*FRAMESAW, "log", str(path), "--start"], stderr=subprocess.DEVNULL) as logger:
-        while not path.exists() or path.stat().st_size < 300_000:
-            assert logger.poll() is None
-            time.sleep(0.05)
+    with in_background(*FRAMESAW, "log", path, "--start") as logger:
+        wait_for_file(path, 300_000, logger)
         busy, beside = cli("reset"), cli("status", "--json")
         logger.send_signal(signal.SIGKILL)
     assert (busy.status, "is in use" in busy.err) == (2, True)
@@ -113,25 +137,17 @@ def test_over_a_terminal_a_killed_logger_stops_the_feed_and_leaves_its_log(simul
     assert (checked["ok"], checked["complete"], checked["ticks"] > 4000) == (True, False, True)
 
 
-def wait_for_file(path, size, process):
-    while not path.exists() or path.stat().st_size < size:
-        assert process.poll() is None
-        time.sleep(0.05)
-
-
 @pytest.mark.parametrize("holder", [["log"], ["monitor", "--no-browser", "--http-port", "0"]], ids=lambda h: h[0])
 def test_rate_status_and_stop_work_beside_the_command_that_holds_the_port(simulate, cli, tmp_path, holder):
     saw, path = simulate("--listen", "0", "--start", *SLOW_TICK), tmp_path / "run.mcap"
     saw.wait_for(lambda now: now.state == State.FEEDING)
-    with subprocess.Popen([*FRAMESAW, *holder, str(path)], stderr=subprocess.DEVNULL) as holding:
-        try:
-            wait_for_file(path, 10_000, holding)
-            assert cli("rate", 40, "--json").json["rate_percent"] == 40
-            assert cli("status", "--json").json["state"] == "feeding"
-            assert cli("start").status == 2
-            assert cli("stop", "--json").json["stop_reason"] == "command"
-        finally:
-            holding.terminate()
+    with in_background(*FRAMESAW, *holder, path) as holding:
+        wait_for_file(path, 10_000, holding)
+        assert cli("rate", 40, "--json").json["rate_percent"] == 40
+        assert cli("status", "--json").json["state"] == "feeding"
+        assert cli("start").status == 2
+        assert cli("stop", "--json").json["stop_reason"] == "command"
+        holding.terminate()
     events = read_log(path).events
     assert [each.text.partition("command ")[2] for each in events if "framesaw command" in each.text] == [
         "set the rate to 40 %.",
@@ -147,18 +163,13 @@ def test_a_paused_terminal_costs_no_feed_and_a_closed_one_finishes_the_log(simul
     saw.wait_for(lambda now: now.state == State.READY)
     window, terminal = os.openpty()
     termios.tcflow(terminal, termios.TCOOFF)  # as Ctrl-S, or a click in a Windows console
-    with subprocess.Popen([*FRAMESAW, "log", str(path), "--start"], stdout=terminal, stderr=terminal) as logger:
-        try:
-            deadline_s = time.monotonic() + 60
-            while not path.exists() or path.stat().st_size < 150_000:  # about 3 s
-                assert time.monotonic() < deadline_s
-                time.sleep(0.05)
-        finally:
-            os.close(window)
-            os.close(terminal)
-            for _ in range(2):
-                logger.send_signal(signal.SIGHUP)
-                time.sleep(0.05)
+    with in_background(*FRAMESAW, "log", path, "--start", stdout=terminal, stderr=terminal) as logger:
+        wait_for_file(path, 150_000, logger)  # about 3 s
+        os.close(window)
+        os.close(terminal)
+        for _ in range(2):  # the system and the shell each send one
+            logger.send_signal(signal.SIGHUP)
+            time.sleep(0.05)
     log = read_log(path)
     assert (logger.returncode, log.complete) == (0, True)
     states = [each.text for each in log.events if each.kind == "state"]
@@ -180,8 +191,8 @@ main()
 def test_a_closed_windows_console_finishes_the_log(simulate, cli, tmp_path, command):
     saw, path = simulate("--listen", "0", *SLOW_TICK), tmp_path / "run.mcap"
     saw.wait_for(lambda now: now.state == State.READY)
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen([sys.executable, "-c", CLOSE_ON_A_LINE, *command, str(path)], **pipes) as logger:
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL}
+    with in_background(sys.executable, "-c", CLOSE_ON_A_LINE, *command, path, **pipes) as logger:
         wait_for_file(path, 20_000, logger)
         logger.communicate(b"\n", timeout=60)
     assert read_log(path).complete
