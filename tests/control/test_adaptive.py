@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from framesaw.hil.plant.timber import Timber, random_logs
+from framesaw.hil.plant.noise import Noise
+from framesaw.hil.plant.timber import Knot, Timber, random_logs
 from framesaw.hil.sim.trial import foresighted_strokes, metres_an_hour, saw_logs, saw_one_log
 from framesaw.host.machine.file import load_machine
 from framesaw.host.machine.mills import mill_file
@@ -51,6 +52,17 @@ def test_it_fills_the_gullets_of_each_log_and_never_overfills_them():
         assert log.column("gullet_mm2")[-10:-2].min() >= 0.93 * 26 * 20.8 / 1.75 * 1.4
         assert set(log.column("limited_by")[-10:-2]) == {"gullets"}
     assert "entry" in sawn[1].column("limited_by")
+
+
+def test_a_knot_and_mains_hum_cost_little_feed_in_a_deep_cut():
+    """The knot adds no wood for the gullets. The hum is a seventh of the feed force's limit, and is no force."""
+    knotty = Timber(900, 1.45, 1.45, (Knot(500, 140, 1.4),), gap_mm=100)
+    (log,) = saw_logs(mill_file(), [knotty], noise=Noise(servo_boot_s=0))
+    fed_mm, at_mm = log.column("fed_mm"), log.column("at_mm")
+    clear_mm = fed_mm[(at_mm > 300) & (at_mm < 400)].mean()
+    assert log.worst_share <= 1
+    assert 0.75 * clear_mm < fed_mm[at_mm > 400].min() < 0.95 * clear_mm  # the set-point still acts
+    assert fed_mm[(at_mm > 400) & (at_mm < 850)].mean() > 0.95 * clear_mm
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """The cross-check's view of the rate: the limits, the blend, the speed drive and a very fine feed."""
 
+from contextlib import nullcontext
+
 import pytest
 from altered_firmware import stage_changed
 
@@ -10,12 +12,13 @@ from framesaw.host.link import connect
 from framesaw.host.log.recording import Recording
 from framesaw.host.machine.file import load_machine
 from framesaw.host.machine.mills import mill_file
-from framesaw.shared.layout.codes import State
+from framesaw.shared.layout.codes import Channel, State
 
 
-def logged(path, file, logs, *stages):
+def logged(path, file, logs, *stages, hum_counts=0):
     """Each stage is a time to run, or something to do to the saw and the controller."""
     bench = SimBench(file, logs=logs)
+    bench.plant.cells[Channel.FEED_FORCE].hum_counts = hum_counts
     with connect(bench.open_port()) as controller, Recording(controller, path) as recording:
         while not (recording.listener.status and recording.listener.status.state == State.READY):
             recording.run(0.1)
@@ -62,6 +65,19 @@ def test_a_shaped_command_passes(tmp_path):
     _, findings = logged(tmp_path / "run.mcap", file, [Timber()], 1.2)
     assert findings.first == {}
     assert findings.accuracy["feed_steps"].compared > 4000
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [("", ""), ("max(before - taper,", "max(before - 4 * taper,"), (" + m.adaptive.hum_load - swing", " - swing")],
+    ids=["as it is", "takes a knot for depth", "takes hum for force"],
+)
+def test_adaptive_feed_is_followed_through_a_knot_with_hum(tmp_path, right, wrong):
+    timber = Timber(nose_depth=1.45, tail_depth=1.45, knots=(Knot(230, 140, 1.2),), gap_mm=250)
+    with stage_changed(tmp_path, "adaptive", right, wrong) if wrong else nullcontext():
+        _, findings = logged(tmp_path / "run.mcap", mill_file(), [timber], 3.6, hum_counts=60_000)
+    assert findings.accuracy["adaptive_percent"].compared > 15
+    assert [each.field for each in findings.first.values()] == ["adaptive_percent"] * bool(wrong)
 
 
 def test_the_speed_fit_passes(tmp_path):

@@ -24,7 +24,8 @@ MILLS = {
 @cache
 def _text(name: str) -> str:
     if name == "example":
-        return parse_machine(example_text(), settings=["adaptive.enabled=true", "adaptive.entry_percent=100"]).text
+        adaptive = ["adaptive.enabled=true", "adaptive.entry_percent=100", "adaptive.load_nm=3500"]
+        return commented_text(parse_machine(example_text(), settings=adaptive).machine)
     short = resources.files(__package__).joinpath(f"{name}.toml").read_text(encoding="utf-8")
     return commented_text(parse_machine(short).machine)
 

@@ -16,8 +16,9 @@ from framesaw.shared.layout.memory import LOAD_MAX, ONE
 
 RECOVERY_PER_S = 0.25  # of full feed, once a limit lets go
 IN_HAND = 0.015  # of each limit, since the loads are estimates
+_ENTRY_IN_HAND = 0.005  # less, since that rate rests on no reading
 _FORCE_IN_HAND = 0.03
-_DEPTH_ERROR = 0.02  # of the depth of cut that one stroke's load shows
+_TAPER_PER_MM = 1 / 8000  # of lightness. In the example it is 4 cm of depth in a metre: a faster rise is a knot
 _DRAG_SHARE = 1.25  # of the load in the deepest cut: hard wood and blunt saws stay under this
 _FEW_COUNTS = 64  # of the measuring wheel, in one turn at full feed
 
@@ -32,14 +33,17 @@ def set_rate(m: Memory, machine: Machine, design: Design, scales: Scales) -> Non
 
     section, adaptive = machine.adaptive, m.adaptive
     adaptive.enabled = section.enabled
-    adaptive.set_load = min(LOAD_MAX, max(1, round((section.load_nm - section.idle_nm) / nm)))
+    set_point_nm = min(section.load_nm, design.load.motor.rated_nm if design.load.motor else math.inf)
+    adaptive.set_load = min(LOAD_MAX, max(1, round((set_point_nm - section.idle_nm) / nm)))
     adaptive.floor_rate = rate_of(section.floor_percent)
     adaptive.entry_rate = rate_of(section.entry_percent)
     if section.enabled:
         table = feed_table(machine, design)
         _set_allowed_rates(adaptive, table, load_per_depth_mm)
+        if all(row.limited_by in ("gullets", "overhang") for row in table.rows()):  # every other limit feels a knot
+            adaptive.taper_q14 = math.ceil(ONE * _TAPER_PER_MM * feed.per_rev_mm)
         # Nothing tells how deep the next log's cut is, so it is met at a feed that suits the deepest.
-        deepest_rate = round(ONE * table.greatest_rate(table.deepest_mm, IN_HAND)[0])
+        deepest_rate = round(ONE * table.greatest_rate(table.deepest_mm, _ENTRY_IN_HAND)[0])
         adaptive.entry_rate = min(adaptive.entry_rate, max(deepest_rate, adaptive.floor_rate))
         adaptive.force_load = round(ONE * (1 - _FORCE_IN_HAND)) if design.feed_force_limit_n else 0
         late_s = design.load.loop.response_s if design.load.loop else 0.0
@@ -51,7 +55,7 @@ def _set_allowed_rates(adaptive: Adaptive, table: FeedTable, load_per_depth_mm: 
     """The tables span the cuts in which some limit binds, and a little more."""
 
     def allowed(depth_mm: float) -> tuple[float, str]:
-        return table.greatest_rate(depth_mm * (1 + _DEPTH_ERROR), IN_HAND)
+        return table.greatest_rate(depth_mm, IN_HAND)
 
     depths_mm = table.deepest_mm * np.geomspace(1, 0.15, 25)
     lightest_mm = next((depth_mm for depth_mm in depths_mm if allowed(depth_mm)[0] == 1), depths_mm[-1])

@@ -4,6 +4,7 @@ from framesaw.shared.layout.fields import RATE, Group, Setting, SettingTable, Wo
 from framesaw.shared.layout.memory import LOAD_MAX, ONE, STROKE_END, Param, S
 
 LIGHTNESS_STEPS = 16
+SETTLING_STROKES = 3  # after the entry, until the flywheel has slowed and a stroke's load reads true
 MOVED_RATE_MAX = 1 << 20
 WINDOW_SHIFT_MAX = 4
 _LIMIT = 0, 6
@@ -36,13 +37,16 @@ class Adaptive(Group):
     entry_strokes = Setting((0, 30), added(71))  # in wood, before the rate may rise
     lightest_load = Setting((0, LOAD_MAX), added(72))  # 0: there are no tables, and the set-point alone counts
     force_load = Setting((0, ONE), added(75))  # the feed force to keep under. 0: it is not measured
+    taper_q14 = Setting(RATE, added(76))  # the most that lightness falls in a stroke. 0: there is no such limit
     allowed_rates = SettingTable(LIGHTNESS_STEPS + 1, RATE, added(323))  # for a lightness from 0 to 1
     allowed_bounds = SettingTable(LIGHTNESS_STEPS, _BOUND, added(340))  # the Bound between two of those
 
     rate = Word(RATE, S.STROKE_ADAPTIVE)  # that it allows next
     bound = Word(_BOUND, added_status(22))  # the Bound of that rate
     stroke_bound = Word(_BOUND, STROKE_END + 2)  # that held during the last stroke
-    entering_strokes = Word((0, 30))
+    entering_strokes = Word((0, 30 + SETTLING_STROKES))
+    lightness_q14 = Word((0, ONE - 1))  # of the clear wood
+    hum_load = Word((0, ONE >> 2))  # the feed force's swing in air
 
 
 class Wheel(Group):
