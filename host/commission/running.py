@@ -26,12 +26,6 @@ _UNEXPLAINED_WITH_BACKLASH_MM = 0.04
 _LOOP_FITS_BETTER = 0.95  # a loop must leave less than this share of what a plain lag leaves unexplained
 
 
-def fit_delay(ticks: RawTicks) -> tuple[float, float, float]:
-    """How long the wheel follows behind the step count, its counts for each step, and the rms counts left over."""
-    response = fit_lag(ticks)
-    return response.lag_s, response.counts_per_step, response.left_counts
-
-
 def _keep_feeding(job: CommissionJob, seconds: float, pass_time: Callable[[float], None]) -> None:
     end_s = job.controller.clock() + seconds
     while job.controller.clock() < end_s:

@@ -33,7 +33,11 @@ OBSERVER_LAG_S = 0.0035
 
 @dataclass(frozen=True)
 class JamLevels:
-    """The allowances are for load beyond the usual. Those for the cut hold at its middle, and fall to its ends."""
+    """One machine's figures for the jam trip.
+
+    Each allowance is how far the load may be above its usual value without counting as a jam. The two for the cut hold
+    at the middle of the cut, and fall towards its ends.
+    """
 
     rad_s: float  # running speed
     inertia_kg_m2: float
@@ -50,17 +54,17 @@ class JamLevels:
 
     @property
     def smoothing_s(self) -> float:
-        """The time constant of each of the two low-pass filters, of which a tick is a whole number of 2048ths."""
+        """The time constant of each of the two low-pass filters, rounded so that their gain is a multiple of 1/2048."""
         return 2048 * self.tick_s / round(2048 * self.tick_s * self.rad_s / SMOOTHING_RAD)
 
     @property
     def least_ticks(self) -> int:
-        """The sum must be this old. Shaking at over 35 Hz, or a step in the count, has turned back by then."""
+        """How many ticks an excess must last to trip. Shaking at over 35 Hz, or a step in the count, ends sooner."""
         return max(1, round(1.1 * self.smoothing_s / self.tick_s))
 
     @property
     def count_jolt_nm(self) -> float:
-        """The load that one count of error stands for, in the tick in which the observer meets it."""
+        """The false load that an error of one encoder count causes, in the tick in which it comes."""
         return self.inertia_kg_m2 * self.count_rad * (OBSERVER_RAD_S * min(1.0, 1.024e-3 / self.tick_s)) ** 2
 
     @property
@@ -70,12 +74,12 @@ class JamLevels:
 
     @property
     def jolt_s(self) -> float:
-        """A greater jolt, times this, is more than the sum that such a step in the count leaves."""
+        """Multiply a jolt by this time to get a bound on what that step in the count adds to the summed excess."""
         return 0.7 * self.inertia_kg_m2 * self.count_rad / self.smoothing_s / self.count_jolt_nm
 
     @property
     def least_sum_nms(self) -> float:
-        """Above what the encoder's rounding can sum to, by the simulator's knotty logs, with half as much to spare."""
+        """The summed excess that trips. It is half as much again as rounding reached in the simulator's knotty logs."""
         slow_tick = (self.tick_s / 250e-6) ** 0.15
         rounding_nms = 0.8 * slow_tick * self.inertia_kg_m2 * self.count_rad / self.smoothing_s
         return max(rounding_nms - 1.4 * self.smoothing_s * self.return_nm, 0.4 * self.smoothing_s * self.return_nm)
@@ -87,8 +91,10 @@ def cut_shape(sector: Floats) -> Floats:
 
 
 def reaction_s(levels: JamLevels, jam_nm: float, steady: bool, motor_nm_s: float = 0.0) -> float:
-    """From the onset to the trip, at the worst crank angle. Infinite if a turn passes first, and the jam is learned.
+    """The time from the onset of a jam of `jam_nm` to the trip, at the worst crank angle.
 
+    It is infinite if a whole turn passes first, because the jam is then learned as the usual load.
+    `steady` says that the wood has not changed.
     `motor_nm_s` is the torque that the motor adds for each rad/s lost. With no torque signal, it hides the jam.
     """
     steps = 6 * SECTORS

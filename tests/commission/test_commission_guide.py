@@ -10,7 +10,7 @@ from framesaw.hil.plant.timber import Timber
 from framesaw.hil.sim.miswiring import DEFECTS
 from framesaw.hil.sim.simulator import SimBench
 from framesaw.host.commission.guide import STEPS, select_steps, summary
-from framesaw.host.commission.running import fit_delay
+from framesaw.host.commission.response import fit_lag
 from framesaw.host.commission.signals import RawTicks
 from framesaw.host.commission.terminal import Interrupted
 from framesaw.host.errors import CheckFailed, UserError
@@ -320,8 +320,8 @@ def test_a_pure_delay_is_recovered_from_ticks_in_bursts():
     words[:, In.TIME_US] = (number * 1000 - 400_000) % 2**30
     words[:, Record.TICK], words[:, Record.POSITION] = number, np.rint(steps(number / 1000))
     words[:, In.OTHERS] = (np.floor(-0.2 * steps(number / 1000 - 0.0073) - 31_000).astype(int) << 16).astype(np.int32)
-    delay_s, counts_per_step, _ = fit_delay(RawTicks(words))
-    assert (delay_s, counts_per_step) == pytest.approx((0.0073, -0.2), rel=0.01)
+    found = fit_lag(RawTicks(words))
+    assert (found.lag_s, found.counts_per_step) == pytest.approx((0.0073, -0.2), rel=0.01)
 
 
 def test_choosing_steps():

@@ -102,7 +102,7 @@ def test_every_figure_that_moves_a_limit_is_listed(mill):
     file = mill_file(mill, ["feed.law=link"] if mill == "example" else [])
     before, listed = limits_of(file), {each.key for each in assumptions(file)}
     unlisted = [key for key in file.written if is_figure(key) and key not in listed and KEYS[key].kind is not list]
-    assert len(unlisted) > 10
+    tried = 0
     for key in unlisted:
         value = value_of(file.machine, key)
         other = value + 1 if KEYS[key].kind is int or not value else value * 1.03
@@ -111,6 +111,8 @@ def test_every_figure_that_moves_a_limit_is_listed(mill):
         except UserError:
             continue
         assert after == pytest.approx(before), key
+        tried += 1
+    assert tried > 10
 
 
 @pytest.mark.parametrize(
