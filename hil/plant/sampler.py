@@ -18,15 +18,17 @@ _HX711_SAMPLE_S = 1 / 80
 _SET_UP_AGAIN_S = 0.02
 _FULL_SCALE = (1 << 23) - 1
 _INDEX, _BAD_CRC, _ADC_RESET = int(Sense.INDEX), int(Sense.BAD_CRC), int(Sense.ADC_RESET)
+_NO_FAULT, _RESET = AdcFault.NONE, AdcFault.RESET  # an enum's member is slow to look up
 
 
 def sinc3_step(samples: float) -> float:
     """How much of a step a third-order sinc filter has passed, this many sample periods after it."""
     if samples <= 1:
-        return samples**3 / 6 if samples > 0 else 0.0
-    if samples >= 2:
-        return 1 - (3 - samples) ** 3 / 6 if samples < 3 else 1.0
-    return (samples**3 - 3 * (samples - 1) ** 3) / 6
+        return samples * samples * samples / 6 if samples > 0 else 0.0
+    left = 3 - samples
+    if left <= 1:
+        return 1 - left * left * left / 6 if left > 0 else 1.0
+    return 0.5 + (left - 1.5) * ((left - 1.5) * (left - 1.5) / 3 - 0.75)
 
 
 @lru_cache(maxsize=4)
@@ -63,7 +65,7 @@ class Sampler:
         self._time_s += dt_s
         if signals.index_count is not None:
             self._index, self._index_seen = signals.index_count, True
-        if signals.adc_fault is AdcFault.RESET:
+        if signals.adc_fault is _RESET:
             self._reset_until_s = self._time_s + _SET_UP_AGAIN_S
 
     def words(self, now_us: int, signals: Signals) -> tuple[int, ...]:
@@ -99,7 +101,7 @@ class Sampler:
         """Take the sample that became ready at this time, and return its Sense bits."""
         fault = AdcFault.BAD_CRC if self.bad_frame else signals.adc_fault
         self.bad_frame = False
-        if fault is not AdcFault.NONE and fault is not AdcFault.RESET:
+        if fault is not _NO_FAULT and fault is not _RESET:
             return {AdcFault.BAD_CRC: _BAD_CRC, AdcFault.FROZEN: self._fast_bits}.get(fault, 0)
         if self._time_s < self._reset_until_s:
             return _ADC_RESET
@@ -114,9 +116,10 @@ class Sampler:
         torque += value * (1 - passed) + self.spike_counts
         self.spike_counts = 0
         at = self._noise_at = (self._noise_at + 4) % _NOISE_LENGTH
+        analog, noise, readings = signals.analog, self._noise, self._readings
         for channel in self._fast:
-            reading = int((signals.analog[channel] if channel else torque) + self._noise[at + channel])
-            self._readings[channel] = (
+            reading = int((analog[channel] if channel else torque) + noise[at + channel])
+            readings[channel] = (
                 reading if -_FULL_SCALE <= reading <= _FULL_SCALE else _FULL_SCALE if reading > 0 else -_FULL_SCALE - 1
             )
         return self._fast_bits

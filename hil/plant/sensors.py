@@ -34,6 +34,9 @@ class AdcFault(Enum):
     FROZEN = auto()  # the same samples again and again, under a good CRC
 
 
+_RESET = AdcFault.RESET  # an enum's member is slow to look up
+
+
 class Signals(NamedTuple):
     """The wires at the end of a step. An encoder's count is the floor of its position."""
 
@@ -101,6 +104,13 @@ class LoadCell:
     hum_counts: float = 0.0  # either way; the cable picks it up whether or not the bridge works
     drift_counts: float = 0.0  # of its zero
     spike_counts: float = 0.0  # added while a spike lasts
+
+    def counts(self, load: float, mains: float) -> float:
+        """At the converter's input; `mains` is the sine of the mains' phase."""
+        bridge = self.stuck_counts
+        if bridge is None:
+            bridge = self.zero_counts + self.drift_counts + (load + self.added) * self.counts_per_unit
+        return bridge + self.hum_counts * mains + self.spike_counts
 
 
 class Plant:
@@ -182,18 +192,19 @@ class Plant:
         servo_ready = self._servo_ready(outputs)
         if not servo_ready:
             steps = 0
-        before_rad, before_mm = saw.crank_rad + self._disc_error_rad, saw.log_mm
+        before_rad, before_mm = saw.crank_rad + self._disc_error_rad, saw.rollers.log_mm
         saw.step(dt_s, -steps if self.servo_reversed else steps, outputs)
-        if self.wheel_distance_mm and not saw.cut.wood_at(saw.log_mm + self.wheel_distance_mm):
-            self._lifted_mm += saw.log_mm - before_mm
+        log_mm = saw.rollers.log_mm
+        if self.wheel_distance_mm and not saw.cut.wood_at(log_mm + self.wheel_distance_mm):
+            self._lifted_mm += log_mm - before_mm
         self._disc_error_rad = self.crank_mounting.error_rad(saw.crank_rad, saw.time_s)
         disc_rad = saw.crank_rad + self._disc_error_rad
         crank = self.crank.read(disc_rad, dice)
         drive = self.drive.read(saw.drive_rad + self.drive_mounting.error_rad(saw.drive_rad, saw.time_s), dice)
-        wheel = self.wheel.read(saw.log_mm - self._lifted_mm, dice)
+        wheel = self.wheel.read(log_mm - self._lifted_mm, dice)
         panel = (self.panel if servo_ready else self.panel & ~_SERVO_OK) ^ self._flipped
         fault = self.adc_fault
-        if fault is AdcFault.RESET:
+        if fault is _RESET:
             self.adc_fault = AdcFault.NONE
         elif saw.time_s <= self._spoilt_until_s and fault is AdcFault.NONE:
             fault = AdcFault.BAD_CRC
@@ -230,16 +241,11 @@ class Plant:
         return index_count
 
     def _analog(self) -> tuple[float, float, float, float]:
-        saw = self.saw
+        saw, (torque, feed_force, clamp, tension) = self.saw, self.cells
         mains = math.sin(math.tau * self.mains_hz * saw.time_s)
-        a, b, c, d = [
-            (
-                cell.zero_counts + cell.drift_counts + (load + cell.added) * cell.counts_per_unit
-                if cell.stuck_counts is None
-                else cell.stuck_counts
-            )
-            + cell.hum_counts * mains
-            + cell.spike_counts
-            for cell, load in zip(self.cells, (saw.torque_nm, saw.feed_force_n, saw.clamp_n, saw.tension_n))  # noqa: B905
-        ]
-        return a, b, c, d
+        return (
+            torque.counts(saw.torque_nm, mains),
+            feed_force.counts(saw.cut.feed_force_n, mains),
+            clamp.counts(saw.rollers.clamp_n, mains),
+            tension.counts(saw.tension_n, mains),
+        )
