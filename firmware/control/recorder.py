@@ -17,7 +17,7 @@ from framesaw.shared.layout.wire import (
 
 
 def _outcome(m: Memory) -> int:
-    outputs = m.guard.outputs & (Output.ENABLE | Output.PERMIT | Output.LAMP)
+    outputs = m.guard.outputs & int(Output.ENABLE | Output.PERMIT | Output.LAMP)  # a flag would drop the steps' sign
     return (m.feed.steps << 16) | (m.fault.code << 9) | (m.governor.limit << 6) | (m.guard.state << 3) | outputs
 
 

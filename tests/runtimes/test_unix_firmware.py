@@ -87,6 +87,8 @@ def test_noise_on_the_link_is_counted_and_survived(flash):
 
 def test_an_allocation_in_a_stage_is_caught(flash):
     stage = flash / "framesaw/firmware/control/tick.py"
-    stage.write_text(stage.read_text("utf-8").replace("rise_q8 = ", "rise_q8 = [0][0] + "), "utf-8")
+    text = stage.read_text("utf-8")
+    assert " phase = " in text
+    stage.write_text(text.replace(" phase = ", " phase = [0][0] + "), "utf-8")
     with unix.UnixBench(flash) as bench, pytest.raises(unix.FirmwareDied, match=r"MemoryError.*heap is locked"):
         bench.run(0.01)
