@@ -48,7 +48,7 @@ class Modules:
 builtins.ptr8 = builtins.ptr32 = lambda words: words
 sys.modules.update(dict.fromkeys(("machine", "esp", "esp32", "time", "uctypes"), Modules))
 board = __import__("framesaw.firmware.boards.esp32.board", None, None, ["*"]).Esp32Board(True)
-m = __import__("framesaw.firmware.controller", None, None, ["*"]).Controller(board).memory
+m = __import__("framesaw.firmware.controller", None, None, ["*"]).BoardController(board).memory
 drivers = board._drivers
 control = drivers.tick
 

@@ -84,7 +84,7 @@ def test_the_whole_tick_gives_the_same_bits_and_pins_as_its_source(settings):
 
 
 def probe(*body):
-    source = "@micropython.viper\ndef probe(m: ptr32) -> object:\n" + "".join(f"    {line}\n" for line in body)
+    source = "@micropython.viper\ndef probe(m: ptr32) -> int:\n" + "".join(f"    {line}\n" for line in body)
     with Xtensa([lift(source, ARCHITECTURE)]) as processor:
         Twins(processor, {"probe": run_built(source)["probe"]}).call("probe", array("i", (100_000, 0)))
         return processor.instructions
