@@ -7,7 +7,7 @@ from typing import Any
 
 from framesaw.firmware import config
 from framesaw.hil.esp32.chip import ResetCause, Restart
-from framesaw.hil.esp32.costs import Costs
+from framesaw.hil.esp32.costs import ORIGINAL_ESP32_COSTS, Costs
 from framesaw.hil.esp32.firmware import PACKAGE, Firmware
 from framesaw.hil.esp32.modules import built_in_modules
 from framesaw.hil.esp32.wires import Esp32Wires
@@ -38,7 +38,8 @@ class Esp32Bench(Bench):
         **options: Any,
     ) -> None:
         super().__init__(*args, **options)
-        self.wires = Esp32Wires(self, costs or Costs(), version)
+        usual_costs = ORIGINAL_ESP32_COSTS if self.file.machine.board.chip == "esp32" else Costs()
+        self.wires = Esp32Wires(self, costs or usual_costs, version)
         self.chip = self.board = self.wires.chip  # the port looks for its two buffers in `board`
         self.chip.clock_offset_us = clock_us
         self.flash = Flash({config.FILE: self.configuration.blob} if self.configured else {})

@@ -10,7 +10,7 @@ from framesaw.hil.esp32.registers import RegisterBlock
 
 _FIRST_INPUT_ONLY = 34  # on the original ESP32
 _RTC_MEMORY_BYTES = 2048
-_FREE_RAM_BYTES = (110_000, 180_000)  # assumed: the largest gap outside the heap, on the ESP32 and on the S3
+_FREE_RAM_BYTES = ((72_000, 14_000), (141_000,))  # assumed: the gaps beside heap and tick, on the ESP32 and on the S3
 _ANALOG_VOLTS = (0.14, 3.1)  # what the converter can tell apart at 11 dB
 _ANALOG_NOISE_VOLTS = 0.008  # assumed
 
@@ -269,7 +269,9 @@ def built_in_modules(chip: Esp32Model) -> dict[str, Any]:
             heap_unlock=partial(setattr, chip, "heap_locked", False),
         ),
         "esp32": SimpleNamespace(
-            **_classes(chip, PCNT, RMT), HEAP_DATA=4, idf_heap_info=lambda _: [(0, 0, _FREE_RAM_BYTES[chip.s3], 0)]
+            **_classes(chip, PCNT, RMT),
+            HEAP_DATA=4,
+            idf_heap_info=lambda _: [(0, 0, gap, 0) for gap in _FREE_RAM_BYTES[chip.s3]],
         ),
         "select": SimpleNamespace(poll=poll, POLLIN=1, POLLOUT=4),
         "sys": SimpleNamespace(stdin=stdin, stdout=stdout, platform="esp32", implementation=implementation),

@@ -52,12 +52,13 @@ def test_the_bursts_pass_the_cross_check(logged):
     assert findings.replayed_ticks == findings.ticks > 100 * 3.7  # a second, of the 180 that the wire could carry
 
 
-def test_the_black_box_has_half_a_second_of_every_tick_before_a_fault():
-    bench = esp32(running=False)
+@pytest.mark.parametrize(("chip", "least_ms"), [("esp32s3", 500), ("esp32", 200)])
+def test_the_black_box_has_every_tick_before_a_fault(chip, least_ms):
+    bench = esp32(chip=chip, running=False)
     bench.run(1.3)
     bench.plant.cells[0].added = 1.5 * bench.configuration.limits.trip_torque_nm
     bench.run(0.3)
     controller = connect(bench.open_port())
     assert controller.status().fault == Fault.OVERLOAD
     *_, ticks = controller.read_black_box()
-    assert len(ticks) // (4 * BOX_RECORD_WORDS) - BOX_AFTER_TICKS >= 500
+    assert len(ticks) // (4 * BOX_RECORD_WORDS) - BOX_AFTER_TICKS >= least_ms
