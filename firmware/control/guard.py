@@ -205,7 +205,7 @@ def _drive_or_stop(m: Memory, stop: int) -> None:
 
 
 def _outputs(m: Memory) -> int:
-    running = Output.ENABLE | Output.PERMIT
+    running: int = Output.ENABLE | Output.PERMIT
     if m.feed.drive == FeedDrive.SPEED and not m.guard.motion:
         running = Output.PERMIT  # enable is its run contact
     if m.guard.state == State.FAULT:

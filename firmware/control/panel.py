@@ -18,7 +18,7 @@ def read_panel(m: Memory) -> None:
     panel = m.panel
     raw = ((panel_bits(m.inputs) ^ OK_INPUTS) & panel.wired) ^ OK_INPUTS
     panel.pressed = 0
-    busy = (raw ^ panel.closed) | panel.changing | panel.unreleased
+    busy: int = (raw ^ panel.closed) | panel.changing | panel.unreleased
     number = 0
     while busy:
         if busy & 1:

@@ -32,7 +32,7 @@ def levels_of(configuration: Configuration) -> JamLevels | None:
     if configuration.settings.jam.least_speed > SPEED_MAX:
         return None
     _, load = plan_load(machine, None if machine.coupling.kind == "none" else scales.load_units[Channel.TORQUE] * ONE)
-    return load and jam_levels(machine, load, math.floor(1 / scales.tick_s))
+    return jam_levels(machine, load, math.floor(1 / scales.tick_s)) if load else None
 
 
 def _watch_from(m: Memory, levels: JamLevels, configuration: Configuration) -> JamWatch:
@@ -123,8 +123,8 @@ class JamCheck:
         """For each tick: the surprise, or NaN while it is not armed; whether it must trip; and whether it may."""
         speed = field(words, "speed")
         inputs = JamInputs(
-            field(words, "angle") * DEGREES_PER_ANGLE_UNIT,
-            speed * _RAD_S_PER_SPEED_UNIT,
+            field(words, "angle").astype(np.float64) * DEGREES_PER_ANGLE_UNIT,
+            speed.astype(np.float64) * _RAD_S_PER_SPEED_UNIT,
             log["torque_nm"],
             log["feed_force_n"],
             log["feed_percent"] > 0,

@@ -74,7 +74,7 @@ class LoopReference(MotorReference):
 
     def _is_overloaded(self, log: Columns, torque_nm: Floats, trip_nm: float) -> NDArray[np.bool_]:
         """A high current may be a start, but not while the log is being fed."""
-        return np.logical_and(super()._is_overloaded(log, torque_nm, trip_nm), log["state"] == "feeding")
+        return np.asarray(super()._is_overloaded(log, torque_nm, trip_nm) & (log["state"] == "feeding"), dtype=np.bool_)
 
 
 class SlipReference(MotorReference):

@@ -40,7 +40,7 @@ class TorqueReference:
         readings_nm, latest = np.concatenate((self._last_nm, read_nm[taken])), np.cumsum(taken) + 2
         self._last_nm, kept_nm = readings_nm[-3:], np.roll(logged_nm, 1)
         if self._takes_median:
-            return despiked(readings_nm)[latest - 2]
+            return np.asarray(despiked(readings_nm)[latest - 2], dtype=np.float64)
         now_nm, before_nm = readings_nm[latest], readings_nm[latest - 1]
         if self._cell.source == "hx711":  # it moves only as far as two readings have gone
             return np.where(taken, np.median((kept_nm, now_nm, before_nm), axis=0), kept_nm)

@@ -42,7 +42,7 @@ class Pins(RigHardware):
         return int(player.state[player.TROUBLE] or adc.state[adc.TROUBLE])
 
     def adc_frames(self) -> int:
-        return adc.state[adc.FRAMES]
+        return int(adc.state[adc.FRAMES])
 
     def take_events(self) -> bytes:
         state = player.state
