@@ -61,7 +61,6 @@ class Esp32Model:
         self.outside, self.costs, self.s3, self.version = outside, costs, s3, version
         self.now_us = 0.0
         self.to_host, self.from_host = bytearray(), bytearray()
-        self.counted_levels: dict[int, int] = {}  # of the encoders' pins
         self.stdin_lost = self.swallowed = self.timer_inits = 0
         self.uart_blocked_us = 0.0
         self.logged: list[str] = []  # ESP-IDF's own messages, which went into the serial line
@@ -158,13 +157,6 @@ class Esp32Model:
             if self.kept.outputs >> gpio & 1:
                 self.outside.driven(gpio, level)
             self.kept.levels ^= 1 << gpio
-
-    def edge(self, gpio: int, level: int) -> None:
-        """From an encoder."""
-        self.counted_levels[gpio] = level
-        for counter in self.counters.values():
-            if gpio in counter.channels:
-                counter.edge(gpio, level)
 
     def log_error(self, text: str) -> None:
         if self.logs_errors:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import accumulate
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
@@ -9,6 +10,7 @@ from framesaw.hil.esp32.chip import Esp32Model, ResetCause, Restart
 from framesaw.hil.esp32.registers import RegisterBlock
 
 _FIRST_INPUT_ONLY = 34  # on the original ESP32
+_QUADRATURE = ((0, 0), (1, 0), (1, 1), (0, 1))  # A leads as the position rises
 _RTC_MEMORY_BYTES = 2048
 _FREE_RAM_BYTES = ((72_000, 14_000), (141_000,))  # assumed: the gaps beside heap and tick, on the ESP32 and on the S3
 _ANALOG_VOLTS = (0.14, 3.1)  # what the converter can tell apart at 11 dB
@@ -142,6 +144,7 @@ class PCNT(_OnChip):
             raise ValueError("invalid PCNT setting")
         self.count, self._limits, self._running = 0, (min, max), False
         self.channels: dict[int, tuple[tuple[int, int], int, tuple[int, int]]] = {}  # by GPIO
+        self._cycles: dict[tuple[tuple[int, int], int], list[int]] = {}  # the counts of 0 to 4 edges, by pins and way
         self.chip.counters[number] = self
 
     def init(
@@ -159,13 +162,33 @@ class PCNT(_OnChip):
             if each and each.input_only:  # the driver turns on a pull-up, unasked
                 self.chip.log_error("gpio: GPIO number error (input-only pad has no internal PU)")
         self.channels[pin.gpio] = (falling, rising), mode_pin.gpio if mode_pin else -1, (mode_low, mode_high)
+        self._cycles.clear()
 
-    def edge(self, gpio: int, level: int) -> None:
+    def _edge(self, gpio: int, levels: dict[int, int]) -> int:
+        """What it counts when this pin has changed, and the pins have these levels."""
+        if gpio not in self.channels:
+            return 0
         actions, mode_gpio, modes = self.channels[gpio]
+        return (0, 1, -1)[actions[levels[gpio]]] * (1, -1, 0)[modes[levels.get(mode_gpio, 1)]]
+
+    def _add(self, counts: int) -> None:
         if self._running:
-            self.count += (0, 1, -1)[actions[level]] * (1, -1, 0)[modes[self.chip.counted_levels.get(mode_gpio, 1)]]
-            if self.count in self._limits:
-                self.count = 0  # it does not wrap
+            self.count += counts
+            low, high = self._limits
+            self.count -= high if self.count >= high else low if self.count <= low else 0  # it does not wrap
+
+    def pulse(self, gpio: int) -> None:
+        self._add(self._edge(gpio, {gpio: 1}) + self._edge(gpio, {gpio: 0}))
+
+    def turn(self, gpios: tuple[int, int], start: int, end: int) -> None:
+        """An encoder on these pins moves between two positions, which are counted in edges."""
+        way = 1 if end > start else -1
+        if (gpios, way) not in self._cycles:
+            levels = [dict(zip(gpios, pair, strict=True)) for pair in _QUADRATURE]
+            edges = (self._edge(gpios[at + (way < 0) & 1], levels[way * (at + 1) & 3]) for at in range(4))
+            self._cycles[gpios, way] = [0, *accumulate(edges)]
+        sums, start, end = self._cycles[gpios, way], way * start, way * end
+        self._add(((end >> 2) - (start >> 2)) * sums[4] + sums[end & 3] - sums[start & 3])
 
     def value(self) -> int:
         self.chip.access(self.chip.costs.call_us)

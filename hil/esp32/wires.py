@@ -12,7 +12,6 @@ from framesaw.hil.sim.bench import Bench
 from framesaw.shared.layout.codes import Channel, Output, Panel, Source
 from framesaw.shared.layout.memory import CellParam, Pin
 
-_QUADRATURE = ((0, 0), (1, 0), (1, 1), (0, 1))  # A leads as the count rises
 _ENCODERS = (Pin.CRANK_A, Pin.DRIVE_A, Pin.LOG_A)  # in the order of Signals
 _STEP_US, _LEAST_STEP_US = 250, 10  # of the plant
 _INTERRUPT_US = 100
@@ -36,7 +35,8 @@ class Esp32Wires:
         sources = [configuration.cell_param(channel, CellParam.SOURCE) for channel in Channel]
         self._slow_channel = sources.index(Source.HX711) if Source.HX711 in sources else 0
         self._panel_gpios = [self.gpio[Pin(Pin.INTERLOCK + bit)] for bit in range(len(Panel))]
-        self._counts: dict[Pin, int] = {}
+        self._encoder_gpios = [(self.gpio[a], self.gpio[Pin(a + 1)]) for a in _ENCODERS]
+        self._positions: list[int] = []  # in edges
         self._signals = Signals(0, 0, 0, None, (0, 0, 0, 0), 0, AdcFault.NONE)
 
     def level(self, pin: Pin) -> int:
@@ -62,11 +62,7 @@ class Esp32Wires:
         if self.pump:
             self._set_output(self.now_us, Output.PERMIT, self.pump.closed(self.now_us / 1e6, self.level(Pin.PERMIT)))
         signals = self._signals = bench.world.step(dt_us / 1e6, steps, bench.outputs)
-        for a, position in zip(_ENCODERS, signals[:3], strict=True):
-            self._turn(a, math.floor(position))
-        if signals.index_count is not None:
-            self.chip.edge(self.gpio[Pin.CRANK_INDEX], 1)
-            self.chip.edge(self.gpio[Pin.CRANK_INDEX], 0)
+        self._count(signals)
         self.adc.fault = signals.adc_fault
         if signals.adc_fault is AdcFault.RESET:
             self.adc.reset()
@@ -86,15 +82,16 @@ class Esp32Wires:
         if self.gpio[Pin.DIR] >= 0:
             feed.backwards = (not self.level(Pin.DIR)) != self._bench.plant.servo_reversed
 
-    def _turn(self, a: Pin, target: int) -> None:
-        gpios = self.gpio[a], self.gpio[Pin(a + 1)]
-        if a not in self._counts:
-            self.chip.counted_levels |= dict(zip(gpios, _QUADRATURE[target & 3], strict=True))
-        count, self._counts[a] = self._counts.get(a, target), target
-        way, edge = 1 if target > count else -1, self.chip.edge
-        for at in range(count, target, way):
-            changed = (at if way > 0 else at - 1) & 1
-            edge(gpios[changed], _QUADRATURE[at + way & 3][changed])
+    def _count(self, signals: Signals) -> None:
+        positions = [math.floor(position) for position in signals[:3]]
+        index_gpio = self.gpio[Pin.CRANK_INDEX] if signals.index_count is not None else None
+        for counter in self.chip.counters.values():
+            for gpios, start, end in zip(self._encoder_gpios, self._positions or positions, positions, strict=True):
+                if start != end and (gpios[0] in counter.channels or gpios[1] in counter.channels):
+                    counter.turn(gpios, start, end)
+            if index_gpio in counter.channels:
+                counter.pulse(index_gpio)
+        self._positions = positions
 
     def _set_output(self, time_us: float, bit: Output, on: int) -> None:
         others = self._bench.outputs & ~int(bit)
