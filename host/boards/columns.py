@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from framesaw.host.boards.derived import Derivation, find_derived, find_settings
+from framesaw.host.boards.derived import Derivation, find_derived, find_settings, find_smoothed
 from framesaw.host.errors import UserError
 from framesaw.host.files.header import BLANKS, column_key
 from framesaw.host.files.numbers import parse_number
@@ -87,6 +87,7 @@ def _find_points(
     alike = _agreeing(table, rest(), usual)
     left_out |= {index: "its values are unlike the others" for index in rest() if index not in alike}
     left_out |= {index: _explain(table, derivation) for index, derivation in find_derived(rest()).items()}
+    left_out |= {index: "it is the mean of several boards" for index in find_smoothed(rest())}
     return list(rest()), left_out
 
 

@@ -24,6 +24,7 @@ _ALL_SUBSETS = 7  # columns; in a wider table only runs of neighbours are tried
 _MOST_AT_AN_END = 4  # derived columns before or after the points of a wide table
 _TOO_COARSE = 0.5  # where measured points agree more often than this, agreement proves nothing
 _ROWS = 120
+_BOARDS_AVERAGED_MAX = 10
 _QUARTILE_SDS = 1.15  # three quarters of a normal curve lie within this many deviations
 
 
@@ -47,6 +48,27 @@ def find_settings(columns: Mapping[int, Floats]) -> list[int]:
         for index, count in distinct.items()
         if count == 1 or 4 * count <= usual or (2 * count <= usual and 4 * changes[index] <= usual_changes)
     ]
+
+
+def find_smoothed(columns: Mapping[int, Floats]) -> list[int]:
+    """The columns that hold the mean of several boards: of all so far, of the last few, or of a group."""
+    readings = np.column_stack(list(columns.values())) if 2 < len(columns) <= 3 * _ALL_SUBSETS else np.empty((0, 0))
+    if len(readings) < _BOARDS_AVERAGED_MAX:
+        return []
+    rows, found = np.arange(len(readings)), []
+    sizes = range(2, _BOARDS_AVERAGED_MAX + 1)
+    spans = [(0 * rows, rows + 1), *((rows + 1 - size, rows + 1) for size in sizes)]
+    spans += [(rows - rows % size, rows - rows % size + size) for size in sizes]
+    firsts, ends = np.clip(np.array(spans), 0, len(rows)).transpose(1, 0, 2)
+    for column, (index, values) in enumerate(columns.items()):
+        others, filled = np.ma.masked_invalid(np.delete(readings, column, axis=1)), np.isfinite(values)
+        sums = np.concatenate([[0], np.cumsum(others.mean(axis=1).filled(others.mean()))])
+        errors = np.abs((sums[ends] - sums[firsts]) / (ends - firsts) - values)[:, filled]
+        half_step = _step(values[filled]) / 2 + 1e-9
+        # Readings so coarse that the points themselves agree to a step prove nothing.
+        if (errors <= half_step).mean(axis=1).max() >= _AGREEING and others.std(axis=1).mean() > 2 * half_step:
+            found.append(index)
+    return found
 
 
 def find_derived(columns: Mapping[int, Floats]) -> dict[int, Derivation]:
@@ -99,6 +121,10 @@ def _candidates(readings: Floats) -> Iterator[tuple[Derivation, int, list[int], 
             yield derivation, 0, others, gaps
             yield derivation, 1, others, gaps - np.median(gaps, axis=0)
             yield derivation, 1, others, targets - scale * result
+            if formula == "mean" and len(sources) > 1:
+                spread = np.std(readings[:, sources], axis=1)[:, None]
+                times = (gaps * spread).sum(axis=0) / max(float((spread**2).sum()), 1e-12)
+                yield Derivation("mean and the deviation", tuple(sources)), 1, others, gaps - times * spread
     for column in range(width) if 2 < width <= min(rows / 2, 3 * _ALL_SUBSETS) else ():
         sources = [other for other in range(width) if other != column]
         # Weights by size, not by place, give such formulas as halfway between the least and the greatest.
