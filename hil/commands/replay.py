@@ -56,16 +56,18 @@ def replay(
     lines = [f"{max(event.time_s, recorded.time_s[0]):9.3f} s  {event.text}" for event in told]
     faults = [event.data | {"time_s": event.time_s} for event in events if event.kind == "fault"]
     notes = list(recorded.notes)
+    start_rpm = START_MARGIN * derive(file).min_rpm
     if not starts_s:
-        start_rpm = START_MARGIN * derive(file).min_rpm
         notes.append(
             f"The feed never started. It needs no fault, and about {start_rpm:.0f} rpm for two "
             f"turns; the trace reaches {recorded.top_rpm:z.0f} rpm."
         )
-    if any(fault["fault"] == "encoder_jump" for fault in faults):
+    # An angle that jumps from the first row on is no fault, but the controller never finds its place in it.
+    could_start = recorded.top_rpm >= start_rpm and recorded.crank_deg[-1] - recorded.crank_deg[0] > 3 * 360
+    if any(fault["fault"] == "encoder_jump" for fault in faults) or (could_start and not starts_s and not faults):
         notes.append(
-            "If the crank did not really jump, the trace's angles or times are rounded too coarsely for its row rate. "
-            "Smooth it, or keep fewer rows: about 100 a second will do."
+            "The trace's angles or times may be rounded too coarsely for its row rate, so that the crank seems to "
+            "jump. Smooth it, or keep fewer rows: about 100 a second will do."
         )
     lines += [*notes, f"Wrote {path}. Cross-check: {'passed' if findings.ok else findings.first_disagreement}."]
     result = {

@@ -3,6 +3,7 @@
 import json
 import os
 import pkgutil
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
@@ -114,7 +115,10 @@ def _run(arguments: list[str]) -> None:
     except SystemExit as leaving:
         # Typer has shown a wrong flag's error, and exits while handling it.
         if wrong_usage := getattr(leaving.__context__, "format_message", None):
-            tell_program(wrong_usage())
+            tell_program(message := wrong_usage())
+            commas = [each for each in arguments if re.fullmatch(r"(--[\w-]+=)?-?\d+,\d+", each)]
+            if commas and re.search("valid (number|float)", message):
+                print(f"Write a decimal point here: {commas[0].replace(',', '.')}", file=sys.stderr)
         elif leaving.code == _INTERRUPTED:
             tell_program("Interrupted.")
         raise

@@ -253,7 +253,24 @@ def connect(port: Any = None, timeout_s: float = 3.0) -> Controller:
     """
     if port is not None and not isinstance(port, str):
         return Controller(port, timeout_s)
-    return _greet(open_port(port), timeout_s)
+    with _naming_the_holder(port):
+        return _greet(open_port(port), timeout_s)
+
+
+@contextlib.contextmanager
+def _naming_the_holder(port: str | None) -> Iterator[None]:
+    try:
+        yield
+    except LinkError as error:
+        with contextlib.suppress(LinkError):
+            port = port or find_port()
+        for offered in offered_ports(port) if port else ():
+            offered.close()
+            raise type(error)(
+                f"{port} is in use by another framesaw command, such as `log` or `monitor`. Only `status`, `rate` and "
+                "`stop` work beside it. End it with Ctrl-C, or use the panel."
+            ) from None
+        raise
 
 
 def _greet(opened: Any, timeout_s: float = 3.0) -> Controller:
@@ -266,9 +283,10 @@ def _greet(opened: Any, timeout_s: float = 3.0) -> Controller:
 
 def connect_and_share(port: str | None) -> Controller:
     """As `connect`, for a command that holds the port for long: `connect_or_join` then works beside it."""
-    opened = open_port(port)
-    opened.shared = True
-    return _greet(opened)
+    with _naming_the_holder(port):
+        opened = open_port(port)
+        opened.shared = True
+        return _greet(opened)
 
 
 def connect_or_join(port: str | None) -> Controller:

@@ -4,6 +4,7 @@ from typing import Any
 
 from framesaw.host.faults import DISTURBANCE_ADVICE, LIMIT_ADVICE, diagnose
 from framesaw.host.link.status import Status
+from framesaw.host.machine.configuration import Configuration
 from framesaw.shared.layout.codes import Fault, Limit, Output, Panel, State
 
 _MEANING = {
@@ -55,6 +56,26 @@ def _warnings(status: Status, values: dict[str, Any]) -> dict[str, str]:
     return rows
 
 
+def _readings(status: Status, configuration: Configuration, values: dict[str, Any]) -> dict[str, str]:
+    """The rows for the parts that this saw has."""
+    machine = configuration.machine
+    rows = {"Machine": machine.name, "Crank": f"{status.rpm:z.1f} rpm, {'homed' if status.homed else 'not homed'}"}
+    if machine.feed.drive != "none":
+        asked = f"{status.feed_percent:.0f} % of {values['rate_percent']:g} % asked"
+        rows["Feed"] = f"{asked}; at {values['feed_mm']:.1f} mm"
+    name, bound = ("Load", "the motor's peak") if machine.coupling.kind == "none" else ("Coupling", "release")
+    rows[name] = f"{values['torque_nm']:z.0f} N·m, {values['margin_percent']:.0f} % short of {bound}"
+    loads = (("feed force", "feed_force_n"), ("clamp", "clamp_n"), ("tension", "tension_n"))
+    if forces := ", ".join(f"{name} {values[key]:z.0f} N" for name, key in loads if values[key] is not None):
+        rows["Forces"] = forces
+    return rows | {
+        "Inputs on": ", ".join(name for name, on in values["inputs"].items() if on) or "none",
+        "Outputs on": ", ".join(name for name, on in values["outputs"].items() if on) or "none",
+        "Tick": f"worst {values['worst_tick_us']} µs of {configuration.scales.tick_s * 1e6:.0f}; "
+        f"{values['overruns']} overruns",
+    }
+
+
 def past_faults(status: Status, info: dict[str, Any]) -> list[dict[str, Any]]:
     """Newest first. Values have units only if the fault came under today's configuration."""
     faults = []
@@ -81,19 +102,7 @@ def describe(status: Status, info: dict[str, Any]) -> str:
     if status.limit != Limit.NONE:
         rows["Limited"] = LIMIT_ADVICE[status.limit]
     if status.configuration:
-        loads = (("feed force", "feed_force_n"), ("clamp", "clamp_n"), ("tension", "tension_n"))
-        forces = ", ".join(f"{name} {values[key]:z.0f} N" for name, key in loads if values[key] is not None)
-        rows |= {
-            "Machine": status.configuration.machine.name,
-            "Crank": f"{status.rpm:z.1f} rpm, {'homed' if status.homed else 'not homed'}",
-            "Feed": f"{status.feed_percent:.0f} % of {values['rate_percent']:g} % asked; at {values['feed_mm']:.1f} mm",
-            "Coupling": f"{values['torque_nm']:z.0f} N·m, {values['margin_percent']:.0f} % short of release",
-            **({"Forces": forces} if forces else {}),
-            "Inputs on": ", ".join(name for name, on in values["inputs"].items() if on) or "none",
-            "Outputs on": ", ".join(name for name, on in values["outputs"].items() if on) or "none",
-            "Tick": f"worst {values['worst_tick_us']} µs of {status.configuration.scales.tick_s * 1e6:.0f}; "
-            f"{values['overruns']} overruns",
-        }
+        rows |= _readings(status, status.configuration, values)
     heap = f", {info['heap_free_bytes'] // 1000} kB free" if "heap_free_bytes" in info else ""
     rows["Board"] = f"{info['board']}, firmware {info['firmware']} on {info.get('runtime', 'unknown')}{heap}"
     rows["Lifetime"] = ", ".join(f"{name} {history[name]}" for name in ("revolutions", "trips", "ratchets"))

@@ -113,9 +113,8 @@ def test_a_heavy_flywheel_set_up_as_advised_neither_trips_nor_fails_the_check(tm
 
 
 def test_a_flywheel_past_the_controllers_range_is_named_by_the_check(tmp_path):
-    feed_for_a_moment(
-        tmp_path / "a.mcap", ["coupling.crank_inertia_kg_m2=20000", "coupling.packs=3", "loads.torque.min_swing_nm=0"]
-    )
+    heavy = ["coupling.crank_inertia_kg_m2=20000", "coupling.packs=3", "loads.torque.min_swing_nm=0"]
+    feed_for_a_moment(tmp_path / "a.mcap", heavy)
     findings = check_log(tmp_path / "a.mcap")
     assert (findings.ok, "crank_inertia_kg_m2" in findings.notes[0]) == (True, True)
 
@@ -161,3 +160,8 @@ def test_an_altered_stroke_summary_fails_the_check(jam_log, tmp_path, name, adde
         return Stroke(entry.time_s, entry.data | {name: entry.data[name] + added}) if wanted else entry
 
     assert check_log(rewrite(jam_log, tmp_path / "altered.mcap", change)).first_disagreement.field == name
+
+
+def test_a_decimal_comma_in_a_flag_gets_its_cure(cli):
+    result = cli("calc", "saw", "--thickness-mm", "2,2")
+    assert (result.status, "decimal point here: 2.2" in result.err) == (2, True)

@@ -143,9 +143,10 @@ def test_rate_status_and_stop_work_beside_the_command_that_holds_the_port(simula
     saw.wait_for(lambda now: now.state == State.FEEDING)
     with in_background(*FRAMESAW, *holder, path) as holding:
         wait_for_file(path, 10_000, holding)
-        assert cli("rate", 40, "--json").json["rate_percent"] == 40
+        assert cli("rate", "40,0%", "--json").json["rate_percent"] == 40
         assert cli("status", "--json").json["state"] == "feeding"
-        assert cli("start").status == 2
+        refused = cli("start")
+        assert (refused.status, "another framesaw command" in refused.err) == (2, True)
         assert cli("stop", "--json").json["stop_reason"] == "command"
         holding.terminate()
     events = read_log(path).events
@@ -177,11 +178,15 @@ def test_a_paused_terminal_costs_no_feed_and_a_closed_one_finishes_the_log(simul
     assert set(np.diff(log.ticks["tick"])) == {1}
 
 
-# Windows tells a program that its window is closing by calling this routine in a new thread.
-CLOSE_ON_A_LINE = """
-import ctypes, sys, threading
+# Windows tells a program that its window is closing by calling CtrlRoutine in a new thread.
+CLOSE_ONCE_LOGGING = """
+import ctypes, os, sys, threading, time
 from framesaw.host.cli.main import main
-threading.Thread(target=lambda: (sys.stdin.readline(), ctypes.windll.kernelbase.CtrlRoutine(2)), daemon=True).start()
+def close():
+    while not os.path.exists(sys.argv[-1]) or os.path.getsize(sys.argv[-1]) < 20_000:
+        time.sleep(0.05)
+    ctypes.windll.kernelbase.CtrlRoutine(2)
+threading.Thread(target=close, daemon=True).start()
 main()
 """
 
@@ -191,9 +196,7 @@ main()
 def test_a_closed_windows_console_finishes_the_log(simulate, cli, tmp_path, command):
     saw, path = simulate("--listen", "0", *SLOW_TICK), tmp_path / "run.mcap"
     saw.wait_for(lambda now: now.state == State.READY)
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL}
-    with in_background(sys.executable, "-c", CLOSE_ON_A_LINE, *command, path, **pipes) as logger:
-        wait_for_file(path, 20_000, logger)
-        logger.communicate(b"\n", timeout=60)
+    with in_background(sys.executable, "-c", CLOSE_ONCE_LOGGING, *command, path, stdout=subprocess.DEVNULL) as logger:
+        wait_for_file(path, 1, logger)
     assert read_log(path).complete
     assert cli("status", "--json").json["stop_reason"] == ("command" if "--start" in command else None)

@@ -10,9 +10,12 @@ import serial
 from running import sim, start_feeding
 
 from framesaw.firmware import config
+from framesaw.hil.sim.simulator import SimBench
 from framesaw.host.errors import UserError
 from framesaw.host.link import LinkError, Refused, connect, ports
 from framesaw.host.link.parser import FrameParser
+from framesaw.host.link.summary import describe
+from framesaw.host.machine.mills import mill_file
 from framesaw.shared.frames import encode_request, message_header, sealed
 from framesaw.shared.layout import memory as mem
 from framesaw.shared.layout.codes import Result, State
@@ -140,3 +143,12 @@ def test_the_one_board_is_found_among_other_ports(monkeypatch):
 def test_a_port_that_only_echoes_is_taken_for_a_bare_prompt():
     with pytest.raises(LinkError, match="framesaw flash"):
         connect("loop://", timeout_s=0.2)
+
+
+@pytest.mark.parametrize(
+    ("mill", "rows"), [("example", {"Feed", "Coupling", "Forces"}), ("belt", {"Feed", "Load"}), ("watch", {"Load"})]
+)
+def test_the_status_names_only_the_parts_that_the_saw_has(mill, rows):
+    controller = connect(SimBench(mill_file(mill), running=False).open_port())
+    shown = {line.split()[0] for line in describe(controller.status(), controller.info()).splitlines()}
+    assert shown & {"Feed", "Coupling", "Load", "Forces"} == rows

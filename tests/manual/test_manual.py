@@ -2,9 +2,12 @@ import re
 from pathlib import Path
 
 import pytest
+import typer.main
 
 from framesaw.api import read_log
+from framesaw.host.cli.main import build_app
 from framesaw.host.fault_table import with_table
+from framesaw.host.machine.keys import KEYS
 from framesaw.shared.layout.codes import Fault
 from framesaw.shared.layout.wire import Request
 
@@ -51,3 +54,42 @@ def test_links_lead_somewhere(page):
         if not target.exists() or (anchor and anchor not in anchors):
             broken.append(f"{name}#{anchor}")
     assert broken == []
+
+
+def code_in(page):
+    """Each line of a block of code, and each piece of code in a sentence."""
+    text = text_of(page)
+    fenced = "".join(re.findall(r"^```.*?\n(.*?)^```", text, re.DOTALL | re.MULTILINE))
+    prose = re.sub(r"^```.*?^```", "", text, flags=re.DOTALL | re.MULTILINE)
+    pieces = [" ".join(piece.split()) for piece in re.findall(r"`([^`]+)`", prose)]
+    return [*fenced.splitlines(), *re.findall(r"^    (\S.*)", prose, re.MULTILINE), *pieces]
+
+
+def test_every_command_that_the_manual_shows_exists_with_its_flags():
+    root, shown, wrong = typer.main.get_command(build_app()), 0, []
+    for page in [ROOT / "README.md", *PAGES]:
+        for line in code_in(page):
+            first, *words = line.partition("  #")[0].split() or [""]
+            if first != "framesaw" or not words or words[0].startswith("-"):
+                continue
+            command, shown = root, shown + 1
+            while words and words[0] in getattr(command, "commands", ()):
+                command = command.commands[words.pop(0)]
+            flags = {flag for each in command.params for flag in each.opts} | {"--help"}
+            no_such_command = hasattr(command, "commands") and words and words[0].islower() and words[0] not in flags
+            if no_such_command or {word for word in words if word.startswith("--")} - flags:
+                wrong.append(f"{page.name}: {line}")
+    assert (shown > 80, wrong) == (True, [])
+
+
+def test_every_key_that_the_manual_names_exists():
+    sections = "|".join({key.partition(".")[0] for key in KEYS if "." in key})
+    named = {
+        (page.name, key)
+        for page in PAGES
+        if page.name != "api.md"
+        for key in re.findall(rf"(?<![\w./-])(?:{sections})(?:\.[a-z0-9_]+)+", text_of(page))
+        if not key.endswith((".md", ".py", ".toml", ".svg")) and not key.startswith("board.pins.")
+    }
+    assert len(named) > 40
+    assert sorted((page, key) for page, key in named if key not in KEYS) == []

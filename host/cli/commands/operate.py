@@ -12,7 +12,16 @@ from framesaw.host.link.controller import connect, connect_and_share, connect_or
 from framesaw.host.link.summary import describe, one_line, past_faults
 from framesaw.shared.layout.codes import State
 
-Rate = Annotated[float | None, typer.Option("--rate", help="Feed rate in per cent of feed.per_rev_mm, up to 100.")]
+
+def _percent(text: str) -> float:
+    try:
+        return float(text.rstrip("% ").replace(",", "."))
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a number of per cent, such as 80 or 62.5.") from None
+
+
+_RATE_HELP = "The feed rate, from 0.5 to 100 per cent of feed.per_rev_mm."
+Rate = Annotated[float | None, typer.Option("--rate", parser=_percent, metavar="PERCENT", help=_RATE_HELP)]
 
 
 def status(port: Port = None, as_json: Json = False) -> None:
@@ -79,7 +88,7 @@ def reset(port: Port = None, as_json: Json = False) -> None:
 
 
 def rate(
-    percent: Annotated[float, typer.Argument(help="Of feed.per_rev_mm, from 0.5 to 100.")],
+    percent: Annotated[float, typer.Argument(parser=_percent, metavar="PERCENT", help=_RATE_HELP)],
     port: Port = None,
     as_json: Json = False,
 ) -> None:
