@@ -20,13 +20,18 @@ class FrameParser:
         self.wanted = MESSAGE_HEADER_BYTES  # bytes that could complete the next header or frame
         self.noise = b""  # the last bytes that were no frame: a traceback, perhaps
 
+    @property
+    def within_frame(self) -> bool:
+        """Whether a frame has begun, and its end has not come yet."""
+        return bool(self._buffer)
+
     def _skip(self, count: int) -> None:
         if count:
             self.noise = (self.noise + self._buffer[:count])[-500:]
             del self._buffer[:count]
 
     def abandon(self) -> list[Frame]:
-        """After a silence: the frame under way was torn, but whole ones may lie in what was taken for its payload."""
+        """Give up the frame under way, which was torn. Return the whole frames that were taken for its payload."""
         frames = []
         while self._buffer:
             self._skip(1)

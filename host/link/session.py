@@ -20,7 +20,8 @@ from framesaw.shared.layout.wire import FAULTS_VERSION, Message, Request, Stream
 _READ_S = 0.01
 _RETRY_S = 0.3
 _KEEP_ALIVE_S = 0.1
-_TORN_FRAME_S = 0.15
+_TORN_FRAME_S = 0.15  # of silence within a frame
+_LONGEST_FRAME_S = 0.6  # an ESP32's UART sends the longest in 0.4 s
 _STREAM_SILENCE_S = 0.7
 
 
@@ -50,7 +51,7 @@ class Session:
         self._id = self._sequence = self._board_ms = 0
         self._replies: dict[int, tuple[int, bytes]] = {}
         self._forgotten = False
-        self._alive_s = self._bytes_s = self._streamed_s = self.clock()
+        self._alive_s = self._bytes_s = self._frame_began_s = self._streamed_s = self.clock()
         if port.timeout != _READ_S:
             port.timeout = _READ_S
 
@@ -171,7 +172,13 @@ class Session:
         now_s = self.clock()
         if data:
             self._bytes_s = now_s
-        for frame in self.parser.feed(data) if now_s - self._bytes_s < _TORN_FRAME_S else self.parser.abandon():
+        was_within_frame, frames = self.parser.within_frame, self.parser.feed(data)
+        if frames or not was_within_frame:
+            self._frame_began_s = now_s
+        # A board that reboots tears a frame. Its short replies then break every silence, but take seconds to fill it.
+        elif not data and (now_s - self._bytes_s > _TORN_FRAME_S or now_s - self._frame_began_s > _LONGEST_FRAME_S):
+            frames = self.parser.abandon()
+        for frame in frames:
             self._take(frame, now_s)
 
     def _take(self, frame: Frame, now_s: float) -> None:

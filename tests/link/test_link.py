@@ -16,9 +16,10 @@ from framesaw.host.link import LinkError, Refused, connect, ports
 from framesaw.host.link.parser import FrameParser
 from framesaw.host.link.summary import describe
 from framesaw.host.machine.mills import mill_file
-from framesaw.shared.frames import encode_request, message_header, sealed
+from framesaw.shared.frames import MESSAGE_PAYLOAD_MAX, encode_request, message_header, sealed
 from framesaw.shared.layout import memory as mem
 from framesaw.shared.layout.codes import Result, State
+from framesaw.shared.layout.wire import Message
 
 
 def test_no_request_holds_a_control_character():
@@ -152,3 +153,16 @@ def test_the_status_names_only_the_parts_that_the_saw_has(mill, rows):
     controller = connect(SimBench(mill_file(mill), running=False).open_port())
     shown = {line.split()[0] for line in describe(controller.status(), controller.info()).splitlines()}
     assert shown & {"Feed", "Coupling", "Load", "Forces"} == rows
+
+
+@pytest.mark.parametrize("length", [100, MESSAGE_PAYLOAD_MAX])
+def test_a_frame_that_a_reboot_tore_does_not_hide_the_replies_after_it(length):
+    bench = sim("board.tick_hz=1000", running=False)
+    controller, losses = connect(bench.open_port()), bench.port_losses
+    bench.power_cycle()
+    bench.port_losses = losses  # a USB bridge keeps the port open
+    bench.run(1)
+    bench.board.to_host[:] = message_header(Message.TICKS, 0, length, 0) + bytes(10)
+    asked_s = bench.time_s
+    assert controller.status().configuration == bench.configuration
+    assert bench.time_s - asked_s < 1.5
