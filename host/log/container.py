@@ -17,6 +17,7 @@ CHANNEL, MESSAGE, CHUNK, METADATA, DATA_END = 0x04, 0x05, 0x06, 0x0C, 0x0F
 RECORD_BYTES_MAX = 64_000_000
 _CHUNK_MARK, _CHUNK_MARK_AT = b"\x04\0\0\0zstd", 37  # the name of the compression, and its place in a chunk record
 _SEARCH_BYTES = 1 << 20
+_PACKED_STARTS = (b"PK\x03\x04", b"\x1f\x8b", b"7z\xbc\xaf", b"Rar!")
 
 
 def text_at(data: bytes, at: int) -> tuple[str, int]:
@@ -81,6 +82,8 @@ class Container:
             advice = f" {HELD_ADVICE}" if isinstance(error, PermissionError) else ""
             raise UserError(f"Cannot read {path}: {error.strerror}.{advice}") from None
         self.is_export = EXPORT_MARK.encode() in start
+        if start.startswith(_PACKED_STARTS):
+            raise UserError(f"{path} is a packed file, not a log. If there is a log inside it, unpack it first.")
         if not start.startswith(MAGIC):
             raise UserError(f"{path} is {'not an MCAP file' if start else 'empty'}, so it is not a framesaw log.")
 

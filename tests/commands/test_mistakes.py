@@ -1,5 +1,6 @@
 """What the commands say, and how they exit, when things go wrong around them."""
 
+import gzip
 import re
 
 import numpy as np
@@ -165,3 +166,9 @@ def test_an_altered_stroke_summary_fails_the_check(jam_log, tmp_path, name, adde
 def test_a_decimal_comma_in_a_flag_gets_its_cure(cli):
     result = cli("calc", "saw", "--thickness-mm", "2,2")
     assert (result.status, "decimal point here: 2.2" in result.err) == (2, True)
+
+
+def test_a_log_that_was_packed_for_the_mail_says_to_unpack_it(cli, tmp_path, jam_log):
+    (path := tmp_path / "run.mcap.gz").write_bytes(gzip.compress(jam_log.read_bytes()))
+    result = cli("check", path)
+    assert (result.status, "unpack it first" in result.err) == (2, True)
