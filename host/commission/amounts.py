@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from framesaw.host.errors import UserError
 from framesaw.host.files.numbers import is_ambiguous, parse_number
+from framesaw.host.files.units import known_spelling
 
 
 def _units(sizes: Mapping[str, float]) -> dict[str, float]:
@@ -14,24 +15,33 @@ def _units(sizes: Mapping[str, float]) -> dict[str, float]:
 _KGF_N = 9.80665
 _FORCES_N = _units(
     {
-        "n н ньютон ньютона ньютонов": 1.0,
+        "n н ньютон": 1.0,
         "dan дан": 10.0,
-        "kn кн": 1e3,
-        "kg kgf kp кг кгс килограмм килограмма килограммов": _KGF_N,
-        "t tf т тс тонна тонны тонн": 1e3 * _KGF_N,
+        "kn кн килоньютон": 1e3,
+        "kg kgf kp кг кгс килограмм": _KGF_N,
+        "t tf т тс тонн": 1e3 * _KGF_N,
         "lb lbf": 0.45359237 * _KGF_N,
     }
 )
 _LENGTHS_MM = _units(
     {
-        "mm мм миллиметр миллиметра миллиметров": 1.0,
-        "cm см сантиметр сантиметра сантиметров": 10.0,
-        "m м метр метра метров": 1e3,
-        "in дюйм дюйма дюймов": 25.4,
+        "mm мм миллиметр": 1.0,
+        "cm см сантиметр": 10.0,
+        "m м метр": 1e3,
+        'in " дюйм': 25.4,
         "ft": 304.8,
     }
 )
-_TORQUES_NM = _units({"nm нм": 1.0, "knm кнм": 1e3, "kgfm kgm kpm кгсм кгм": _KGF_N})
+_TORQUES_NM = _units(
+    {
+        "nm нм ньютонметр": 1.0,
+        "danm данм": 10.0,
+        "knm кнм килоньютонметр": 1e3,
+        "kgfm kgm kpm кгсм кгм": _KGF_N,
+        "tfm тсм": 1e3 * _KGF_N,
+        "lbfft lbft ftlb ftlbf": 0.45359237 * _KGF_N * 0.3048,
+    }
+)
 _SPEEDS_RPM = _units({"rpm /min u/min об об/мин мин1": 1.0})
 _AMOUNT = re.compile(r"([-+−]?[\d.,][\d.,'\s]*)(.*)")
 _LEVER = re.compile(r"(.*\d.*?)\s*(?:x|х|×|\*|at|на|@)\s*(\d.*)")
@@ -42,12 +52,13 @@ def amount(text: str, units: Mapping[str, float], example: str) -> float:
     match = _AMOUNT.fullmatch(text.strip().lower())
     digits, unit = (match[1].strip(), re.sub(r"[\s·•⋅∙×.*-]", "", match[2])) if match else ("", "")
     value = parse_number(digits, ".")
-    if value is None or unit not in units:
+    spelling = known_spelling(unit, units)
+    if value is None or spelling is None:
         raise UserError(f'Cannot read "{text.strip()}". Write it like {example}.')
     if is_ambiguous(digits):
         whole, part = re.split("[.,]", digits)
         raise UserError(f'"{digits}" could be read two ways. Write {whole}{part} or {whole}.{part}0.')
-    return value * units[unit]
+    return value * units[spelling]
 
 
 def length_mm(text: str) -> float:

@@ -222,10 +222,10 @@ def read_table(
     head = list(itertools.islice(rows, SAMPLE_ROWS + 1))
     header, first = find_header(head[:SAMPLE_ROWS], name, required, recognise)
     repeated = [header]  # joined exports repeat their header
-    if first < len(head) and all(
-        cell and not cell.strip("-–—=:") for cell in head[first][1]
-    ):  # a rule under the header
-        first += 1
+    if first < len(head) and all(cell and not cell.strip("-–—=:") for cell in head[first][1]):
+        first += 1  # a rule under the header
+    if delimiter == " " and header[0] in ("#", "%", "//") and all(len(row) < len(header) for _, row in head[first:]):
+        header = header[1:]  # a comment's mark, and no column
     units = units_in(head[first][1]) if first < len(head) else {}
     if units:
         _check_units(header, units, f"{name}, line {head[first][0]}")

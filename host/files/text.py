@@ -24,13 +24,15 @@ _MARKS = (
 _WORD = re.compile(rb"[A-Za-z\xc0-\xff]+")
 _UTF8_WORD = re.compile(rb"(?:[\xd0\xd1][\x80-\xbf]){3}|[a-z]\xc3[\x9f-\xbf][a-z]")
 _WESTERN_SIGNS = (b"\xd7", b"\xd8", b"\xf7", b"\xb2", b"\xb3", b"\xbc", b"\xbd", b"\xbe", b"\xba", b"\x80", b"\xa3")
+_DOS_WORD = re.compile(rb"[\x80-\xaf][\x80-\xaf\xe0-\xef]{3}")  # in the other code pages these are mostly signs
+_DOS_VOWELS = re.compile(rb"[\xa5\xae\x8e]")  # its commonest letters
 _NUMERO_SIGN = b"\xb9"
 _LETTER = re.compile(rb"[\xc0-\xff]")
 _SAMPLE_LINES = 2000
 
 
 def read_text(path: Path | str, encoding: str | None = None, max_bytes: int = MAX_TEXT_BYTES) -> str:
-    """Read UTF-8, UTF-16, cp1251 or cp1252, with or without a byte-order mark. Every line ends in a bare newline."""
+    """Read UTF-8, UTF-16, cp1251, cp1252 or cp866, with or without a byte-order mark. Lines end in a newline."""
     return decode(read_bytes(path, max_bytes), str(path), encoding)
 
 
@@ -96,6 +98,8 @@ def _code_page(data: bytes, name: str) -> str:
     charset-normalizer decides only if there is no such word, because it misreads short names such as "Рама 2Р75".
     """
     lines = _lines_beyond_ascii(data)
+    if _DOS_WORD.search(lines) and not re.search(rb"[\xb0-\xdf\xf2-\xf7]", lines) and _DOS_VOWELS.search(lines):
+        return "cp866"
     cyrillic = western = 0
     for word in _WORD.findall(lines):
         if not word.isascii():

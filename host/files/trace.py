@@ -73,7 +73,10 @@ def read_trace(
         problem = f"is {torque_nm[row]:g}; it must be within ±{GREATEST_NM:g}. Is it a logger's mark for no reading?"
         raise table.error(row, found["torque"].index, problem)
     bare = [name for name, column in found.items() if column.unit is None and not (by_clock and name == "time")]
-    trace = Trace(time_s, crank_deg, torque_nm, _notes(table, found, bare))
+    notes = _notes(table, found, bare)
+    if crank_deg[-1] < crank_deg[0] - 360:
+        notes += ("The angle falls, so the crank is taken to turn backwards. If it did not, change the angle's sign.",)
+    trace = Trace(time_s, crank_deg, torque_nm, notes)
     if (doubtful := [name for name in bare if name != "torque"]) and trace.top_rpm < _SLOWEST_RPM:
         raise UserError(
             f"{table.source} gives no unit for the {' or the '.join(doubtful)}. In seconds and degrees the crank would "

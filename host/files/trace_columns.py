@@ -42,6 +42,10 @@ _QUANTITIES = {
         vocabulary("m м load нагрузка last"),
     ),
 }
+_NOT_MEASURED = vocabulary(
+    "limit lim max min setpoint set setp ref reference command cmd demand target rated nominal "
+    "soll sollwert grenze уставка задание заданный предел ограничение номинальный"
+)
 
 
 @dataclass(frozen=True)
@@ -96,6 +100,8 @@ def _best(quantity: str, headers: Sequence[tuple[list[str], Unit | None]]) -> li
         if unit and not unit_fits and unit.quantity in _QUANTITIES:
             return 0
         if quantity != "time" and _QUANTITIES["time"].words & set(words):  # "момент времени" is no torque
+            return 0
+        if _NOT_MEASURED & set(words):  # a drive records its torque limit too
             return 0
         alone = bool(words) and set(words) <= about.words | about.symbols
         if about.words & set(words):

@@ -14,9 +14,9 @@ from framesaw.host.machine.keys import KEYS
 from framesaw.host.machine.pin_plans import with_pin_plan
 from framesaw.host.machine.schema import FORMAT_VERSION
 
-_POWERS_KW = {"": 1.0, "kw": 1.0, "квт": 1.0, "hp": 0.7457, "ps": 0.7355, "лс": 0.7355}
-_SPEEDS_RPM = dict.fromkeys(("", "rpm", "/min", "об/мин", "об", "u/min"), 1.0)
-_MASSES_KG = {"": 1.0, "kg": 1.0, "кг": 1.0, "t": 1000.0, "т": 1000.0, "lb": 0.45359237}
+_POWERS_KW = {"": 1.0, "kw": 1.0, "квт": 1.0, "киловатт": 1.0, "hp": 0.7457, "ps": 0.7355, "лс": 0.7355}
+_SPEEDS_RPM = dict.fromkeys(("", "rpm", "/min", "об/мин", "об", "оборот", "u/min"), 1.0)
+_MASSES_KG = {"": 1.0, "kg": 1.0, "кг": 1.0, "t": 1000.0, "т": 1000.0, "тонн": 1000.0, "lb": 0.45359237}
 _METRES_A_MINUTE = {"m/min": 1.0, "м/мин": 1.0}
 _AMPERES = {"a": 1.0, "а": 1.0}
 _NO = ("no", "none", "n", "нет")

@@ -188,6 +188,10 @@ def test_at_a_terminal_a_line_typed_ahead_stops_motion_and_answers_nothing(monke
         (torque_nm, "1,2 кН·м", 1200),
         (torque_nm, "100 кгс*м", 980.665),
         (torque_nm, "100 кг на 50 см", 490.333),
+        (torque_nm, "50 даН·м", 500),
+        (torque_nm, "1,2 кHм", 1200),  # with a Latin H
+        (torque_nm, "1200 ньютон-метров", 1200),
+        (force_n, "2 тонны", 19_613.3),
         (length_mm, "19,8 см.", 198),
     ],
 )

@@ -39,6 +39,12 @@ def assert_plain(trace, rows=slice(None)):
         ("t/s;φ/°;M/Nm", PLAIN),
         ("TimeMs;CrankAngle [0,1°];Torque (lbf·ft)", (TIME_S * 1e3, ANGLE_DEG * 10, TORQUE_NM * 0.73756215)),
         ("Time;Angle;Torque", PLAIN),
+        ("timeMs;ANGLEDEG;torquekNm", (TIME_S * 1e3, ANGLE_DEG, TORQUE_NM / 1e3)),
+        (
+            "Время в миллисекундах;Угол в градусах;Момент в килоньютон-метрах",
+            (TIME_S * 1e3, ANGLE_DEG, TORQUE_NM / 1e3),
+        ),
+        ("Time;Angle;Torque limit [Nm];Torque setpoint;M [Nm]", (*PLAIN[:2], TORQUE_NM * 0, TORQUE_NM * 2, TORQUE_NM)),
         ("Time;Angle;Torque\n----;-----;-", PLAIN),
         ("time_ms_plc;Угол (0-360);Torque [kNm] actual", (TIME_S * 1e3, ANGLE_DEG % 360, TORQUE_NM / 1e3)),
         ("[ms] Time;angle_gon;Torque, kNm, filtered", (TIME_S * 1e3, ANGLE_DEG / 0.9, TORQUE_NM / 1e3)),
@@ -53,6 +59,20 @@ def assert_plain(trace, rows=slice(None)):
 )
 def test_headers_units_and_wraps(tmp_path, header, columns):
     assert_plain(read_trace(saved(tmp_path, header, columns, "cp1251" if "Угол" in header else "utf-8"), rpm=320))
+
+
+def test_a_trace_from_a_dos_program(tmp_path):
+    assert_plain(read_trace(saved(tmp_path, "Время, с;Угол, град;Момент, Нм", PLAIN, "cp866")))
+
+
+def test_a_header_that_is_a_comment(tmp_path):
+    np.savetxt(tmp_path / "trace.txt", np.transpose(PLAIN), header="time_s crank_deg torque_nm")
+    assert_plain(read_trace(tmp_path / "trace.txt"))
+
+
+def test_an_angle_that_falls_is_pointed_out(tmp_path):
+    trace = read_trace(saved(tmp_path, "time_s;crank_deg;torque_nm", (TIME_S, -ANGLE_DEG % 360, TORQUE_NM)))
+    assert "turn backwards" in trace.notes[0]
 
 
 @pytest.mark.parametrize("rows", [np.r_[0:40, 85:120], np.r_[0:120:12]], ids=["rows lost", "230 degrees a row"])
