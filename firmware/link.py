@@ -17,7 +17,7 @@ from framesaw.shared.frames import (
     decode_request,
 )
 from framesaw.shared.layout.memory import COUNTER_MASK
-from framesaw.shared.layout.wire import HOST_SILENCE_MS
+from framesaw.shared.layout.wire import HOST_SILENCE_MS, RECORD_WORDS
 
 _QUEUED_MAX = 12
 _CRC_BYTES = 4
@@ -33,7 +33,9 @@ class Link:
         self._sent_bytes = 0  # of the queue's first frame
         self._header = bytearray(MESSAGE_HEADER_BYTES - _CRC_BYTES)
         self._crc = bytearray(_CRC_BYTES)
-        self._frame = bytearray()  # MicroPython keeps its room when it shrinks
+        # MicroPython keeps its room when it shrinks. Later the heap may have no gap for the longest message of ticks.
+        ticks_bytes = 4 * RECORD_WORDS * board.ticks_per_message * board.messages_joined
+        self._frame = bytearray(MESSAGE_HEADER_BYTES + ticks_bytes + _CRC_BYTES)
         self._sequence = 0
         self._heard_ms = -1
         self.bad_requests = 0

@@ -112,15 +112,15 @@ class Telemetry:
             self._since_snapshot = 0
             return
 
-        stopped = not tape[Tape.STREAMING]
+        stopped, board = not tape[Tape.STREAMING], controller.board
         tail = tape[Tape.TAIL]
         waiting = (tape[Tape.HEAD] - tail) & COUNTER_MASK
         if stopped and not waiting:
             self._in_burst = False
             self._breaks = (self._breaks + 1) & COUNTER_MASK
-        elif stopped or waiting >= controller.board.ticks_per_message:
+        elif stopped or waiting >= board.ticks_per_message:
             first = tail % RING_TICKS
-            count = min(waiting, controller.board.ticks_per_message, RING_TICKS - first)
+            count = min(waiting, board.messages_joined * board.ticks_per_message, RING_TICKS - first)
             start = TAPE_RING + first * RECORD_WORDS
             self._link.post(Message.TICKS, self._tape_view[start : start + count * RECORD_WORDS])
             tape[Tape.TAIL] = (tail + count) & COUNTER_MASK

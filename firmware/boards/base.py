@@ -16,6 +16,7 @@ class Board:
     chip = -1  # a Chip code that the configuration must match; −1 takes any
     box_ticks = RP2040_BOX_TICKS  # room in the black box
     ticks_per_message = 32
+    messages_joined = 1  # at most, when the stream is behind
     status_ms = 100  # between status messages
     rig_mode = False  # it booted on the rig's files, and not on its own
 

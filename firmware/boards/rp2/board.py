@@ -81,6 +81,7 @@ def _claim_analogue_input(gpio: int) -> int:
 class Rp2Board(MicroPythonBoard):
     name = "rp2040"
     chip = Chip.RP2040
+    messages_joined = 2  # from flash, the code that makes a message takes longer than USB takes to carry it
 
     def __init__(self) -> None:
         super().__init__()
