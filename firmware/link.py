@@ -21,6 +21,8 @@ from framesaw.shared.layout.wire import HOST_SILENCE_MS, RECORD_WORDS
 
 _QUEUED_MAX = 12
 _CRC_BYTES = 4
+_SPARE_FRAMES = 2
+_SPARE_FRAME_BYTES = 256  # enough for a reply or a stroke
 
 
 class Link:
@@ -36,6 +38,7 @@ class Link:
         # MicroPython keeps its room when it shrinks. Later the heap may have no gap for the longest message of ticks.
         ticks_bytes = 4 * RECORD_WORDS * board.ticks_per_message * board.messages_joined
         self._frame = bytearray(MESSAGE_HEADER_BYTES + ticks_bytes + _CRC_BYTES)
+        self._spare_frames: list[bytearray] = []  # for short ones that must wait behind it
         self._sequence = 0
         self._heard_ms = -1
         self.bad_requests = 0
@@ -55,7 +58,7 @@ class Link:
         elif filled == len(line):  # noise; a request may have begun in its second half
             line[:LINE_BYTES_MAX] = line[LINE_BYTES_MAX:]
             filled = LINE_BYTES_MAX
-        self._filled, self._unfilled = filled, line[filled:]
+        self._filled, self._unfilled = filled, line[filled:] if filled else line
         return request
 
     def host_present(self) -> bool:
@@ -73,7 +76,9 @@ class Link:
         self._sequence = (self._sequence + 1) & 0xFFFF
         if len(self._queue) >= _QUEUED_MAX:
             return
-        frame, header = bytearray() if self._queue else self._frame, self._header
+        frame, header = self._frame, self._header
+        if self._queue:
+            frame = self._spare_frames.pop() if self._spare_frames else bytearray()
         frame[:] = header
         frame += self._crc
         frame += payload
@@ -93,6 +98,12 @@ class Link:
         sent = self._board.send(self._queue[0], self._sent_bytes, left)
         self._sent_bytes += sent
         if sent == left:
-            self._queue.pop(0)
+            frame = self._queue.pop(0)
+            if (
+                frame is not self._frame
+                and len(frame) <= _SPARE_FRAME_BYTES
+                and len(self._spare_frames) < _SPARE_FRAMES
+            ):
+                self._spare_frames.append(frame)
             self._sent_bytes = 0
         return sent > 0

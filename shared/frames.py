@@ -51,7 +51,7 @@ def encode_request(
 def decode_request(line: bytes) -> "tuple[int, int, int, int, int, bytes] | None":
     """(version, kind, sequence, session, seen_ms, payload) from what follows the last # of a line."""
     start = line.rfind(b"#")
-    data = unarmour(line[start + 1 :]) if start >= 0 else None
+    data = unarmour(line[start:] if start else line) if start >= 0 else None  # base64 skips the #; a slice is garbage
     if data is None or len(data) < REQUEST_HEADER_BYTES:
         return None
     version, kind, sequence, session, seen_ms = struct.unpack_from(REQUEST_HEADER, data)
