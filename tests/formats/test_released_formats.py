@@ -8,10 +8,12 @@ from dataclasses import asdict
 from pathlib import Path
 
 import pytest
-from running import sim
+import serial
+from running import run_until, sim, start_feeding
 
 from framesaw.api import State, check_log, compile_machine, connect, load_machine, read_log
 from framesaw.host.machine.configuration import Configuration
+from framesaw.shared.layout.codes import Panel
 
 V1 = Path(__file__).parent / "v1"
 
@@ -60,3 +62,21 @@ def test_the_files_on_a_board():
     assert (status.state, status.configuration.machine.loads.torque.tare_counts) == (State.READY, 12345)
     history = controller.info()["history"]
     assert (history["trips"], history["faults"][0][0], history["revolutions"] > 8) == (1, 10, True)
+
+
+def test_an_old_configuration_saws_and_status_says_what_a_new_push_adds(cli, monkeypatch):
+    bench = sim("loads.torque.tare_counts=12345", configured=False)
+    bench.replace_file("framesaw.cfg", (V1 / "framesaw.cfg").read_bytes())
+    monkeypatch.setattr(serial, "serial_for_url", lambda *_, **__: bench.open_port())
+    monkeypatch.setenv("FRAMESAW_PORT", "simulated://")
+    start_feeding(bench, settle_s=1.0)
+    before_steps, before_rad = bench.position_steps, bench.saw.crank_rad
+    while bench.saw.crank_rad < before_rad + 2 * math.tau:
+        bench.run(0.001)
+    assert (bench.position_steps - before_steps) / 100 == pytest.approx(2 * 40, abs=1)
+    bench.press(Panel.STOP_OK)
+    run_until(bench, State.READY)
+
+    assert "adds protection" in " ".join(cli("status").out.split())
+    assert cli("config", "push", V1 / "machine.toml").status == 0
+    assert "protection" not in cli("status").out
