@@ -78,8 +78,10 @@ def rig_bundle(architecture: str) -> Bundle:
     return Bundle(RIG_ENTRY, _compiled(rig_sources(), architecture))
 
 
-def emit_sources(folder: Path, rig: bool = False) -> list[Path]:
-    """Write the built source for every chip, and return the files."""
+def emit_sources(folder: Path, rig: bool = False, force: bool = False) -> list[Path]:
+    """Write the built source for every chip, and return the files. They have the names of the source's own files."""
+    if (folder / "framesaw").exists() and not force:
+        raise UserError(f"{folder / 'framesaw'} exists. Choose another folder, or add --force to write into it.")
     sources = (
         rig_sources() if rig else {path: text for each in PLATFORMS for path, text in controller_sources(each).items()}
     )

@@ -2,9 +2,11 @@
 
 import json
 import random
+import re
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from framesaw.hil.chip import install
 from framesaw.hil.chip.bench import ChipBench
 from framesaw.hil.chip.repl import Repl
 from framesaw.hil.chip.server import Server
+from framesaw.host.builder.names import location_of
 from framesaw.host.link import connect
 from framesaw.host.machine.compile import compile_machine
 from framesaw.host.machine.file import load_machine
@@ -119,6 +122,20 @@ def test_outputs_drop_on_ctrl_c_and_nothing_moves_after_the_soft_reset(feeding):
     controller.wait(1.5)
     assert not controller.status().moving
     assert bench.last_step_s < pressed_s + 0.05
+
+
+@pytest.mark.chip
+def test_a_traceback_names_the_lines_of_the_source():
+    with ChipBench() as bench:
+        port = bench.open_port()
+        reach(connect(port), State.READY)
+        port.write(b"\x03")
+        printed = port.read(4096).decode(errors="replace")
+    calls = re.findall(r'File "(framesaw/\S+)\.py", line (\d+), in (\w+)', printed)
+    assert len(calls) >= 2, printed
+    for (path, line, _), (_, _, called) in pairwise(calls):
+        source = location_of(path.replace("/", ".")).with_suffix(".py").read_text(encoding="utf-8")
+        assert f"{called}(" in source.splitlines()[int(line) - 1]
 
 
 @pytest.mark.chip

@@ -32,6 +32,19 @@ def pico_files():
     return installed(bundle.controller_bundle("rp2", "armv6m"))
 
 
+def test_emit_writes_what_is_compiled_and_replaces_nothing_unasked(cli, tmp_path):
+    fill(tmp_path, {"framesaw/__init__.py": b"mine"})
+    refused = cli("flash", "--emit", tmp_path)
+    assert (refused.status, contents(tmp_path)) == (2, {"framesaw/__init__.py": b"mine"})
+    assert "--force" in refused.err
+
+    assert cli("flash", "--emit", tmp_path, "--force").status == 0
+    assert (tmp_path / "framesaw/firmware/boards/esp32/board.py").is_file()
+    for path, compiled in bundle.controller_bundle("rp2", "armv6m").files.items():
+        name = path.removesuffix(".mpy") + ".py"
+        assert bundle.compile_text((tmp_path / name).read_text(encoding="utf-8"), "armv6m", name) == compiled
+
+
 def test_it_installs_the_package_and_keeps_everything_else(tmp_path):
     stale = {"framesaw/firmware/app.py": b"would be imported first", "framesaw/old/gone.mpy": b"M"}
     fill(tmp_path, KEPT | stale | {"main.py": b"blink()", "main-1.bak": b"older"})

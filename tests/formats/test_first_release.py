@@ -42,7 +42,7 @@ def test_its_host_drives_todays_firmware(package, cli, tmp_path):
         # Today's host compiles the same file with the jam trip, which the old one is told of as the nearest it knows.
         connect(bench.open_port()).push(compile_machine(load_machine(MACHINE)))
         bench.run(3.0)
-        bench.saw.jam_nm = bench.configuration.limits.trip_torque_nm
+        bench.saw.cut.jammed = True
         bench.run(0.4)
         assert not bench.outputs & Output.PERMIT
         assert connect(bench.open_port()).status().fault == Fault.JAM

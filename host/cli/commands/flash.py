@@ -16,7 +16,9 @@ from framesaw.host.flash.install import flash_board
 def flash(
     port: Port = None,
     rig: Annotated[bool, typer.Option("--rig", help="Install the test rig's firmware, on a second Pico.")] = False,
-    force: Annotated[bool, typer.Option("--force", help="With --rig: even on a configured controller.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="With --rig: even on a configured controller. With --emit: replace files.")
+    ] = False,
     as_json: Json = False,
     emit_to: Annotated[
         Path | None, typer.Option("--emit", metavar="DIR", help="Only write the built source there. Needs no board.")
@@ -28,7 +30,7 @@ def flash(
     opens, so a running saw stops.
     """
     if emit_to:
-        files = emit_sources(emit_to, rig)
+        files = emit_sources(emit_to, rig, force)
         emit(as_json, {"ok": True, "files": [str(file) for file in files]}, f"Wrote {len(files)} files to {emit_to}.")
         return
     with closing(open_board(port)) as serial_port, progress_display() as progress:
