@@ -29,7 +29,7 @@ class BlackBox:
         self._tape = controller.tape
         self._room = controller.board.box_ticks
         # Made once: new ones would lie scattered over the heap, and leave no gap that holds a configuration.
-        self._snapshots = [bytearray(_STATE_BYTES) for _ in range(self._room // SNAPSHOT_TICKS + 1)]
+        self._snapshots = [bytearray(_STATE_BYTES) for _ in range((self._room - 1) // SNAPSHOT_TICKS + 1)]
         self._taken = 0  # the last this many are in use, the newest last
         self._blob: Buffer = []  # the configuration that the ticks ran under
         self._hold: int = BoxHold.NOT_AT_ALL

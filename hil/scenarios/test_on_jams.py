@@ -7,13 +7,20 @@ import pytest
 from framesaw.hil.acceptance.operator import CONTACT_S, TRIPPED
 from framesaw.hil.plant.timber import Knot, Timber
 from framesaw.shared.layout.codes import Fault, Output, Panel, Result, State
+from framesaw.shared.layout.memory import S
 
 ARMED_S = 2.0  # after the saw is at speed
 
 
+def until_armed(operator):
+    """Counted from the first tick, since a real board takes a second to boot."""
+    ticked_s = operator.status().words[S.TICK] * operator.tick_s
+    operator.run(max(0.0, ARMED_S - ticked_s))
+
+
 def in_steady_wood(operator):
     operator.feed()
-    operator.run(max(0.0, ARMED_S - operator.now_s))
+    until_armed(operator)
 
 
 def wedge(operator, size=1.0, at_deg=None):
@@ -27,7 +34,7 @@ def wedge(operator, size=1.0, at_deg=None):
 @pytest.mark.parametrize("at_deg", [45, 135, 225, 315], ids="at {}°".format)
 @pytest.mark.parametrize(("size", "within_s"), [(1.0, 0.04), (0.5, 0.15)], ids=["release torque", "half of it"])
 def test_jam_at_any_angle(operator, size, within_s, at_deg):
-    """Two seconds after power-up, the slowing of the crank shows the jam long before the coupling feels it."""
+    """Two seconds after the first tick, the slowing of the crank shows the jam long before the coupling feels it."""
     in_steady_wood(operator)
     diagnosis = operator.trips(Fault.JAM, wedge(operator, size, at_deg), within_s)
     assert diagnosis.limit < diagnosis.value < 1.3 * size * operator.saw.release_nm
@@ -53,7 +60,7 @@ def test_jam(operator):
 
 def test_jam_with_no_feed(operator):
     """A sliver wedges in the frame while the saw idles."""
-    operator.run(ARMED_S)
+    until_armed(operator)
     operator.trips(Fault.JAM, wedge(operator, at_deg=60), 0.04)
 
 

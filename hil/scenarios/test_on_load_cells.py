@@ -151,7 +151,8 @@ def test_cold_morning(operator_with, cause):
         operator.saw.cold_nm = 300
     else:
         operator.plant.cells[Channel.TORQUE].added = 300
-    operator.run(1.5)
+    operator.await_state(State.READY)
+    operator.run(1.0)
     operator.feed()
     assert operator.run_until(lambda: operator.saw.log_mm > 700, 5), operator.status().diagnosis
     idle_nm = operator.expect(State.FEEDING).as_dict()["idle_nm"]
