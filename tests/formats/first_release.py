@@ -17,6 +17,9 @@ from pathlib import Path
 
 import serial
 
+import framesaw
+from framesaw.host.cli.main import main
+
 COMMIT = "840487a"
 
 
@@ -84,9 +87,6 @@ class _BenchPort:
 
 
 def _serve():
-    import framesaw
-    from framesaw.host.cli.main import main
-
     assert framesaw.__file__.startswith(os.environ["PYTHONPATH"].split(os.pathsep)[0])
     serial.serial_for_url = lambda *_, **__: _BenchPort()
     while sys.stdin.buffer.peek():

@@ -11,6 +11,7 @@ from framesaw.api import State, compile_machine, connect, load_machine, read_log
 from framesaw.hil.chip import install
 from framesaw.hil.chip.bench import ChipBench
 from framesaw.hil.sim.simulator import SimBench
+from framesaw.host.log.blackbox import fetch_black_box
 from framesaw.shared.layout.codes import Fault, Output, Panel
 
 MACHINE = Path(__file__).parent / "v1" / "machine.toml"
@@ -47,7 +48,9 @@ def test_its_host_drives_todays_firmware(package, cli, tmp_path):
         assert not bench.outputs & Output.PERMIT
         assert connect(bench.open_port()).status().fault == Fault.JAM
         assert old("status")["fault"] == "overload"
-        old("blackbox", "box.mcap")
+        # Unpacking the box takes a replay of the tick. It says so, and leaves the box for today's host.
+        assert "only that release" in old("blackbox", "box.mcap", status=2)["error"]
+    assert fetch_black_box(connect(bench.open_port()), tmp_path / "box.mcap").diagnosis.code == Fault.JAM
     assert [cli("check", tmp_path / name).status for name in ("run.mcap", "box.mcap")] == [0, 0]
 
 
