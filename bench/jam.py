@@ -89,7 +89,8 @@ def trip_ms(bench: SimBench, size: float) -> float:
 
 
 def strokes_after_trip(bench: SimBench, size: float) -> float:
-    trip_ms(bench, size)
+    if trip_ms(bench, size) == math.inf:
+        return math.inf
     saw, tripped_rad = bench.saw, bench.saw.crank_rad
     bench.run(0.3)
     while saw.crank_rad_s > 0:  # the outputs stay as they are, so the saw alone will do

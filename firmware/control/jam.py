@@ -12,7 +12,7 @@ from framesaw.shared.layout.groups.jam import ARMED_TURNS, JOLT_MAX, SECTORS, SU
 
 _HALF_SECTOR = 1 << 18  # so that no sector begins in the long ticks at the dead centres
 _LATE_RATIO = 8
-_GREAT_LOAD = 1024  # the full scale
+_GREAT_EXCESS = 768  # three quarters of the full scale
 
 
 def watch_for_jam(m: Memory) -> None:
@@ -34,7 +34,7 @@ def watch_for_jam(m: Memory) -> None:
     if lost > 0:
         _judge(m, lost, surprise)
     else:
-        jam.lost_sum = jam.losing_ticks = 0
+        jam.lost_sum = jam.losing_ticks = jam.peak_excess = 0
 
 
 def _smooth(jam: Jam, jolt: int) -> int:
@@ -66,30 +66,30 @@ def _measure_noise(m: Memory, surprise: int) -> None:
 
 
 def _judge(m: Memory, lost: int, surprise: int) -> None:
-    jam = m.jam
+    jam, excess = m.jam, surprise - m.jam.allowance
     jam.lost_sum = lost
     if jam.losing_ticks < jam.least_ticks << 1:
         jam.losing_ticks += 1
-    if lost > jam.least_sum and jam.losing_ticks > jam.least_ticks and surprise > jam.allowance:
+    jam.peak_excess = max(jam.peak_excess - ((jam.peak_excess * jam.smoothing_q11 + 8192) >> 14), excess)
+    if lost > jam.least_sum and jam.losing_ticks > jam.least_ticks and excess > 0:
         jolt_sum = ((jam.most_jolt - jam.rounding_jolt) * jam.jolt_ticks_q8) >> 8
         limit = jam.least_sum + max((jam.most_gained_sum * 5) >> 1, jolt_sum)
         if lost > limit:
             jam.lost_sum = limit
-            _trip_if_it_lasts(m, surprise)
+            if _goes_on(jam, excess):
+                _trip(m, surprise)
 
 
-def _trip_if_it_lasts(m: Memory, surprise: int) -> None:
-    """A great jam goes on slowing the crank. An encoder that begins to lose counts seems to slow it only once."""
+def _goes_on(jam: Jam, excess: int) -> bool:
+    """A great jam slows the crank more and more. An encoder that begins to slip seems to slow it only once."""
+    if jam.peak_excess <= _GREAT_EXCESS:
+        return True
+    return excess == jam.peak_excess and jam.losing_ticks > (jam.least_ticks * 3) >> 1
+
+
+def _trip(m: Memory, surprise: int) -> None:
     jam = m.jam
-    latest = jam.smoothed_q11 >> 11
-    if surprise > _GREAT_LOAD and latest < (surprise * 5) >> 2:
-        if latest < (surprise * 5) >> 3:
-            jam.most_gained_sum = max(jam.most_gained_sum, min(surprise * jam.least_ticks, SUM_MAX))
-            jam.lost_sum = 0
-            return
-        if jam.losing_ticks < jam.least_ticks << 1:
-            return
     if force_has_leapt(m):
-        jam.lost_sum = jam.losing_ticks = 0
+        jam.lost_sum = jam.losing_ticks = jam.peak_excess = 0
     elif jam.turns == ARMED_TURNS:
         raise_alarm(m.alarm, Fault.JAM, surprise << 4, jam.allowance << 4)

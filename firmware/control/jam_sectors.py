@@ -95,6 +95,8 @@ def _set_allowances(m: Memory) -> None:
         peak = sectors.any_cut_allowance if sectors.wood_changed else sectors.steady_cut_allowance
         shape_q12 = (jam.sector - _CUT_FROM) * (_CUT_TO - jam.sector) * 41
         allowance = max(allowance, (peak * shape_q12) >> 12)
+    if allowance > jam.allowance:  # or a load that still grows would seem to be past its peak
+        jam.peak_excess = max(0, jam.peak_excess + jam.allowance - allowance)
     jam.allowance = allowance
 
 

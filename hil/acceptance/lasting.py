@@ -34,7 +34,7 @@ class LastingFault:
             operator.reacted(self.name, onset_s, max(ended_s, operator.bench.last_step_s), self.within_s)
             fault = operator.status().fault
             check(fault in self.named, f"{self.name} is called {fault.name.lower()}")
-            operator.latched(fault, TRIPPED if self.trips else FEED_STOPPED)
+            operator.latched(fault, TRIPPED if self.trips or fault == Fault.JAM else FEED_STOPPED)
         finally:
             mend()
 
@@ -109,7 +109,8 @@ LASTING_FAULTS = (
     _stop("the crank encoder is unplugged", _setting("crank.unplugged", True), 0.005, Fault.ENCODER_JUMP),
     _stop("the drive encoder is unplugged", _setting("drive.unplugged", True), 0.3, Fault.TWIST_MISMATCH),
     _stop("the index wire breaks", _setting("indices_to_miss", 10**9), 1.2, Fault.INDEX_MISSING, Fault.INDEX_COUNT),
-    _stop("counts are lost in every turn", _creep, 1.3, Fault.INDEX_COUNT),
+    # Its onset looks like a blow to the crank. While the encoder also shakes, that is now and then taken for a jam.
+    _stop("counts are lost in every turn", _creep, 1.3, Fault.INDEX_COUNT, Fault.JAM),
     _stop("every frame is spoilt", _setting("adc_fault", AdcFault.BAD_CRC), 0.3, Fault.ADC_CRC),
     _stop("the converter stops", _setting("adc_fault", AdcFault.NO_DATA_READY), 0.3, Fault.CELL_STALE),
     _stop("the converter freezes", _setting("adc_fault", AdcFault.FROZEN), 0.3, Fault.CELL_FROZEN),

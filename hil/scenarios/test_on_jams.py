@@ -83,6 +83,15 @@ def test_jam_on_a_saw_that_differs_from_its_file(operator_with, inertia_share, r
     operator.trips(Fault.JAM, wedge(operator, at_deg=100), within_s)
 
 
+@pytest.mark.parametrize("at_deg", [20, 140, 260])
+def test_hard_jam_with_a_shaking_encoder(operator, at_deg):
+    """The shaking makes the load seem to fall again, as it does when an encoder slips."""
+    mounting = operator.plant.crank_mounting
+    mounting.shake_deg, mounting.shake_hz = 0.02, 110
+    in_steady_wood(operator)
+    operator.trips(Fault.JAM, wedge(operator, 2.0, at_deg), 0.05)
+
+
 def test_jam_as_a_log_enters(operator_with):
     """The first cut may be as heavy as a jam, so the trip waits for the return stroke."""
     operator = operator_with(logs=[Timber(gap_mm=400, jam_at_mm=1)])

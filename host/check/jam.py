@@ -62,6 +62,7 @@ def _watch_from(m: Memory, levels: JamLevels, configuration: Configuration) -> J
         gained_nms=jam.gained_sum * nms,
         most_gained_nms=jam.most_gained_sum * nms,
         most_jolt_nm=jam.most_jolt * nm,
+        peak_excess_nm=jam.peak_excess * nm,
     )
     for at in range(FORCE_SECTORS):
         watch.usual_force_n[FORCE_SECTORS_FROM + at] = sectors.usual_force[at] * newtons

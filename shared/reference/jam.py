@@ -14,7 +14,6 @@ from framesaw.shared.methods.jam import SECTORS, JamLevels, cut_shape
 from framesaw.shared.reference.loads import low_pass
 
 _DOUBT = 0.5  # the board reads the feed force at moments of its own, so this near to a level it may differ
-_ENDS_A_SUM_NM = 1e9
 _SHAPES = cut_shape(np.arange(SECTORS, dtype=float)).tolist()
 
 
@@ -74,7 +73,7 @@ class JamWatch:
     gained_nms: float = 0.0
     most_gained_nms: float = 0.0
     most_jolt_nm: float = 0.0
-    most_step_nms: float = 0.0  # of speed, which the board may have taken as noise
+    peak_excess_nm: float = 0.0  # it fades more slowly than the board's, so it is never less
 
     def follow(self, inputs: JamInputs) -> JamVerdict:
         """While it is still learning, give it no more than the rest of one turn at a time: see `pieces`."""
@@ -111,25 +110,23 @@ class JamWatch:
         if leapt[-1]:
             self.changed = True, self.changed[1]
         doubt_nm = 0.03 * levels.return_nm
-        great_nm, rise_nm = surprise_nm - levels.full_scale_nm, once_nm - method.RISING_RATIO * surprise_nm
-        has_passed = (great_nm > -doubt_nm) & (once_nm < method.PASSED_RATIO * surprise_nm + doubt_nm)
         kept = (1 - 1 / method.NOISE_SECTORS) ** np.cumsum(entered)
-        steps_nms = _held(has_passed * surprise_nm * levels.least_ticks * tick_s, self.most_step_nms, kept)
-        self.most_step_nms = float(steps_nms[-1])
         limit_nms = self._limit_nms(raw_nm, -surprise_nm - floor_nm, inputs.late_s, kept)
-        most_nm = np.where(leapt, np.maximum(most_nm, levels.any_cut_nm), most_nm) + has_passed * _ENDS_A_SUM_NM
-        most_nms = 1.1 * (limit_nms + method.NOISE_MARGIN * steps_nms)
-        waits = np.minimum(great_nm, -rise_nm)
-        low, must = self._lose(0, surprise_nm - most_nm - doubt_nm, most_nms, waits > -doubt_nm)
-        high, may = self._lose(1, surprise_nm - least_nm + doubt_nm, 0.9 * limit_nms, waits > doubt_nm)
+        most_nm = np.where(leapt, np.maximum(most_nm, levels.any_cut_nm), most_nm)
+        low_nm, high_nm = surprise_nm - most_nm - doubt_nm, surprise_nm - least_nm + doubt_nm
+        great_nm, peak_nm = method.GREAT_EXCESS * levels.full_scale_nm, _held(high_nm, self.peak_excess_nm, kept)
+        self.peak_excess_nm = float(peak_nm[-1])
+        low, must = self._lose(0, low_nm, 1.1 * limit_nms, 1.0 * (peak_nm > great_nm))
+        high, may = self._lose(1, high_nm, 0.9 * limit_nms, 0.5 * (low_nm > great_nm))
+        must &= (peak_nm <= great_nm) | (low_nm + 3 * doubt_nm >= peak_nm)
         self.lost_nms, self.losing_ticks = (low[0], high[0]), (low[1], high[1])
         armed = self.turns > method.LEARNING_TURNS
         return JamVerdict(surprise_nm, armed & must & ~leapt, armed & may)
 
     def _lose(
-        self, case: int, excess_nm: Floats, limit_nms: Floats, waits: NDArray[np.bool_]
+        self, case: int, excess_nm: Floats, limit_nms: Floats, waits: Floats
     ) -> tuple[tuple[float, int], NDArray[np.bool_]]:
-        """The sum and its age at the end, and the ticks at which it trips."""
+        """The sum and its age at the end, and the ticks at which it trips. `waits` adds a share of the least age."""
         lost_nms, ticks = _running_sum(excess_nm * self.levels.tick_s, self.lost_nms[case]), np.arange(len(excess_nm))
         ages = ticks - np.maximum.accumulate(np.where(lost_nms > 0, -1 - self.losing_ticks[case], ticks))
         trips = (lost_nms > limit_nms) & (ages > self.levels.least_ticks * (1 + waits) - 2 * case) & (excess_nm > 0)

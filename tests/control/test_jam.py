@@ -81,3 +81,9 @@ def test_the_float_reference_sees_a_wrong_setting(tmp_path, monkeypatch, group, 
     _, findings = checked_jam(tmp_path / "run.mcap", f"name={name}", "board.tick_hz=2000")
     assert findings.first.keys() == {"reference"}
     assert findings.accuracy[field].worst > findings.accuracy[field].tolerance
+
+
+@pytest.mark.parametrize(("inertia", "lines"), [(20_000, 2048), (12_000, 5000)])
+def test_a_flywheel_that_hides_every_jam_switches_the_trip_off_with_a_warning(inertia, lines):
+    figures, (check,) = sheet(f"coupling.crank_inertia_kg_m2={inertia}", f"encoders.crank.lines={lines}")
+    assert (figures["jam_trip"].startswith("off"), check.verdict) == (True, "warn")

@@ -11,6 +11,8 @@ from framesaw.shared.methods.jam import JamLevels, reaction_s
 _USUAL_LINES = (256, 360, 500, 512, 1000, 1024, 2000, 2048, 2500, 3600, 4096, 5000)
 _WANTED_S = 0.06  # for a jam of the whole release torque, in steady wood
 _MOST_COUNT_LOAD = 200  # full scales of load that one count may stand for; the controller's words hold 512
+_MOST_USUAL_LOAD = 28  # the same for the encoder's run-out; those words hold 32
+_RUNOUT_DEG = 1.0
 _RESTS_ON = ("coupling.crank_inertia_kg_m2", "encoders.crank.lines")
 
 
@@ -47,9 +49,15 @@ def _levels(machine: Machine, load: LoadPlan, tick_hz: int) -> JamLevels:
 
 
 def jam_levels(machine: Machine, load: LoadPlan, tick_hz: int) -> JamLevels | None:
-    """None if the trip is off: by the file, or because the encoder is too coarse for the controller's numbers."""
+    """None if the trip is off: by the file, or because the flywheel makes the encoder's errors into too great a load.
+
+    Such a trip would find no jam, and would stop the saw for nothing.
+    """
     levels = _levels(machine, load, tick_hz)
-    return levels if machine.jam.enabled and levels.count_jolt_nm < _MOST_COUNT_LOAD * load.full_scale_nm else None
+    runout_nm = levels.inertia_kg_m2 * math.radians(_RUNOUT_DEG) * levels.rad_s**2
+    fits = max(levels.count_jolt_nm / _MOST_COUNT_LOAD, runout_nm / _MOST_USUAL_LOAD) < load.full_scale_nm
+    in_air = replace(levels, steady_cut_nm=0.0, any_cut_nm=0.0)
+    return levels if machine.jam.enabled and fits and reaction_s(in_air, 2 * _whole_nm(load), True) < math.inf else None
 
 
 def _time(seconds: float) -> tuple[float | str, str]:
@@ -80,9 +88,13 @@ def plan_jam(machine: Machine, load: LoadPlan | None, tick_hz: int) -> tuple[Top
         return topic, None
     levels, whole_nm = jam_levels(machine, load, tick_hz), _whole_nm(load)
     if machine.jam.enabled:
-        topic.checks.append(_encoder_check(machine, _levels(machine, load, tick_hz), whole_nm))
+        check = _encoder_check(machine, _levels(machine, load, tick_hz), whole_nm)
+        if levels is None and check.holds:
+            message = "is so great that the encoder's run-out would hide any jam, so the jam trip is off"
+            check = Check.problem("jam_encoder", "Flywheel, for the jam trip", _RESTS_ON[0], message, "warn")
+        topic.checks.append(check)
     if levels is None:
-        why = "the encoder is too coarse" if machine.jam.enabled else "jam.enabled is false"
+        why = "the encoder is too coarse for this flywheel" if machine.jam.enabled else "jam.enabled is false"
         topic.figures.append(Figure("jam_trip", "The jam trip is", f"off: {why}"))
         return topic, None
     motor_nm_s = load.motor.nm_per_rpm * 30 / math.pi if load.motor else 0.0

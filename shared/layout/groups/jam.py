@@ -42,6 +42,7 @@ class Jam(Group):
     surprise_q11 = Word(_FILTER)  # smoothed twice
     lost_sum = Word((0, 1 << 29))  # momentum that a jam has taken
     losing_ticks = Word((0, 4000))
+    peak_excess = Word((0, JOLT_MAX))  # over the allowance, while it is losing. It fades in eight smoothing times
     gained_sum = Word(_SUM)
     most_gained_sum = Word(_SUM)  # these two measure the noise
     most_jolt = Word((0, JOLT_MAX))
