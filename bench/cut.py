@@ -9,7 +9,8 @@ from framesaw.host.machine.file import load_machine
 from framesaw.shared.layout.codes import Panel
 
 LOOP = ("servo.loop_hz=15", "servo.loop_delay_ms=3")
-RATES = {100: None, 90: None, 75: 1.75, 62: None, 55: None, 50: 1.30, 25: None}  # with the most chip allowed, in mm
+# With the most chip allowed, in mm. Between 100, 75 and 50 % it lies on the straight line.
+RATES = {100: 2.25, 90: 2.05, 75: 1.75, 62: 1.52, 55: 1.39, 50: 1.30, 25: 1.30}
 
 
 def feeding(*settings: str, loop_share: float = 1.0) -> SimBench:

@@ -163,7 +163,8 @@ def _time(page: Page, summary: Summary, plots: Plots) -> None:
         for name, s in held_s.items()
     ]
     if rows:
-        page.table(["Limit", "Time", "Of cutting", "Times"], rows, "What limited the feed")
+        counted = "Times" if any(row[-1] for row in rows) else ""  # adaptive feed's reasons are only timed
+        page.table(["Limit", "Time", "Of cutting", counted], rows, "What limited the feed")
         page.bullets(filter(None, map(words.limit_advice, held_s)))
 
 

@@ -155,7 +155,7 @@ def trend_sentence(trend: Summary) -> str:
     if trend["verdict"] == "steady":
         return (
             f"Cutting work for each metre shows no clear trend {over}: "
-            f"{trend['rise_percent']:+.0f} %, give or take {trend['doubt_percent']:.0f}."
+            f"{trend['rise_percent']:+z.0f} %, give or take {trend['doubt_percent']:.0f}."
         )
     change = f"{abs(trend['rise_percent']):.0f} % {over}, from {trend['start_kj_m']:.0f} to {trend['end_kj_m']:.0f} kJ"
     if trend["verdict"] == "falling":

@@ -180,6 +180,18 @@ def test_a_drive_for_which_no_law_fits_is_told_a_setting_that_would_do(setting):
         machine_and_design("feed.max_scrape_mm=0.7", f"{key}={0.96 * value}")
 
 
+@pytest.mark.parametrize(
+    "setting",
+    ["servo.peak_torque_nm=5", "servo.max_speed_mm_s=200", "servo.steps_per_mm=500", "rollers.preload_mm=2.5"],
+)
+def test_a_drive_too_weak_even_for_constant_feed_is_told_a_setting_that_would_do(setting):
+    key = setting.partition("=")[0]
+    with pytest.raises(UserError, match=f"it takes {key} = ") as refusal:
+        machine_and_design("feed.law=constant", setting)
+    value = str(refusal.value).partition(f"it takes {key} = ")[2].split()[0].rstrip(".")
+    machine_and_design("feed.law=constant", f"{key}={value}")
+
+
 @pytest.mark.parametrize(("backlash_mm", "law", "warned"), [(1, "optimal", 1), (0.1, "optimal", 0), (1, "constant", 0)])
 def test_backlash_that_would_thicken_the_chip_gets_a_warning(backlash_mm, law, warned):
     design = machine_and_design(f"servo.backlash_mm={backlash_mm}", f"feed.law={law}")[1]

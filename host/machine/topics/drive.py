@@ -116,9 +116,14 @@ def drive_of(machine: Machine) -> Drive:
     return Drive(machine, max(1.0, plan_speed(machine).overspeed_rpm / machine.frame.rpm))
 
 
+def _would_do(settings: list[str], key: str) -> str:
+    return "".join(f" As it is, it takes {setting}." for setting in settings if setting.startswith(key))
+
+
 def _speed_checks(drive: Drive, speed_mm_s: float, gentler: str) -> list[Check]:
     servo, jog_mm_s = drive.servo, drive.machine.feed.jog_mm_s
     step_rate_hz = speed_mm_s * servo.steps_per_mm
+    would_do = drive.settings_for_speed(speed_mm_s / drive.overspeed_ratio)
     return [
         Check(
             "servo_speed",
@@ -128,7 +133,7 @@ def _speed_checks(drive: Drive, speed_mm_s: float, gentler: str) -> list[Check]:
             servo.max_speed_mm_s,
             "mm/s",
             "servo.max_speed_mm_s",
-            f"{gentler}.",
+            f"{gentler}.{_would_do(would_do, 'servo.max_speed_mm_s')}",
             headroom=servo.max_speed_mm_s / speed_mm_s,
             rests_on=("servo.max_speed_mm_s", "feed.per_rev_mm", "frame.rpm"),
         ),
@@ -141,7 +146,8 @@ def _speed_checks(drive: Drive, speed_mm_s: float, gentler: str) -> list[Check]:
             "Hz",
             drive.step_rate_key,
             "That is 90 % of what servo.max_step_rate_hz and servo.pulse_us allow. "
-            "Lower servo.steps_per_mm, with the drive's gearing, or feed.per_rev_mm.",
+            "Lower servo.steps_per_mm, with the drive's gearing, or feed.per_rev_mm."
+            + _would_do(would_do, "servo.steps_per_mm"),
             headroom=drive.step_rate_hz / step_rate_hz,
             rests_on=("servo.steps_per_mm", "servo.max_step_rate_hz", "servo.pulse_us", "feed.per_rev_mm", "frame.rpm"),
         ),
@@ -183,6 +189,7 @@ def drive_checks(drive: Drive, speed_mm_s: float, accel_m_s2: float) -> list[Che
         "rollers.preload_mm": ("grip", "the rollers' grip", "clamp the log harder", GRIP_KEYS),
     }
     usable_m_s2 = drive.accel_limits_m_s2(settled=feed.law == "optimal")
+    would_do = drive.settings_for_accel((accel_m_s2 - RESERVE_M_S2) / drive.overspeed_ratio**2)
     for key, limit_m_s2 in drive.accel_limits_m_s2().items():
         name, part, cure, rests_on = parts[key]
         if feed.drive == "servo" or (feed.drive == "speed" and name == "grip"):
@@ -196,7 +203,7 @@ def drive_checks(drive: Drive, speed_mm_s: float, accel_m_s2: float) -> list[Che
                     "m/s²",
                     key,
                     f"That is the law at overspeed, its ramp and {RESERVE_M_S2:g} m/s² in reserve. "
-                    f"{gentler}, or {cure}.",
+                    f"{gentler}, or {cure}.{_would_do(would_do, key)}",
                     headroom=None
                     if name == "servo_torque"
                     else max(usable_m_s2[key] - RESERVE_M_S2, 0) / (accel_m_s2 - RESERVE_M_S2),

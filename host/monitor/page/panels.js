@@ -119,7 +119,8 @@ export function drawTrends(view) {
   }
 }
 
-export const duration = (s) => (s < 120 ? `${Math.floor(s)} s` : s < 7200 ? `${Math.floor(s / 60)} min` : `${(s / 3600).toFixed(1)} h`);
+export const duration = (s) =>
+  s < 120 ? `${Math.floor(s)}\u00a0s` : s < 7200 ? `${Math.floor(s / 60)}\u00a0min` : `${(s / 3600).toFixed(1)}\u00a0h`;
 
 function list(selector, items) {
   const parts = items.flatMap(([text, tone], at) => [at ? " · " : "", element("span", text, tone)]);
