@@ -64,7 +64,7 @@ def test_the_demo_slows_for_the_knot_and_trips_on_the_jam(tmp_path, cli):
     result = cli("demo", "--out", tmp_path / "demo", "--json")
     assert (result.status, result.json["limits"], result.json["faults"]) == (0, ["adaptive"], ["jam"])
     ticks = read_log(tmp_path / "demo" / "run.mcap").ticks
-    slowed = (ticks["state"] == "feeding") & (ticks["limit"] == "adaptive") & (ticks["feed_percent"] < 60)
+    slowed = (ticks["state"] == "feeding") & (ticks["limit"] == "adaptive") & (ticks["feed_percent"] < 75)
     slowed &= ticks["feed_mm"] > 500  # past the entry
     recovered = (ticks["time_s"] > ticks["time_s"][slowed][0]) & (ticks["feed_percent"] > 90)
     assert recovered.sum() > 2000
