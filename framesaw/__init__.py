@@ -1,3 +1,3 @@
 """Feed and overload controller for frame sawmills."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

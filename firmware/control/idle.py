@@ -16,7 +16,9 @@ _WINDOW_TICKS_US = 47_000  # a quarter of a window, which fits into the wait bef
 def learn_idle(m: Memory, flywheel_load: int) -> None:
     """Once a stroke. Wood only adds load, so less is always believed. More is believed only where no wood is cut."""
     idle, stroke = m.idle, m.stroke
-    if not -_STEADY_LOAD < flywheel_load < _STEADY_LOAD:
+    was_unsteady = idle.was_unsteady
+    idle.was_unsteady = 0 if -_STEADY_LOAD < flywheel_load < _STEADY_LOAD else 1
+    if idle.was_unsteady or was_unsteady:  # a stroke in which the speed turns round only seems steady
         return
     drift = stroke.load - stroke.idle_load
     if _spoils_trip(m, stroke.load, drift):
