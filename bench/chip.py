@@ -81,11 +81,9 @@ def viper() -> Iterator[ChipFigure]:
 
 
 def trip() -> Iterator[ChipFigure]:
-    for percent in (105, 130):
-        worst_s = max(chip_runs.trip_times_s(percent / 100, trials=12))
-        yield ChipFigure(
-            f"torque step to {percent} % of the trip, until the permit opens, ms", 1000 * worst_s, most=1.5
-        )
+    for name, share, climbing, most_ms in (("climbs past", 1.3, True, 1.5), ("steps to 105 % of", 1.05, False, 5)):
+        worst_s = max(chip_runs.trip_times_s(share, trials=12, climbing=climbing))
+        yield ChipFigure(f"torque {name} the trip, until the permit opens, ms", 1000 * worst_s, most=most_ms)
 
 
 def law() -> Iterator[ChipFigure]:

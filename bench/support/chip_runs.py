@@ -18,6 +18,7 @@ from framesaw.host.link.status import Status
 from framesaw.host.machine.compile import compile_machine
 from framesaw.host.machine.file import load_machine
 from framesaw.shared.layout.codes import Fault, Output, Panel, State
+from framesaw.shared.layout.groups import Memory
 from framesaw.shared.layout.memory import CAM_TABLE, CONFIG_START, COUNTER_MASK, In, Param
 from framesaw.shared.layout.wire import RECORD_WORDS, Extra, Message, Record, Stream
 
@@ -81,23 +82,44 @@ def run_ticks(*settings: str, seconds: float, stream: Stream = Stream.TICKS, mis
     return TickRun(np.array([entry.cycles for entry in ticks]), missed, dropped, busy_share)
 
 
-def trip_times_s(share_of_trip: float, trials: int) -> list[float]:
-    """From a step at the ADC's input, idling to this share of the trip torque, until the permit pin falls."""
+@dataclass
+class _Overload:
+    """The plant, with a torque put on its cell from `since_s` on."""
+
+    bench: ChipBench
+    top_nm: float
+    nm_per_s: float
+    since_s: float = math.inf
+
+    def step(self, dt_s: float, steps: int, outputs: int) -> Signals:
+        cell, climbed_s = self.bench.plant.cells[0], self.bench.saw.time_s + dt_s / 2 - self.since_s
+        torque_nm = min(self.top_nm, self.nm_per_s * climbed_s)
+        cell.stuck_counts = cell.zero_counts + torque_nm * cell.counts_per_unit if climbed_s > 0 else None
+        return self.bench.plant.step(dt_s, steps, outputs)
+
+
+def trip_times_s(share_of_trip: float, trials: int, climbing: bool = False) -> list[float]:
+    """From when the ADC's input passes the trip torque, on its way to this share of it, until the permit pin falls.
+
+    It steps there, or climbs as fast as the coupling can wind up.
+    """
     times_s = []
-    with ready(step_us=237) as (bench, controller):  # so that the step meets the tick in every phase
-        bench.saw.imposed_rpm = lambda *_: bench.file.machine.frame.rpm
+    # The torque is on the cell alone, which the twist and the jam trip would notice. It meets the tick in every phase.
+    with ready("encoders.drive=none", "jam.enabled=false", step_us=237) as (bench, controller):
+        saw, trip_nm = bench.saw, bench.configuration.limits.trip_torque_nm
+        saw.imposed_rpm = lambda *_: bench.file.machine.frame.rpm
         controller.subscribe(Stream.TICKS)
-        cell = bench.plant.cells[0]
-        torque_nm = share_of_trip * bench.configuration.limits.trip_torque_nm
+        nm_per_s = saw.crank_rad_s * saw.stiffness_nm_per_rad if climbing else math.inf
+        bench.world = overload = _Overload(bench, share_of_trip * trip_nm, nm_per_s)
         for _ in range(trials):
-            cell.stuck_counts = cell.zero_counts + torque_nm * cell.counts_per_unit
-            stepped_s = bench.time_s
-            controller.wait(0.01)
-            cell.stuck_counts = None
+            overload.since_s = bench.time_s
+            passed_s = bench.time_s + trip_nm / nm_per_s
+            controller.wait(passed_s + 0.01 - bench.time_s)
+            overload.since_s = math.inf
             if expect(controller, State.FAULT).fault != Fault.OVERLOAD:
                 raise RuntimeError(f"not an overload: {controller.status().diagnosis}")
-            opened_s = next(t for t, outputs in bench.output_changes if t > stepped_s and not outputs & Output.PERMIT)
-            times_s.append(opened_s - stepped_s)
+            opened_s = next(t for t, outputs in bench.output_changes if t > passed_s and not outputs & Output.PERMIT)
+            times_s.append(opened_s - passed_s)
             controller.wait(0.6)
             controller.reset()
             controller.wait_until(lambda status: Output.PERMIT in status.outputs, 2.0)
@@ -126,7 +148,7 @@ class LawWatch:
         machine, times_s = self._bench.file.machine, np.array(self._steps)
         angles_rad = np.interp(times_s + machine.servo.lag_ms / 1000, *np.transpose(self._crank))
         after_mm = np.arange(len(times_s)) / machine.servo.steps_per_mm
-        after_mm -= self._bench.configuration.law.position_mm(angles_rad)
+        after_mm -= self._bench.configuration.command.position_mm(angles_rad)
         after_mm = after_mm[(times_s >= from_s) & (times_s < to_s)]
         return np.concatenate([after_mm, after_mm - 1 / machine.servo.steps_per_mm])
 
@@ -178,10 +200,11 @@ class FastSteps(NamedTuple):
 def fastest_steps() -> FastSteps:
     """A machine file must stay under 90 % of the top rate, so the cam is stretched after compiling, to reach it."""
     with ready("servo.steps_per_mm=200") as (bench, controller):
-        words = np.frombuffer(bench.configuration.words, "<i4").copy()
-        words[CAM_TABLE - CONFIG_START :] += words[CAM_TABLE - CONFIG_START :] // 4
+        words = np.array(bench.configuration.memory())
+        words[CAM_TABLE:] += words[CAM_TABLE:] // 4
+        Memory(words).cam.slow_laws = 0  # they would end short of the stretched one
         bench.saw.hardness = 0.7
-        controller.push(replace(bench.configuration, words=words.tobytes()))
+        controller.push(replace(bench.configuration, words=words[CONFIG_START:].tobytes()))
         expect(controller, State.READY)
         controller.subscribe(Stream.TICKS)
         controller.start()

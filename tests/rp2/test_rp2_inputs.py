@@ -73,12 +73,12 @@ def hold_ready_low(board, held):
     ],
     ids=["corrupt", "stuck", "reset", "stopped", "stopped with DRDY low"],
 )
-def test_an_adc_fault_trips_keeps_the_last_readings_and_can_be_reset(spoil, fault):
+def test_an_adc_fault_stops_the_feed_keeps_the_last_readings_and_can_be_reset(spoil, fault):
     with WiredPico() as board:
         assert board.connect().state == State.IDLE
         spoil(board, True)
-        board.pico.run(0.003)
-        assert board.levels(Pin.PERMIT) == [0]
+        board.pico.run(0.01)
+        assert board.levels(Pin.ENABLE, Pin.PERMIT) == [0, 1]
         board.controller.wait(0.5)
         assert board.controller.status().fault == fault
         assert_reads(board, LOADS)

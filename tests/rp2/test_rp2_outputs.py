@@ -78,7 +78,7 @@ def test_jogging_both_ways_keeps_the_drives_timing(reverse):
         assert min(shortest.high_s, shortest.low_s) >= 2.5e-6
 
 
-def test_an_overload_opens_the_permit_and_ends_the_steps_within_1_5_ms():
+def test_a_step_of_torque_that_stays_opens_the_permit_and_ends_the_steps_within_5_ms():
     overload_s, trip_nm = 2.8, configured().limits.trip_torque_nm
 
     def loads(times_s):
@@ -89,7 +89,7 @@ def test_an_overload_opens_the_permit_and_ends_the_steps_within_1_5_ms():
         board.pico.watch(board.gpio(Pin.PERMIT))
         assert board.reach(State.FAULT).fault == Fault.OVERLOAD
         (opened,) = board.pico.edges
-        assert 0 < opened.time_s - overload_s < 1.5e-3
+        assert 0 < opened.time_s - overload_s < 5e-3
         assert overload_s < board.stepper.times_s[-1] < opened.time_s + 30e-6
 
 
