@@ -192,7 +192,7 @@ def test_it_refuses_while_the_feed_moves_and_does_not_disturb_it(button, state):
 
 def test_it_refuses_a_feeding_firmware_of_another_protocol_version(monkeypatch):
     monkeypatch.setattr("framesaw.firmware.requests.PROTOCOL_VERSION", 7)
-    monkeypatch.setattr("framesaw.shared.frames.message_header.__defaults__", (7,))
+    monkeypatch.setattr("framesaw.firmware.link.PROTOCOL_VERSION", 7)
     saw = Watched()
     saw.bench.press(Panel.START)
     assert saw.refuses("feeding or jogging") == State.FEEDING
