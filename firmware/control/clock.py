@@ -15,7 +15,7 @@ def measure_time(m: Memory) -> None:
     clock.last_time_us = m.inputs.time_us
     if dt_us > clock.late_us:
         if dt_us > clock.gap_max_us:
-            m.crank.locked_us = 0  # the count may have wrapped unseen
+            m.crank.locked_us, m.crank.home = 0, Home.LOST  # the count may have wrapped unseen
             if m.guard.motion:
                 raise_alarm(m.alarm, Fault.TICK_LATE, dt_us, clock.gap_max_us)
             dt_us = min(dt_us, DT_MAX_US)

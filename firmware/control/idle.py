@@ -2,7 +2,7 @@
 
 from framesaw.firmware.control.alarms import raise_alarm
 from framesaw.firmware.control.cell_health import LEAST_FORCE_SWING, swing_of
-from framesaw.shared.layout.codes import Channel, Fault, Source, State
+from framesaw.shared.layout.codes import Channel, Fault, Source
 from framesaw.shared.layout.groups import Memory
 from framesaw.shared.layout.groups.idle import DRIFT_MAX
 from framesaw.shared.layout.memory import ONE
@@ -64,7 +64,7 @@ def check_zero(m: Memory) -> None:
     if is_still:
         idle.low_load = idle.last_low_load  # this window may hold the motor's first pull
         idle.last_low_load = load if is_low else 0
-    elif is_low and m.guard.state == State.IDLE:  # later, whole strokes tell it better
+    elif is_low and not m.stroke.number:  # later, whole strokes tell it better: a coupling that rings can fool a window
         idle.low_load = load
 
 

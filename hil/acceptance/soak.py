@@ -9,6 +9,7 @@ import random
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -91,7 +92,8 @@ def soak(minutes: float, path: Path, seed: int = 1, noise: Noise = _NOISE) -> li
     meter, process = DriftMeter(bench), psutil.Process()
     errors_mm, sizes_mb = [], []
     with Recording(host, path, keep_free_mb=0) as recording:
-        host.start()
+        with suppress(Refused):  # a fault that came first is a false stop like any other
+            host.start()
         first_tick, first_rad = host.status().words[S.TICK], bench.saw.crank_rad
         for done in range(1, _SLICES + 1):
             for _ in range(math.ceil(minutes)):

@@ -40,7 +40,7 @@ def test_saturated_cell(operator, channel):
 
 @pytest.mark.parametrize("mains_hz", [0, 50, 60], ids=["no hum", "50 Hz hum", "60 Hz hum"])
 @pytest.mark.parametrize(
-    ("channel", "turns"), [(Channel.TORQUE, 2.5), (Channel.FEED_FORCE, 4.2)], ids=["torque", "feed force"]
+    ("channel", "turns"), [(Channel.TORQUE, 3.1), (Channel.FEED_FORCE, 4.2)], ids=["torque", "feed force"]
 )
 def test_bridge_loses_its_supply(operator_with, channel, turns, mains_hz):
     """The cell reads zero, as if unloaded, and its cable picks up 50 µV from the mains."""
@@ -125,10 +125,10 @@ def test_spikes(operator, channel):
 
 
 def test_spikes_without_end(operator):
-    """A spike in every 5 ms stops the feed, and is not called an overload."""
+    """A spike in every 3 ms stops the feed, and is not called an overload."""
     operator.feed()
     for step in range(400):
-        operator.plant.later(step * 0.005, lambda: operator.plant.spike(Channel.TORQUE, 3e6, 0.001))
+        operator.plant.later(step * 0.003, lambda: operator.plant.spike(Channel.TORQUE, 3e6, 0.001))
     operator.feed_stops(Fault.CELL_NOISY, operator.now_s, 0.3 + operator.ramp_s)
 
 

@@ -128,6 +128,7 @@ def test_jog_from_the_laptop_runs_out(operator_with):
     """One command moves the log for 0.3 s, and no longer."""
     operator = operator_with(running=False)
     operator.await_state(State.IDLE)
+    operator.run(operator.machine.servo.enable_delay_ms / 1000)
     operator.host.jog(forward=False)
     asked_s = operator.now_s
     operator.run(0.8)

@@ -140,3 +140,14 @@ def test_disturbances_that_keep_coming_get_a_warning():
         if count >= 9:
             assert f"contact noise {count}" in (text := told(bench))
             assert ("loose terminal" in text) == (count == 10)
+
+
+@pytest.mark.parametrize("after_s", [0.4, 0.5, 0.6, 0.7])
+def test_a_coupling_that_rings_in_a_coast_is_no_drifted_zero(after_s):
+    bench = start_feeding(sim(), 1.0)
+    bench.saw.motor_on = False
+    bench.plant.glitch(Panel.INTERLOCK_OK, 0.1)
+    bench.run(after_s)
+    connect(bench.open_port()).reset()
+    bench.run(1.0)
+    assert word(bench, S.FAULT) == Fault.NONE

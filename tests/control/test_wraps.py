@@ -19,7 +19,7 @@ def record(path, near_wraps):
     board = bench.app.controller
     if near_wraps:
         m = board.memory
-        m[S.TICK] = board.tape[Tape.BOX_LAST_TICK] = COUNTER_MASK - 5000
+        m[S.TICK] = board.tape[Tape.BOX_LAST_TICK] = m[S.TICK] + (1 << 30) - 5120  # slow work keeps its turns
         m[S.POSITION] = Memory(m).sums.bottom_position_steps = COUNTER_MASK - 9000
         m[S.REVOLUTIONS] = m[S.STROKE_NUMBER] = board.history._revolutions = COUNTER_MASK - 7
         board.tape[Tape.HEAD] = board.tape[Tape.TAIL] = (1 << 30) - 20 * RING_TICKS

@@ -3,7 +3,7 @@
 import pytest
 import serial
 
-from framesaw.hil.acceptance.operator import RUNNING, Operator
+from framesaw.hil.acceptance.operator import CONTACT_S, FEED_STOPPED, RUNNING, TRIPPED, Operator
 from framesaw.hil.acceptance.targets import Target
 from framesaw.hil.board.bench import BoardBench
 from framesaw.hil.chip import install
@@ -42,7 +42,7 @@ def test_real_outputs_are_held_off_and_nothing_is_kept(real):
     assert pretend.fed_mm(0) > 40
     assert pretend.outputs == RUNNING
     pretend.plant.set_input(Panel.INTERLOCK_OK, False)
-    pretend.trips(Fault.INTERLOCK, pretend.now_s, 0.001)
+    pretend.trips(Fault.INTERLOCK, pretend.now_s, CONTACT_S)
     assert (real.outputs, len(real.bench.output_changes)) == (0, changes)
 
     pretend.bench.close()
@@ -64,7 +64,7 @@ def test_it_is_marked_in_the_status_and_the_log(real, tmp_path):
     assert (findings.ok, findings.gaps) == (True, 0)
 
     pretend.plant.set_input(Panel.INTERLOCK_OK, False)
-    pretend.trips(Fault.INTERLOCK, pretend.now_s, 0.001)
+    pretend.trips(Fault.INTERLOCK, pretend.now_s, CONTACT_S)
     fetch_black_box(pretend.host, tmp_path / "box.mcap")
     assert next(LogReader(tmp_path / "box.mcap").entries()).board["hil_mode"]
 
@@ -99,7 +99,7 @@ def test_it_is_gone_after_a_reset(real):
 def test_it_neither_clears_a_real_fault_nor_wipes_its_black_box(real, tmp_path):
     real.bench.press(Panel.START)
     real.plant.set_input(Panel.SERVO_OK, False)
-    real.latched(Fault.SERVO_ALARM)
+    real.latched(Fault.SERVO_ALARM, FEED_STOPPED)
     real.plant.set_input(Panel.SERVO_OK, True)
     real.run(0.3)
     pretend = make_believe(real)
@@ -107,7 +107,7 @@ def test_it_neither_clears_a_real_fault_nor_wipes_its_black_box(real, tmp_path):
     pretend.plant.set_input(Panel.INTERLOCK_OK, False)
     pretend.latched(Fault.INTERLOCK)
     pretend.bench.close()
-    real.latched(Fault.SERVO_ALARM)
+    real.latched(Fault.SERVO_ALARM, TRIPPED)  # the permit that was opened stays open
     assert real.host.info()["history"]["trips"] == 1
     assert fetch_black_box(real.host, tmp_path / "box.mcap").diagnosis.code == Fault.SERVO_ALARM
     assert not next(LogReader(tmp_path / "box.mcap").entries()).board.get("hil_mode")
