@@ -70,9 +70,9 @@ def add_feed_plots(
 def add_running_torque_plot(page: Page, torque_nm: Floats, levels_nm: Mapping[str, float]) -> None:
     degrees = np.linspace(0, 360, len(torque_nm), endpoint=False)
     data = [_line("Clear wood, estimated", degrees, torque_nm, COLOURS[0])]
-    for colour, (name, level) in zip((COLOURS[1], COLOURS[3], COLOURS[5]), levels_nm.items(), strict=True):
+    for colour, (name, level) in zip((COLOURS[1], COLOURS[3], COLOURS[5]), levels_nm.items(), strict=False):
         data.append(_line(name, np.array([0.0, 360]), np.full(2, level), colour, line={"dash": "dash"}))
-    _add(page, data, _CRANK_AXIS, "Torque, N·m", "Torque in the coupling at full feed, against its levels.")
+    _add(page, data, _CRANK_AXIS, "Torque, N·m", "Torque at full feed, against its levels.")
 
 
 def add_coupling_plots(

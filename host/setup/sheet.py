@@ -102,13 +102,25 @@ class Sheet:
             return "No feed law fits, so there is no output."
         text = f"Output is {show(self.output_m_min, 'm/min')}, limited by {self._room_text(first)}."
         others = [c for c in self.assessment.checks if c.headroom is not None and c is not first]
-        return f"{text} Next comes {self._room_text(min(others, key=_headroom))}." if others else text
+        if others:
+            text += f" Next comes {self._room_text(min(others, key=_headroom))}."
+        return text + self._gullets_text(first)
+
+    def _gullets_text(self, limiting: Check) -> str:
+        """The gullets limit only deep cuts, so they are named beside the machine's own limits."""
+        check = next((c for c in self.assessment.checks if c.name == "gullet" and c.headroom is None), None)
+        if check is None or not check.value or (room := check.limit / check.value) >= _headroom(limiting):
+            return ""
+        depth = show(self.assessment.file.machine.frame.cut_depth_mm, "mm")
+        more = f"only about {100 * (room - 1):.0f} % more feed" if room > 1.005 else "no more feed"
+        return f" But in a cut of {depth} the gullets allow {more}."
 
     def _room_text(self, check: Check) -> str:
         percent, load = 100 * (_headroom(check) - 1), self.assessment.coupling.load
         what = "speed" if check.name == "cage_speed" else "feed"
         room = f"allows about {percent:.0f} % more" if percent >= 0 else f"needs about {math.ceil(-percent)} % less"
         room = "allows no more" if check.holds and percent < 0.5 else room
+        room = "is exceeded even with no feed" if percent <= -99.5 else room
         part = _PARTS.get(check.name, f'the check "{check.title}"')
         if check.name == "running_torque" and load and load.bound_by != "coupling":
             part = "the motor's peak torque" if load.bound_by == "motor" else "the transducer's range"

@@ -125,3 +125,15 @@ def test_calc_explains_bad_input(cli, arguments, status, message):
     result = cli("calc", *arguments.split())
     assert result.status == status
     assert message in result.err
+
+
+@pytest.mark.parametrize("like", ["belt", "lamella", "speed", "watch"])
+def test_each_mill_has_a_printable_sheet(like, cli, tmp_path):
+    assert cli("init", tmp_path / "saw.toml", "--like", like).status == 0
+    assert cli("setup", tmp_path / "saw.toml", "--html", tmp_path / "sheet.html").status == 0
+    assert "Protections" in (tmp_path / "sheet.html").read_text(encoding="utf-8")
+
+
+def test_gullets_that_are_nearly_full_are_named_beside_what_limits_output(cli):
+    assert "the gullets allow only about 3 % more feed" in " ".join(cli("setup").out.split())
+    assert "gullets allow" not in " ".join(cli("setup", "--set", "frame.cut_depth_mm=150").out.split())
