@@ -150,7 +150,9 @@ def _estimates(answers: Mapping[str, Any]) -> dict[str, float]:
     inertia = guess("coupling.crank_inertia_kg_m2", max(7 * watts / rad_s**2, 25 * sash_kg * (stroke_mm / 2000) ** 2))
     guess("coupling.drive_inertia_kg_m2", inertia / 8)
     if drive != "none":
-        guess("adaptive.load_nm", min(0.85 * rated_nm, 0.55 * known.get("coupling.release_nm", math.inf)))
+        range_kw = known.get("loads.loop.full_scale_kw") or known.get("loads.loop.full_scale_a", math.inf) / 2
+        weakest_nm = min(known.get("coupling.release_nm", math.inf), 1000 * range_kw / rad_s)
+        guess("adaptive.load_nm", min(0.85 * rated_nm, 0.55 * weakest_nm))
     if drive == "speed":
         guess("speed_drive.full_speed_mm_s", 1.5 * feed_mm * rpm / 60)
         guess("feed.ramp_s", 0.5)

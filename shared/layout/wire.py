@@ -89,6 +89,7 @@ BOX_RECORD_WORDS = 8  # the inputs and the outcome; a replay gives the rest
 RING_TICKS = 256
 RP2040_BOX_TICKS = 2304
 ESP32_BOX_TICKS = 1024
+ORIGINAL_ESP32_BOX_TICKS = 640  # with more, its heap has no room for a configuration to arrive
 BOX_AFTER_TICKS = 160
 SNAPSHOT_TICKS = 256  # between the black box's snapshots
 

@@ -24,12 +24,11 @@ from framesaw.shared.layout.codes import Chip, FeedDrive, Panel, Source
 from framesaw.shared.layout.groups import Memory
 from framesaw.shared.layout.memory import COUNTER_MASK
 from framesaw.shared.layout.memory import Pin as Signal
-from framesaw.shared.layout.wire import ESP32_BOX_TICKS
+from framesaw.shared.layout.wire import ESP32_BOX_TICKS, ORIGINAL_ESP32_BOX_TICKS
 
 _CPU_HZ = 240_000_000
 _SHORTEST_TICK_US = 1000
 _WATCHDOG_MS = 2000  # longer than a flash erase, or a write to a host that has stopped reading
-_SMALL_BOX_TICKS = 640  # with more, the original ESP32's heap has no room for a configuration to arrive
 _RAISED = 2  # in Board.health
 _UV_PER_KNOB_STEP = 806  # 3.3 V in 4096 steps
 
@@ -50,7 +49,7 @@ class Esp32Board(MicroPythonBoard):
     def __init__(self, is_s3: bool) -> None:
         super().__init__()
         self.name, self.chip = ("ESP32-S3", Chip.ESP32S3) if is_s3 else ("ESP32", Chip.ESP32)
-        self.box_ticks = ESP32_BOX_TICKS if is_s3 else _SMALL_BOX_TICKS
+        self.box_ticks = ESP32_BOX_TICKS if is_s3 else ORIGINAL_ESP32_BOX_TICKS
         self.watchdog_fired = last_run.died()
         last_run.note_running(True)
         self._watchdog: machine.WDT | None = None

@@ -57,8 +57,11 @@ def read_counters(m: Memory, state: TickState, drivers: Drivers, began_us: int) 
         _follow(state, _LOG, log)
         moved = _follow(state, _CRANK, crank)
         state.crank_place = (state.crank_place + moved) % m.crank.counts_per_turn
-        if _follow(state, _INDEX, passes):
+        passes = _follow(state, _INDEX, passes)
+        if passes or state.index_echoed:  # a tick takes one pulse, so a second is given to the next
             state.pending_sense |= Sense.INDEX
+        state.index_echoed = int(passes > 1)
+        if passes:
             state.count_at_index = state.counts[_CRANK] + locate_index(state, moved, m.crank.counts_per_turn)
         m.inputs.crank_counts = _halves(state.count_at_index, state.counts[_CRANK])
         m.inputs.other_counts = _halves(state.counts[_LOG], state.counts[_DRIVE])

@@ -16,6 +16,7 @@ class TickState(Group, start=0):
     index_width = Word()  # −1 before the first pass
     index_strayed = Word()  # the last pass was far from there
     count_at_index = Word()
+    index_echoed = Word()  # the last tick had more than one pulse
 
     adc_channels = Word()  # a bit for each load channel
     adc_trouble = Word()  # Sense bits. While there are any, the bus is the main loop's and the tick reports these

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 
 from framesaw.host.machine.checks import Check, Figure, Topic, failing, show
 from framesaw.host.machine.schema import BoardSection, CellSection, ForceCell, Loads, Machine
-from framesaw.shared.layout.wire import BOX_AFTER_TICKS, ESP32_BOX_TICKS, RP2040_BOX_TICKS, SNAPSHOT_TICKS
+from framesaw.shared.layout.wire import (
+    BOX_AFTER_TICKS,
+    ESP32_BOX_TICKS,
+    ORIGINAL_ESP32_BOX_TICKS,
+    RP2040_BOX_TICKS,
+    SNAPSHOT_TICKS,
+)
 
 FULL_SCALE_COUNTS = 0.98 * 2**23  # the controller takes a reading any nearer to the rail for a broken cell
 LEAST_COUNTS = 20_000  # 20 times the ADS131M04's noise at a bridge's gain
@@ -37,7 +43,8 @@ def _timing_checks(board: BoardSection, tick_hz: int, gap_ms: float) -> Iterator
 
 
 def _black_box_check(machine: Machine, tick_hz: int) -> Check:
-    ticks = (RP2040_BOX_TICKS if machine.board.chip == "rp2040" else ESP32_BOX_TICKS) - BOX_AFTER_TICKS - SNAPSHOT_TICKS
+    room = {"rp2040": RP2040_BOX_TICKS, "esp32s3": ESP32_BOX_TICKS, "esp32": ORIGINAL_ESP32_BOX_TICKS}
+    ticks = room[machine.board.chip] - BOX_AFTER_TICKS - SNAPSHOT_TICKS
     revolutions = ticks / tick_hz * machine.frame.rpm * machine.frame.min_speed_percent / 6000
     cure = "It holds a fixed count of ticks. A lower rate reaches further back, but trips later."
     return Check("black_box", "Black box's reach", revolutions, "at least", 2, "turns", "board.tick_hz", cure, "warn")
