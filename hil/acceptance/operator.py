@@ -56,6 +56,7 @@ class Operator:
         self.tick_s = bench.configuration.scales.tick_s
         self.turn_s = 60 / self.limits.min_rpm  # the longest while feeding
         self.ramp_s = self.machine.feed.ramp_s
+        self.on_esp32 = self.machine.board.chip != "rp2040"  # its times differ, as its page says
         self.reactions: list[Reaction] = []
         self.faults: list[Fault] = []
         self.board_info: dict[str, object] = {}

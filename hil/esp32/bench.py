@@ -151,6 +151,9 @@ class Esp32Bench(Bench):
         self.port_losses += self.plugged and not plugged
         self.plugged = plugged
 
+    def set_host_reading(self, reading: bool) -> None:
+        self._cannot("be held up by its host: a UART never is, and the S3's own USB is not modelled")
+
     def spoil_adc_frame(self) -> None:
         self.wires.adc.frames_to_spoil = 1
 

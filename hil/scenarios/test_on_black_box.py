@@ -49,7 +49,7 @@ def test_jam_with_no_laptop(operator, tmp_path):
     findings = check_log(tmp_path / "box.mcap")
     assert findings.ok, findings.first_disagreement
     assert findings.replayed_ticks == box.ticks
-    assert findings.accuracy["jam_without_cause"].compared > 1000
+    assert findings.accuracy["jam_without_cause"].compared > 0.25 / operator.tick_s
     operator.recover()
 
 
@@ -115,8 +115,9 @@ def test_faults_and_counters_survive_power_off(operator_with):
     assert turns - 12 < history["revolutions"] <= turns + 1  # a turn counts only once the crank is homed
 
 
-def test_revolutions_are_stored_at_a_standstill(operator):
+def test_revolutions_are_stored_at_a_standstill(operator_with):
     """A shift with no fault is counted too, once the saw has stopped."""
+    operator = operator_with("jam.enabled=false")  # it stops as fast as only a jam could
     operator.power_cycle()
     operator.await_state(State.READY)
     rpm, since_s = operator.saw.rpm, operator.now_s

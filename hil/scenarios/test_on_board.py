@@ -40,7 +40,9 @@ def test_hung_main_loop(operator):
     since_s = operator.bench.time_s
     operator.bench.hang_main_loop()
     operator.drop_host()
-    operator.trips(Fault.WATCHDOG, since_s, WATCHDOG_S + 0.02)
+    held_s = operator.bench.chip.costs.restart_us / 1e6 if operator.bench.name == "esp32" else 0  # its pins hold
+    operator.trips(Fault.WATCHDOG, since_s, WATCHDOG_S + 0.02 + held_s)
+    assert operator.still_since(since_s + WATCHDOG_S + 0.02)
     operator.recover()
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from framesaw.hil.plant.timber import Knot, Timber
-from framesaw.shared.layout.codes import Fault, Limit, State
+from framesaw.shared.layout.codes import Fault, Limit, Panel, State
 
 
 @pytest.mark.parametrize(("adaptive", "drag_nm"), [("false", 2300), ("true", 2800)])
@@ -25,7 +25,8 @@ def test_deep_hard_log_is_slowed_and_sawn(operator_with):
     """The deepest cut, in hard wood with a knot, holds the torque above the slowing level for longer, with no fault."""
     timber = Timber(nose_depth=1.5, tail_depth=1.5, knots=(Knot(600, 160, 1.3),), hardness=1.1)
     operator = operator_with(logs=[timber])
-    operator.feed()
-    operator.run(5.5)
+    operator.await_state(State.READY)
+    operator.bench.press(Panel.START)
+    operator.run(6.0)
     status = operator.status()
     assert (status.state, status.limit) == (State.FEEDING, Limit.TORQUE)

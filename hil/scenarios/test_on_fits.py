@@ -73,7 +73,8 @@ def test_loop_fails(operator_with, failure):
     operator.reacted("last step", cause_s, operator.bench.last_step_s, 0.06 + operator.ramp_s)
     diagnosis = operator.status().diagnosis
     assert (diagnosis.fault, diagnosis.unit) == ("loop_broken", "mA")
-    assert diagnosis.value == pytest.approx(0 if failure == "broken" else 26, abs=0.3)
+    broken_ma = 1.2 if operator.on_esp32 else 0  # its converter reads no less than 0.14 V
+    assert diagnosis.value == pytest.approx(broken_ma if failure == "broken" else 26, abs=0.3)
     operator.refuses(operator.host.reset, Result.CAUSE_PRESENT)
     operator.faults.append(Fault.LOOP_BROKEN)
 

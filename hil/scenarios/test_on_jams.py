@@ -125,9 +125,9 @@ def test_motor_switched_off_and_on(operator):
     operator.restart(since_s)
 
 
-def test_brake(operator_with):
+def test_brake(operator_with, request):
     """It acts on a trip, and never against the motor: not on a feed stop, and not after the reset."""
-    operator = operator_with("board.pins.brake=28")
+    operator = operator_with(f"board.pins.brake={48 if request.config.option.target == 'esp32' else 28}")
     operator.feed()
     operator.plant.set_input(Panel.SERVO_OK, False)
     operator.feed_stops(Fault.SERVO_ALARM, operator.now_s, CONTACT_S)

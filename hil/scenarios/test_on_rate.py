@@ -9,8 +9,8 @@ from framesaw.shared.layout.memory import Pin
 from framesaw.shared.layout.wire import Flag
 
 # The pins of signals that these scenarios do not use.
-KNOB_PINS = {"rp2040": ("rate_knob=27",), "esp32": ("rate_knob=33", "log_a=21", "servo_ok=-1")}
-BUTTON_PINS = {"rp2040": ("faster=27", "slower=28"), "esp32": ("faster=21", "slower=13", "servo_ok=-1", "interlock=-1")}
+KNOB_PINS = {"rp2040": ("rate_knob=27",), "esp32": ("rate_knob=8", "servo_ok=38")}
+BUTTON_PINS = {"rp2040": ("faster=27", "slower=28"), "esp32": ("faster=38", "slower=48")}
 WIPER_OR_SUPPLY_CUT, GROUND_CUT = 0.0, 0.965  # of the supply, with the pull-down resistors
 
 
