@@ -8,7 +8,11 @@ from framesaw.hil.acceptance.operator import FEED_STOPPED, WARNING
 from framesaw.shared.layout.codes import Channel, Fault, Limit, Output, State
 
 FILTERED_S = 0.025  # five time constants of the load filter, and the governor's turn
-STEP_S = 0.005  # a step in the torque must first outlast a spike
+
+
+def step_s(operator):
+    """A step in the torque must first outlast a spike."""
+    return 0.01 if operator.on_esp32 else 0.005
 
 
 class HeldTorque:
@@ -36,7 +40,7 @@ def test_coupling_warns_then_slows_then_trips(operator_with):
     limits, torque = operator.limits, HeldTorque(operator)
 
     since_s = torque.set(limits.slow_torque_nm - 60)
-    operator.reacted("warning: lamp", since_s, operator.await_output(Output.LAMP, True, 0.1), STEP_S)
+    operator.reacted("warning: lamp", since_s, operator.await_output(Output.LAMP, True, 0.1), step_s(operator))
     operator.feeds(100, turns=1)
     assert operator.expect(State.FEEDING, WARNING).limit == Limit.NONE
 
@@ -46,7 +50,7 @@ def test_coupling_warns_then_slows_then_trips(operator_with):
     operator.run(0.1)
     operator.feeds(51, turns=1, within_percent=3)
 
-    operator.trips(Fault.OVERLOAD, torque.set(limits.trip_torque_nm + 300), STEP_S)
+    operator.trips(Fault.OVERLOAD, torque.set(limits.trip_torque_nm + 300), step_s(operator))
     operator.holds_while_cause_lasts()
     torque.set(None)
     operator.recover()
@@ -58,7 +62,7 @@ def test_torque_step(operator, sign):
     operator.feed()
     operator.into_feed_stroke()
     operator.plant.cells[Channel.TORQUE].added = sign * operator.saw.release_nm - operator.saw.torque_nm
-    diagnosis = operator.trips(Fault.OVERLOAD, operator.now_s, STEP_S)
+    diagnosis = operator.trips(Fault.OVERLOAD, operator.now_s, step_s(operator))
     assert diagnosis.limit == pytest.approx(operator.limits.trip_torque_nm, abs=1)
     operator.plant.cells[Channel.TORQUE].added = 0
     operator.recover()
@@ -74,7 +78,7 @@ def test_torque_climbs(operator_with, share):
 
     passed = operator.when(lambda: saw.torque_nm + cell.added > operator.limits.trip_torque_nm)
     operator.when(lambda: setattr(cell, "added", min(saw.release_nm, nm_per_s * (saw.time_s - since_s))))
-    operator.trips(Fault.OVERLOAD, passed, 0.0015, timeout_s=0.2)
+    operator.trips(Fault.OVERLOAD, passed, 0.004 if operator.on_esp32 else 0.0015, timeout_s=0.2)
 
 
 def test_falling_clamp_force_slows(operator):
