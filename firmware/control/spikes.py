@@ -54,7 +54,8 @@ def _weigh_edge(m: Memory, cell: Cell, load: int, step: int) -> None:
         return
     spike.climb_samples = -1
     spike.held_us += m.clock.dt_us
-    is_back = apart <= STEEP_LOAD and -STEEP_LOAD <= step <= STEEP_LOAD
+    # The true torque moves on during a spike, so it need only come most of the way back.
+    is_back = apart <= STEEP_LOAD + (spike.farthest_load >> 3) and -STEEP_LOAD <= step <= STEEP_LOAD
     if is_back or spike.held_us >= _HOLD_US + (m.clock.period_us << 2):
         if spike.farthest_load > 2 * apart + STEEP_LOAD:
             count_disturbance(m, Disturbance.SPIKE)

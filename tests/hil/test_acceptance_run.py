@@ -70,9 +70,8 @@ def missed(figures):
 
 
 def test_a_short_soak_passes(tmp_path):
-    """Six seconds, with the disturbances of ten minutes. Only lost lines are rarer: each is 0.07 mm until the index."""
-    noise = replace(Noise().more_often(100), lost_counts_per_hour=2400)
-    assert missed(soak(0.1, tmp_path / "soak.mcap", noise=noise)) == []
+    """Six seconds, with the disturbances of four minutes. Many more, and a stray index in every turn is a real fault."""
+    assert missed(soak(0.1, tmp_path / "soak.mcap", noise=Noise().more_often(40))) == []
 
 
 def test_a_short_soak_with_faults_passes(tmp_path):

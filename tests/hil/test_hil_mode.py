@@ -63,6 +63,7 @@ def test_it_is_marked_in_the_status_and_the_log(real, tmp_path):
     findings = check_log(tmp_path / "run.mcap")
     assert (findings.ok, findings.gaps) == (True, 0)
 
+    pretend.feed()
     pretend.plant.set_input(Panel.INTERLOCK_OK, False)
     pretend.trips(Fault.INTERLOCK, pretend.now_s, CONTACT_S)
     fetch_black_box(pretend.host, tmp_path / "box.mcap")
