@@ -19,11 +19,13 @@ class Replayer:
         self.memory = configuration.memory()
         self.memory[:STATE_END] = array("i", snapshot[:STATE_END].tobytes())
         self.memory[MAILBOX] = 0  # a command shows in the inputs of the tick that took it
-        self._tape = array("i", bytes(4 * TAPE_BOX))
+        # CPython indexes a list much faster than an array.
+        self._words, self._tape = self.memory.tolist(), [0] * TAPE_BOX
 
     def run(self, inputs: Words) -> Words:
         """The records that these rows of inputs give."""
-        m, tape, pieces = self.memory, self._tape, []
+        m, tape, records = self._words, self._tape, array("i")
+        m[:STATE_END] = self.memory[:STATE_END]
         tick, record = built_control()
         for start in range(0, len(inputs), RING_TICKS):
             rows = inputs[start : start + RING_TICKS, :INPUT_WORDS].tolist()
@@ -31,8 +33,9 @@ class Replayer:
             for m[0], m[1], m[2], m[3], m[4], m[5], m[6] in rows:
                 tick(m)
                 record(m, tape)
-            pieces.append(tape[TAPE_RING : TAPE_RING + len(rows) * RECORD_WORDS].tobytes())
-        return np.frombuffer(b"".join(pieces), np.int32).reshape(-1, RECORD_WORDS)
+            records.fromlist(tape[TAPE_RING : TAPE_RING + len(rows) * RECORD_WORDS])
+        self.memory[:STATE_END] = array("i", m[:STATE_END])
+        return np.frombuffer(records, np.int32).reshape(-1, RECORD_WORDS)
 
 
 def _state_word_name(index: int) -> str:
