@@ -70,7 +70,7 @@ def missed(figures):
 
 
 def test_a_short_soak_passes(tmp_path):
-    """Six seconds, with the disturbances of four minutes. Many more, and a stray index in every turn is a real fault."""
+    """Six seconds, with the disturbances of four minutes. With many more, every turn could have a stray index."""
     assert missed(soak(0.1, tmp_path / "soak.mcap", noise=Noise().more_often(40))) == []
 
 
