@@ -17,7 +17,7 @@ from framesaw.shared.layout.memory import Pin
 VOLTS_PER_COUNT = 1.2 / 128 / 2**23
 COUNTS_PER_TURN = 8192
 LOADS = (100, 1000, 11300, 55000)  # a saw in air: N·m, then N
-RIPPLE = (120, 100, 5, 5)  # tells a live bridge from a frozen one
+RIPPLE = (120, 100, 5, 5)  # tells a live bridge from a dead one: about once a turn, since hum does not count
 LIFETIME_S = 12
 ON_THE_CHIP = [pytest.mark.chip, pytest.mark.usefixtures("emulator")]
 
@@ -45,7 +45,7 @@ class WiredPico:
             names = ("sclk", "din", "dout", "cs", "drdy", "clkin")
             self.adc = devices.Ads131m04(pico, **{name: gpio(Pin.ADC_SCK + n) for n, name in enumerate(names)})
             times_s = np.sort(np.add.outer(np.arange(0.004, LIFETIME_S, 0.004), [-1e-6, 0]).ravel())
-            ripple = np.outer(np.arange(len(times_s)) // 2 % 2, RIPPLE)
+            ripple = np.outer(np.abs(np.arange(len(times_s)) // 2 % 40 / 20 - 1), RIPPLE)
             self.adc.feed(times_s, self.counts(loads(times_s) + ripple) * VOLTS_PER_COUNT)
         if gpio(Pin.HX711_DATA) >= 0:
             self.hx711 = devices.Hx711(pico, dout=gpio(Pin.HX711_DATA), sck=gpio(Pin.HX711_CLOCK))
