@@ -23,7 +23,7 @@ def test_dragging_saw_stops_the_feed(operator_with, adaptive, drag_nm):
 
 def test_deep_hard_log_is_slowed_and_sawn(operator_with):
     """The deepest cut, in hard wood with a knot, holds the torque above the slowing level for longer, with no fault."""
-    timber = Timber(nose_depth=1.5, tail_depth=1.5, knots=(Knot(600, 160, 1.3),), hardness=1.1)
+    timber = Timber(nose_depth=1.5, tail_depth=1.5, knots=(Knot(600, 160, 1.3),), hardness=1.1, gap_mm=100)
     operator = operator_with(logs=[timber])
     operator.await_state(State.READY)
     operator.bench.press(Panel.START)

@@ -53,6 +53,7 @@ class RawRepl(SerialTransport):  # type: ignore[misc]
             return False
         line.read_until(b"\x04>", 1)
         line.write(b"\x04")  # a soft reset ends timers and state machines, and from here it skips main.py
+        line.read_until(b"soft reboot", 5)  # a slow board's prompts for earlier tries come before this
         return line.read_until(_RAW_PROMPT, 5).endswith(_RAW_PROMPT)
 
     def reboot(self) -> None:

@@ -11,6 +11,8 @@ from framesaw.hil.chip.repl import Repl
 from framesaw.hil.chip.server import Server
 from framesaw.host.errors import UserError
 from framesaw.host.flash.install import flash_board
+from framesaw.host.flash.line import BoardLine
+from framesaw.host.flash.repl import RawRepl
 from framesaw.host.link.controller import connect
 from framesaw.shared.layout.codes import Fault, Panel, State
 
@@ -43,6 +45,15 @@ def test_it_takes_over_from_a_main_that(main):
         port.open()
         assert flash_board(port).main_saved_as == "main-1.bak"
         assert connect(port).status().fault == Fault.CONFIG_MISSING
+
+
+def test_late_answers_to_its_first_tries_do_not_put_it_out_of_step():
+    with Pico() as pico:
+        repl = RawRepl(BoardLine(ChipPort(pico)))
+        pico.run(0.2)
+        pico.stall(0.7)
+        repl.take_over()
+        assert [repl.eval("6 * 7"), repl.eval("7 * 8")] == [42, 56]
 
 
 def test_it_refuses_while_feeding_and_afterwards_keeps_the_configuration():
