@@ -1,6 +1,7 @@
 """Runs of the flashed firmware on the emulated Pico, measured at its pins and on its serial port."""
 
 import math
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -71,11 +72,12 @@ def run_ticks(*settings: str, seconds: float, stream: Stream = Stream.TICKS, mis
         ended = pico.state
         ticks = [entry for entry in pico.interrupts if entry.irq == TIMER_IRQ and entry.cycles > _LEAST_TICK_CYCLES]
         expect(controller, State.FAULT)
+        frames += controller.frames(0.2)  # what the ring still held
     payload = b"".join(frame.payload for frame in frames if frame.kind == Message.TICKS)
-    numbers = np.frombuffer(payload, "<i4").reshape(-1, RECORD_WORDS)[:, Record.TICK]
+    numbers = np.frombuffer(payload, "<i4").reshape(-1, RECORD_WORDS)[: len(ticks), Record.TICK]
     dropped = int(np.sum((np.diff(numbers) & COUNTER_MASK) - 1))
     if stream == Stream.TICKS:
-        dropped = max(dropped, len(ticks) - len(numbers) - 256)  # the ring may hold that many more
+        dropped = max(dropped, len(ticks) - len(numbers))
     due = round((ticks[-1].time_s - ticks[0].time_s) * 1e6 / tick_us) + 1
     missed = max(due - len(ticks), feeding.extra(Extra.OVERRUNS))
     busy_share = (ended.busy_cycles - began.busy_cycles) * 1e9 / ended.processor_hz / (ended.time_ns - began.time_ns)
@@ -277,7 +279,8 @@ def pushes_in_a_row(most: int) -> int:
         for done in range(most):
             try:
                 controller.push(compile_machine(load_machine(None, [f"servo.lag_ms={3 + done}"])))
-            except UserError:
+            except UserError as refusal:
+                print(refusal, file=sys.stderr)
                 return done
             expect(controller, State.READY)
         return most

@@ -23,7 +23,7 @@ from framesaw.host.machine.compile import compile_machine
 from framesaw.host.machine.file import load_machine
 from framesaw.shared.layout.codes import Fault, Output, Panel, State
 from framesaw.shared.layout.memory import In
-from framesaw.shared.layout.wire import CONFIG_BYTES_MAX, RECORD_WORDS, Extra, Message, Stream
+from framesaw.shared.layout.wire import CONFIG_BYTES_MAX, RECORD_WORDS, RP2040_BOX_TICKS, Extra, Message, Stream
 
 pytestmark = pytest.mark.usefixtures("emulator")
 
@@ -186,6 +186,7 @@ def test_the_largest_configuration_is_taken_even_while_the_black_box_holds_anoth
     with ChipBench() as bench:
         controller = connect(bench.open_port())
         reach(controller, State.READY)
+        assert controller.info()["box_ticks"] == RP2040_BOX_TICKS  # it gives way only on a smaller heap
         controller.push(first)
         bench.plant.set_input(Panel.SERVO_OK, False)
         reach(controller, State.FAULT)

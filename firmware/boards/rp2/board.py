@@ -34,8 +34,8 @@ _HEADER_PINS = 0x1C7FFFFF
 _PIO1_FUNCTION = 7
 _NO_GPIO = 31  # it always reads 0
 
-# The ring, the memory, and room for the largest configuration while it arrives in a heap with gaps.
-_HEAP_BESIDE_BOX_BYTES = 4 * TAPE_BOX + 4 * MEMORY_WORDS + CONFIG_BYTES_MAX + 17_000
+# The ring, the memory, the link's frames, and room for the largest configuration while it arrives in a heap with gaps.
+_HEAP_BESIDE_BOX_BYTES = 4 * TAPE_BOX + 4 * MEMORY_WORDS + CONFIG_BYTES_MAX + 21_000
 _BOX_BYTES_PER_TICK = 4 * BOX_RECORD_WORDS + 4 * STATE_END // SNAPSHOT_TICKS + 1
 _LEAST_BOX_TICKS = 2 * SNAPSHOT_TICKS
 
