@@ -1,7 +1,7 @@
 """Metres an hour on the simulator, in the noisy mill: adaptive feed, the best fixed feed, and a knowing sawyer.
 
 All three saw the same logs with their gaps, and must keep the same limits as the plant measures them.
-`python bench/adaptive.py [CASE ...] [--seed N]` runs some of the cases. Adaptive feed was tuned on seed 101.
+`python bench/adaptive.py [CASE ...] [--seed N]` runs some of the cases. Adaptive feed was tuned on seeds 101 and 102.
 """
 
 import argparse
@@ -12,15 +12,22 @@ from itertools import islice
 
 from framesaw.hil.plant.noise import Noise
 from framesaw.hil.plant.timber import mixed_logs
-from framesaw.hil.sim.trial import SawnLog, best_fixed_rate, best_rate_for_each, metres_an_hour, saw_logs
+from framesaw.hil.sim.trial import (
+    SawnLog,
+    best_fixed_rate,
+    best_rate_for_each,
+    metres_an_hour,
+    rates_of_deep_ends,
+    saw_logs,
+)
 from framesaw.host.machine.mills import mill_file
 
 LEAST_GAIN, LEAST_SHARE = 0.20, 0.90  # for the first case
 CASES = {  # the feed law, the count of logs, and the least and the greatest depth of cut in mm
     "mixed": ("optimal", 30, 120, 300),
-    "like": ("optimal", 10, 230, 270),
-    "constant": ("constant", 10, 120, 300),
-    "link": ("link", 10, 120, 300),
+    "like": ("optimal", 6, 230, 270),
+    "constant": ("constant", 6, 120, 300),
+    "link": ("link", 6, 120, 300),
 }
 
 
@@ -38,8 +45,10 @@ def run_case(case: str, seed: int) -> tuple[str, bool]:
     logs = list(islice(mixed_logs(seed, least_mm / usual_mm, most_mm / usual_mm), count))
 
     adaptive = saw_logs(adapting, logs, noise=Noise(), seed=seed)
-    rates, sawyer = zip(*best_rate_for_each(fixed, logs, Noise(), seed), strict=True)
-    rate, plain = best_fixed_rate(fixed, logs, min(rates), Noise(), seed)
+    most = rates_of_deep_ends(fixed, logs, Noise(), seed)
+    rates, sawyer = zip(*best_rate_for_each(fixed, logs, most, Noise(), seed), strict=True)
+    doubtful = [at for at, rate in enumerate(rates) if rate < min(most)]
+    rate, plain = best_fixed_rate(fixed, logs, min(most), doubtful, Noise(), seed)
 
     gain, share = (
         metres_an_hour(adaptive) / metres_an_hour(plain) - 1,

@@ -55,6 +55,7 @@ class MillNoise:
     def __init__(self, plant: Plant, noise: Noise, seed: int) -> None:
         self.noise = noise
         self.struck: Counter[str] = Counter()
+        self.head_start_s = 0.0  # for which the mill had been warming before the plant's time began
         self._plant = plant
         self._dice = dice = random.Random(f"noise {seed}")
         for mounting in (plant.crank_mounting, plant.drive_mounting):
@@ -106,7 +107,7 @@ class MillNoise:
 
     def _warm_up(self) -> None:
         saw = self._plant.saw
-        cold = math.exp(-saw.time_s / self.noise.warm_up_s)
+        cold = math.exp(-(saw.time_s + self.head_start_s) / self.noise.warm_up_s)
         saw.cold_nm = self.noise.cold_share * saw.idle_nm * cold
         for cell, warm_zero in zip(self._plant.cells, self._warm_zeros, strict=True):
             cell.drift_counts = warm_zero * (1 - cold)

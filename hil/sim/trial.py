@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -112,9 +113,17 @@ def _one_stroke(bench: SimBench) -> TrialStroke:
 
 
 def saw_logs(
-    file: MachineFile, logs: Sequence[Timber], rates: Sequence[float] = (), noise: Noise | None = None, seed: int = 0
+    file: MachineFile,
+    logs: Sequence[Timber],
+    rates: Sequence[float] = (),
+    noise: Noise | None = None,
+    seed: int = 0,
+    starts_s: Sequence[float] = (),
 ) -> list[SawnLog]:
-    """One after the other, without a stop. The sawyer sets each log's rate as the one before it leaves the saws."""
+    """One after the other, without a stop. The sawyer sets each log's rate as the one before it leaves the saws.
+
+    Logs that are taken out of a shift meet a mill as warm as it was there, given their `starts_s` in it.
+    """
     bench = SimBench(file, logs=logs, noise=noise, seed=seed)
     m, sawn = bench.app.controller.memory, []
     while m[S.STATE] != State.READY and bench.time_s < 10:
@@ -125,6 +134,8 @@ def saw_logs(
         if not number:
             bench.press(Panel.START, 0.1)
         since_s, strokes = bench.time_s, []
+        if starts_s and bench.mill:
+            bench.mill.head_start_s = starts_s[number] - since_s
         while bench.saw.cut.logs_sawn == number:
             if m[S.STATE] != State.FEEDING:
                 raise CheckFailed(f"The feed stopped in log {number + 1}, with fault {Fault(m[S.FAULT]).name.lower()}.")
@@ -149,11 +160,19 @@ def foresighted_strokes(file: MachineFile, timber: Timber) -> float:
     return float((timber.gap_mm + timber.length_mm * np.mean(1 / rates)) / per_rev_mm)
 
 
+def _starts_s(file: MachineFile, logs: Sequence[Timber], rates: Sequence[float]) -> list[float]:
+    """When each log would begin, in a shift at these rates."""
+    full_mm_s = file.machine.feed.per_rev_mm * file.machine.frame.rpm / 60
+    seconds = [(log.gap_mm + log.length_mm) / (rate * full_mm_s) for log, rate in zip(logs, rates, strict=True)]
+    return list(accumulate(seconds[:-1], initial=0.0))
+
+
 def _search_rates(
     file: MachineFile,
     logs: Sequence[Timber],
     first: Sequence[float],
     most: Sequence[float],
+    starts_s: Sequence[float],
     noise: Noise | None,
     seed: int,
 ) -> list[tuple[float, SawnLog]]:
@@ -164,7 +183,9 @@ def _search_rates(
     while trying:
         rates = {at: round(rate / _RATE_STEP) * _RATE_STEP for at, rate in trying.items()}
         trying = {}
-        sawn = saw_logs(file, [logs[at] for at in rates], [*rates.values()], noise, seed)
+        sawn = saw_logs(
+            file, [logs[at] for at in rates], [*rates.values()], noise, seed, [starts_s[at] for at in rates]
+        )
         for (at, rate), log in zip(rates.items(), sawn, strict=True):
             if log.worst_share <= 1:
                 kept[at] = rate, log
@@ -185,27 +206,45 @@ def _deep_end(log: Timber) -> Timber:
     return Timber(_END_MM, log.depth(start_mm), log.depth(start_mm + _END_MM), gap_mm=100, hardness=log.hardness)
 
 
-def best_rate_for_each(
+def rates_of_deep_ends(
     file: MachineFile, logs: Sequence[Timber], noise: Noise | None = None, seed: int = 0
-) -> list[tuple[float, SawnLog]]:
-    """The greatest fixed rate at which each log keeps every limit.
-
-    A log can take no more than its deep end alone, which is quicker to try.
-    """
+) -> list[float]:
+    """A log can take no more than the clear wood of its deep end alone, which is quicker to try."""
     depth_mm = file.machine.frame.cut_depth_mm
     first = [_table(file).row(depth_mm * max(log.nose_depth, log.tail_depth)).rate for log in logs]
-    most = [rate for rate, _ in _search_rates(file, [*map(_deep_end, logs)], first, [1.0] * len(logs), noise, seed)]
-    return _search_rates(file, logs, most, most, noise, seed)
+    ends, starts_s = [*map(_deep_end, logs)], _starts_s(file, logs, first)
+    return [rate for rate, _ in _search_rates(file, ends, first, [1.0] * len(logs), starts_s, noise, seed)]
+
+
+def best_rate_for_each(
+    file: MachineFile, logs: Sequence[Timber], most: Sequence[float], noise: Noise | None = None, seed: int = 0
+) -> list[tuple[float, SawnLog]]:
+    """The greatest fixed rate, up to its `most`, at which each log keeps every limit."""
+    return _search_rates(file, logs, most, most, _starts_s(file, logs, most), noise, seed)
 
 
 def best_fixed_rate(
-    file: MachineFile, logs: Sequence[Timber], rate: float, noise: Noise | None = None, seed: int = 0
+    file: MachineFile,
+    logs: Sequence[Timber],
+    most: float,
+    doubtful: Sequence[int],
+    noise: Noise | None = None,
+    seed: int = 0,
 ) -> tuple[float, list[SawnLog]]:
-    """The greatest rate, from `rate` down, at which all the logs keep every limit."""
+    """The greatest rate, from `most` down, at which all the logs keep every limit.
+
+    The logs at the places in `doubtful` are tried first, and save sawing them all at a rate that is too high.
+    """
+    rate = most
     while True:
-        sawn = saw_logs(file, logs, [rate] * len(logs), noise, seed)
-        if max(log.worst_share for log in sawn) <= 1:
-            return rate, sawn
+        rates = [rate] * len(logs)
+        starts_s = _starts_s(file, logs, rates)
+        trials = (saw_logs(file, [logs[at]], [rate], noise, seed, [starts_s[at]])[0] for at in doubtful)
+        if all(log.worst_share <= 1 for log in trials):
+            sawn = saw_logs(file, logs, rates, noise, seed)
+            if not (broken := [at for at, log in enumerate(sawn) if log.worst_share > 1]):
+                return rate, sawn
+            doubtful = list(dict.fromkeys([*broken, *doubtful]))
         rate -= _RATE_STEP
 
 

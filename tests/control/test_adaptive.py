@@ -76,6 +76,14 @@ def test_it_keeps_and_names_each_limit(setting, limit):
     assert set(log.column("limited_by")[-10:-2]) == {limit}
 
 
+def test_a_log_tried_alone_meets_a_mill_as_warm_as_in_its_shift():
+    """Else the fixed feed that adaptive feed is measured against would come out too slow."""
+    noise, log = Noise(servo_boot_s=0), Timber(100, gap_mm=200)
+    cold, later = (saw_logs(mill_file(), [log], noise=noise, starts_s=[at_s])[0] for at_s in (0, noise.warm_up_s))
+    assert cold.strokes[3].load_nm == pytest.approx(300 + 300, abs=2)
+    assert later.strokes[3].load_nm == pytest.approx(300 + 300 / np.e, abs=2)
+
+
 def test_the_sawyers_rate_is_the_most_that_it_feeds():
     thin = Timber(500, 0.6, 0.6, gap_mm=50)
     slow, fast = saw_logs(mill_file(), [thin, replace(thin, length_mm=900)], rates=[0.6, 1.0])
