@@ -126,12 +126,12 @@ def test_false_index_in_every_turn(operator):
 def test_small_count_errors_never_add_up(operator, counts):
     """Each is taken out at the next index, with no jump in the feed."""
     operator.feed()
-    # An ESP32 places the index only within a tick's travel, so it acts once the errors have added up to that.
-    errors, counted = (20, 1) if operator.on_esp32 else (5, 5)
+    # An ESP32 places the index only within a tick's travel, and acts once the errors add up to twice that.
+    errors, turns, counted = (32, 1, 1) if operator.on_esp32 else (5, 2, 5)
     with operator.rides_through(Disturbance.LOST_COUNTS, counted):
         for _ in range(errors):
             operator.plant.crank.position += counts
-            operator.run(2 * operator.turn_s)
+            operator.run(turns * operator.turn_s)
     assert operator.status().disturbances[Disturbance.STRAY_INDEX] == 0
 
 

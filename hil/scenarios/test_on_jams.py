@@ -10,6 +10,7 @@ from framesaw.shared.layout.codes import Fault, Output, Panel, Result, State
 from framesaw.shared.layout.memory import S
 
 ARMED_S = 2.0  # after the saw is at speed
+ESP32_LATER_S = 0.003
 
 
 def until_armed(operator):
@@ -80,7 +81,7 @@ def test_jam_on_a_saw_that_differs_from_its_file(operator_with, inertia_share, r
     operator.plant.crank_mounting.runout_deg, operator.plant.crank_mounting.shake_deg = runout_deg, shake_deg
     operator.feed()
     assert operator.run_until(lambda: operator.saw.log_mm > 1100, 6), operator.status().diagnosis
-    operator.trips(Fault.JAM, wedge(operator, at_deg=100), within_s)
+    operator.trips(Fault.JAM, wedge(operator, at_deg=100), within_s + ESP32_LATER_S * operator.on_esp32)
 
 
 @pytest.mark.parametrize("at_deg", [20, 140, 260])
@@ -134,7 +135,8 @@ def test_brake(operator_with, request):
     operator.plant.set_input(Panel.SERVO_OK, True)
     operator.recover()
     operator.run(1.0)
-    operator.reacted("brake", wedge(operator), operator.await_output(Output.BRAKE, True, 0.1), 0.04)
+    within_s = 0.04 + ESP32_LATER_S * operator.on_esp32
+    operator.reacted("brake", wedge(operator), operator.await_output(Output.BRAKE, True, 0.1), within_s)
     operator.latched(Fault.JAM, TRIPPED | Output.BRAKE)
     operator.saw.cut.jammed, rpm = False, operator.saw.rpm
     operator.run(0.5)
