@@ -39,6 +39,8 @@ def refuse_start_fault(job: CommissionJob, status: Status | None = None) -> None
                 "The saw turns against the direction in which you barred it over. If the motor is wrong, have two of "
                 "its phases swapped. If it is right, do the steps `crank` and `index` again."
             )
+        elif status.fault == Fault.OVERLOAD and job.machine.coupling.kind == "leaf" and job.idling is None:
+            cause += "\nA run-up also passes the coupling's resonance, which adds to the torque. Start more gently."
         raise CheckFailed(f"The controller has a fault. SWITCH THE MAIN MOTOR OFF.\n{cause}") from None
 
 

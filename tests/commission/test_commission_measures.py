@@ -30,7 +30,9 @@ def once(site, pattern, slip):
 @pytest.mark.parametrize("like", MILLS)
 def test_each_mill_goes_from_init_through_commission_to_a_checked_log(like, tmp_path, cli, monkeypatch):
     told = mill_file(like).machine
-    crank_kg_m2, idle_nm, rpm = 0.8 * told.coupling.crank_inertia_kg_m2, 1.2 * told.adaptive.idle_nm, told.frame.rpm
+    # With a lighter flywheel, the example's coupling would reach its trip level as the run-up passes its resonance.
+    crank_kg_m2 = (1.2 if like == "example" else 0.8) * told.coupling.crank_inertia_kg_m2
+    idle_nm, rpm = 1.2 * told.adaptive.idle_nm, told.frame.rpm
     truth = [
         f"coupling.crank_inertia_kg_m2={crank_kg_m2}",
         f"adaptive.idle_nm={idle_nm}",
@@ -47,7 +49,7 @@ def test_each_mill_goes_from_init_through_commission_to_a_checked_log(like, tmp_
     monkeypatch.setattr("framesaw.host.cli.commands.commission.Keyboard", lambda _: millwright)
 
     result = cli("commission", path, "--json").json
-    assert (result["ok"], result["pushed"], result["fault"]) == (True, True, None), result["steps"]
+    assert (result["ok"], result["pushed"], result["fault"]) == (True, True, None), millwright.text[-2000:]
     assert {step["result"] for step in result["steps"].values()} <= {"passed", "not fitted"}
     assert millwright.prompts <= 32
     assert like == "watch" or not millwright.moved_unasked
@@ -63,7 +65,8 @@ def test_each_mill_goes_from_init_through_commission_to_a_checked_log(like, tmp_
     tolerance = {"example": 0.03, "speed": 0.1}.get(like, 0.17)
     assert total_kg_m2 == pytest.approx(crank_kg_m2 + told.coupling.drive_inertia_kg_m2, rel=tolerance)
     friction_nm = float(re.search(r"friction (\d+)", result["steps"]["motor"]["detail"])[1])
-    assert friction_nm == pytest.approx(idle_nm + 0.01 * bench.saw.motor.rated_nm, rel=0.15)  # with the motor's fan
+    # The friction, with the motor's fan, is the inertia times the slowing, and shares its error.
+    assert friction_nm == pytest.approx(idle_nm + 0.01 * bench.saw.motor.rated_nm, rel=max(0.15, tolerance))
     if like != "speed":  # there it is what the transducer reads in air, with the motor's losses
         assert machine.adaptive.idle_nm == pytest.approx(idle_nm, rel=0.12)
     assert {file.origin(key) for key in ("coupling.crank_inertia_kg_m2", "encoders.crank.lines")} == {"measured"}
