@@ -44,9 +44,9 @@ class BareHost:
 
 
 def streams_ticks(operator):
-    size = sum(len(frame.payload) for frame in operator.host.frames(0.3) if frame.kind == Message.TICKS)
-    ticks_a_second = 180 if operator.on_esp32 else 1 / operator.tick_s  # what 115200 baud can carry
-    return size / (4 * RECORD_WORDS) > 0.15 * ticks_a_second
+    seconds, ticks_a_second = (1.0, 180) if operator.on_esp32 else (0.3, 1 / operator.tick_s)  # 180 fill 115200 baud
+    size = sum(len(frame.payload) for frame in operator.host.frames(seconds) if frame.kind == Message.TICKS)
+    return size / (4 * RECORD_WORDS) > seconds * ticks_a_second / 2
 
 
 def test_laptop_keeps_its_run_alive(operator):

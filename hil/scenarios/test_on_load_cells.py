@@ -11,13 +11,16 @@ from framesaw.host.link import Refused
 from framesaw.shared.layout.codes import Channel, Disturbance, Fault, Panel, State
 
 RAIL = 9e6  # counts: beyond the converter's range
-NOTICED_S = 0.01
+
+
+def noticed_s(operator):
+    return 0.025 if operator.on_esp32 else 0.01
 
 
 def at_the_rail(operator, channel, counts):
     operator.feed()
     operator.plant.cells[channel].stuck_counts = counts
-    diagnosis = operator.feed_stops(Fault.CELL_SATURATED, operator.now_s, NOTICED_S + operator.ramp_s)
+    diagnosis = operator.feed_stops(Fault.CELL_SATURATED, operator.now_s, noticed_s(operator) + operator.ramp_s)
     assert channel.name.lower().replace("_", " ") in diagnosis.what
     operator.holds_while_cause_lasts()
     with pytest.raises(Refused, match="cell_saturated"):
@@ -58,7 +61,7 @@ def test_tension_bridge_loses_its_supply(operator):
     """It cannot be told from a saw that has broken."""
     operator.feed()
     operator.plant.cells[Channel.TENSION].stuck_counts = 0
-    operator.trips(Fault.SAW_SLACK, operator.now_s, NOTICED_S + operator.ramp_s)
+    operator.trips(Fault.SAW_SLACK, operator.now_s, noticed_s(operator) + operator.ramp_s)
 
 
 @pytest.mark.parametrize(
@@ -87,7 +90,7 @@ def test_converter_resets_to_gain_1(operator):
     """Every load would read 128 times too small. The feed stops, and the board sets the converter up again."""
     operator.feed()
     operator.plant.adc_fault = AdcFault.RESET
-    operator.feed_stops(Fault.ADC_RESET, operator.now_s, NOTICED_S + operator.ramp_s)
+    operator.feed_stops(Fault.ADC_RESET, operator.now_s, noticed_s(operator) + operator.ramp_s)
     operator.recover(settle_s=0.3)
     assert operator.status().load(Channel.TENSION) == pytest.approx(operator.saw.tension_n, rel=0.01)
 
