@@ -188,9 +188,10 @@ def test_the_largest_configuration_is_taken_even_while_the_black_box_holds_anoth
         reach(controller, State.READY)
         assert controller.info()["box_ticks"] == RP2040_BOX_TICKS  # it gives way only on a smaller heap
         controller.push(first)
-        bench.plant.set_input(Panel.SERVO_OK, False)
-        reach(controller, State.FAULT)
-        bench.plant.set_input(Panel.SERVO_OK, True)
+        reach(controller, State.READY)
+        bench.plant.cells[0].added = 1.2 * first.limits.trip_torque_nm
+        assert reach(controller, State.FAULT).fault == Fault.OVERLOAD
+        bench.plant.cells[0].added = 0
         controller.wait(0.1)
         controller.push(second)
         controller.push(third)
@@ -202,6 +203,7 @@ def test_the_largest_configuration_is_taken_even_while_the_black_box_holds_anoth
         assert bench.pico.state.boots == 1
 
         bench.power_cycle()
+        bench.saw.set_rpm(bench.file.machine.frame.rpm)
         controller = connect(bench.open_port())
         assert reach(controller, State.READY).configuration == third
         controller.subscribe(Stream.TICKS)
