@@ -7,8 +7,8 @@ from statistics import mean
 from framesaw.hil.runtimes.compare import Twins
 from framesaw.hil.runtimes.logged import log_a_run, replay
 
-# The whole tick may take 12,500 cycles. The board's own work and MicroPython's calls need the other half.
-OWN_CYCLES_MAX = 6250
+# The whole interrupt may take 10,000 cycles. On the emulated Pico, the board's own work and MicroPython take 3,400.
+OWN_CYCLES_MAX = 10_000 - 3400
 
 
 def main() -> int:

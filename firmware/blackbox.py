@@ -59,13 +59,17 @@ class BlackBox:
             self._tape[Tape.BOX_LEFT] = 0
         self._tape[Tape.LAST_FAULT] = 0
 
-    def keep_configuration(self) -> bool:
-        """Before the stored one is replaced: a fault in the box cannot be replayed without it. False if that fails."""
-        board, blob = self._controller.board, self._blob
-        if self._tape[Tape.BOX_LEFT] >= 0 and isinstance(blob, storage.StoredFile) and blob.name == config.FILE:
-            if not storage.save(board, _CONFIG_COPY, blob):
-                return False
-            self._blob = storage.StoredFile(board, _CONFIG_COPY)
+    def needs_stored_configuration(self) -> bool:
+        """A fault in the box cannot be replayed without the one that it ran under."""
+        blob = self._blob
+        return self._tape[Tape.BOX_LEFT] >= 0 and isinstance(blob, storage.StoredFile) and blob.name == config.FILE
+
+    def copy_configuration(self) -> bool:
+        """Before the stored one is replaced. False if that fails."""
+        board = self._controller.board
+        if not storage.save(board, _CONFIG_COPY, self._blob):
+            return False
+        self._blob = storage.StoredFile(board, _CONFIG_COPY)
         return True
 
     def _age(self, tick: int) -> int:

@@ -93,6 +93,8 @@ class BoardController:
             m[S.FAULT : S.FAULT_TIME_US + 1] = fault
         self.blob = storage.StoredFile(self.board, config.FILE) if stored else blob
         self._checksum = config.checksum(blob)
+        if stored:
+            blob.clear()  # or a stale pointer on MicroPython's stack could keep it all
         self.run += 1
         self.history.begin_run()
         self.box.begin_run()
@@ -115,18 +117,30 @@ class BoardController:
 
     def configure(self, blob: "list[bytes]") -> int:
         """The permit opens first: a flash write stops the tick, and with it the overload trip."""
-        if storage.holds(self.blob, blob):
+        if config.checksum(blob) == self._checksum and storage.holds(self.blob, blob):  # reading flash takes heap
             return Result.OK
         if not self._halt():
             return Result.MOVING
         self.board.feed_watchdog()
-        # A bench's configuration must not outlive HIL mode.
-        if self.hil_mode or (self.box.keep_configuration() and storage.save(self.board, config.FILE, blob)):
+        taken = self.hil_mode or self._store(blob)  # a bench's configuration must not outlive HIL mode
+        if taken and blob:
             self._begin_run(blob, not self.hil_mode)
-            return Result.OK
-        blob.clear()  # to make room for the old one
-        self._run_stored_configuration()
-        return Result.STORAGE_FAILED
+        else:
+            blob.clear()  # to make room for the one in flash
+            self.board.feed_watchdog()
+            self._run_stored_configuration()
+        return Result.OK if taken else Result.STORAGE_FAILED
+
+    def _store(self, blob: "list[bytes]") -> bool:
+        """Empties `blob` if the old one must be copied for the black box: the heap has no room for both."""
+        if not storage.write_draft(self.board, config.FILE, blob):
+            return False
+        if self.box.needs_stored_configuration():
+            blob.clear()
+            self.board.feed_watchdog()
+            if not self.box.copy_configuration():
+                return False
+        return storage.take_draft(self.board, config.FILE)
 
     def _run_stored_configuration(self) -> None:
         """If there is none that this board can use, that is the fault."""

@@ -4,6 +4,8 @@ from framesaw.firmware.boards.base import Board
 from framesaw.firmware.compat import Buffer
 from framesaw.firmware.pieces import PIECE_BYTES, cut
 
+_DRAFT = ".new"
+
 
 def load(board: Board, name: str, most_bytes: int) -> "list[bytes] | None":
     """None if there is no such file. A longer one is cut short."""
@@ -54,15 +56,24 @@ def holds(data: Buffer, pieces: Buffer) -> bool:
     return not read_part(data, start, 1)
 
 
-def save(board: Board, name: str, pieces: Buffer) -> bool:
-    draft = name + ".new"
+def write_draft(board: Board, name: str, pieces: Buffer) -> bool:
+    """Beside the file of that name, and read back."""
     try:
-        with board.open_file(draft, "wb") as file:
+        with board.open_file(name + _DRAFT, "wb") as file:
             for piece in pieces:
                 file.write(piece)
-        if not holds(StoredFile(board, draft), pieces):
-            return False
-        board.rename_file(draft, name)
+        return holds(StoredFile(board, name + _DRAFT), pieces)
+    except (OSError, MemoryError):
+        return False
+
+
+def take_draft(board: Board, name: str) -> bool:
+    try:
+        board.rename_file(name + _DRAFT, name)
     except (OSError, MemoryError):
         return False
     return True
+
+
+def save(board: Board, name: str, pieces: Buffer) -> bool:
+    return write_draft(board, name, pieces) and take_draft(board, name)
