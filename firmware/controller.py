@@ -25,6 +25,7 @@ from framesaw.shared.layout.wire import (
     Tape,
 )
 
+_BENCH_FILE = "framesaw.hil"
 _STILL_SPEED = 600  # 2 rpm: above what an encoder's chatter makes of the speed
 _SAVE_EVERY_MS = 10_000  # at most, for counters alone
 _SAVE_RATE_MS = 1000  # likewise, for the sawyer's rate
@@ -114,6 +115,15 @@ class BoardController:
     def _note_rate(self) -> None:
         if self.blob and not self.rate_input.wanted:
             self.history.note_rate(self.memory[S.RATE], self.rate_input.knob.position_q12)
+
+    def make_room_for_configuration(self) -> None:
+        """A bench's is kept in the heap, which cannot hold a second. It moves to a file, unless the box needs it."""
+        blob = self.blob
+        in_heap = isinstance(blob, list) and blob
+        if in_heap and self.tape[Tape.BOX_LEFT] < 0 and storage.save(self.board, _BENCH_FILE, blob):
+            self.blob = storage.StoredFile(self.board, _BENCH_FILE)
+            self.box.release()
+            blob.clear()
 
     def configure(self, blob: "list[bytes]") -> int:
         """The permit opens first: a flash write stops the tick, and with it the overload trip."""

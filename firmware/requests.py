@@ -186,6 +186,8 @@ class Requests:
             if kind == Request.CONFIG_WRITE:
                 if offset > pieces.size(blob) or offset + len(data) > CONFIG_BYTES_MAX:
                     return Result.BAD_ARGUMENT, b""
+                if not offset:
+                    controller.make_room_for_configuration()
                 if offset % pieces.PIECE_BYTES + len(data) >= pieces.PIECE_BYTES:
                     controller.board.tidy_heap()  # this fills a piece, which then stays
                 pieces.write(blob, offset, data)

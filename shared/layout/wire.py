@@ -4,7 +4,7 @@ from enum import IntEnum, IntFlag, auto
 
 CONFIG_VERSION = 2
 FAULTS_VERSION = 2  # a host that greets with this byte knows the faults that came after the first release
-CONFIG_BYTES_MAX = 13_824  # a Pico holds one while it arrives, and in HIL mode two more
+CONFIG_BYTES_MAX = 13_824  # a Pico's heap holds one at a time
 CONFIG_CHUNK_BYTES = 128  # as a line, this fits the ESP32's 260-byte input buffer
 HIL_TICKS_MAX = 64
 HOST_SILENCE_MS = 2000  # after this the board sends nothing, so an unread port cannot stall it
