@@ -58,7 +58,7 @@ class Esp32Wires:
             bench.position_steps += steps
             bench.last_step_s = self.steps[-1][0] / 1e6
         if self.gpio[Pin.SPEED] >= 0:
-            self._apply_speed(dt_us)
+            self._apply_speed()
         if self.pump:
             self._set_output(self.now_us, Output.PERMIT, self.pump.closed(self.now_us / 1e6, self.level(Pin.PERMIT)))
         signals = self._signals = bench.world.step(dt_us / 1e6, steps, bench.outputs)
@@ -71,8 +71,9 @@ class Esp32Wires:
         for watcher in bench.watchers:
             watcher(self.now_us / 1e6, steps, bench.outputs)
 
-    def _apply_speed(self, dt_us: float) -> None:
-        """The share of this step for which the pin was high."""
+    def _apply_speed(self) -> None:
+        """The share of the last tick's time for which the pin was high. The drive's input sees only such a mean."""
+        dt_us = self.chip.timer_period_us or _STEP_US
         pulses, feed = self._speed_pulses, self._bench.saw.feed
         began_us = self.now_us - dt_us
         while pulses and sum(pulses[0]) <= began_us:

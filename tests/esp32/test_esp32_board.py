@@ -204,5 +204,5 @@ def test_the_speed_signal_has_the_duty_that_the_tick_asks_for_and_ends_with_the_
     assert np.average(duties[1:], weights=weights) == pytest.approx(np.average(asked[1:], weights=weights), rel=0.01)
     assert (min(asked) > 0.02, bench.position_steps) == (True, 0)
     bench.stall(0.01)
-    bench.run(0.002)
+    bench.run(0.003)  # the last pulse, and the tick over which the input takes its mean
     assert bench.saw.feed.speed_input == 0
