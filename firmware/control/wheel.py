@@ -35,7 +35,8 @@ def check_slip(m: Memory, was_in_wood: int) -> None:
         wheel.summed_strokes += 1
         if not wheel.summed_strokes >> wheel.window_shift:
             return
-        _judge(m, max(wheel.fed_sum >> wheel.window_shift, 1), wheel.moved_sum >> wheel.window_shift, was_in_wood)
+        fed = max(1, min(wheel.fed_sum >> wheel.window_shift, ONE))
+        _judge(m, fed, wheel.moved_sum >> wheel.window_shift, was_in_wood)
     else:
         wheel.slip_strokes = 0
     wheel.fed_sum = wheel.moved_sum = wheel.summed_strokes = 0
