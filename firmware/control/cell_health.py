@@ -8,7 +8,7 @@ from framesaw.firmware.control.alarms import raise_cell_alarm
 from framesaw.shared.layout.codes import Channel, Fault, State
 from framesaw.shared.layout.groups import Memory
 from framesaw.shared.layout.groups.idle import DRIFT_MAX
-from framesaw.shared.layout.groups.loads import Cell, Swing
+from framesaw.shared.layout.groups.loads import SLOW_TICK_US, Cell, Swing
 
 LEAST_FORCE_SWING = 82  # 0.5 % of its limit
 _STROKES_TO_FAULT = 3
@@ -37,9 +37,10 @@ def smooth_swing(m: Memory, swing: Swing, cell: Cell) -> None:
 
 
 def swing_of(m: Memory, channel: int) -> int:
-    """Less what the window may have left of a strong hum."""
+    """Less what the window may have left of a strong hum. It leaves more where it has few samples."""
     swing, cell = m.swings[channel], m.cells[channel]
-    return max(0, swing.highest_load - swing.lowest_load - ((cell.stroke_highest_load - cell.stroke_lowest_load) >> 4))
+    left = (cell.stroke_highest_load - cell.stroke_lowest_load) >> (4 if m.clock.period_us < SLOW_TICK_US else 2)
+    return max(0, swing.highest_load - swing.lowest_load - left)
 
 
 def check_swings(m: Memory, cutting_load: int, flywheel_load: int) -> None:

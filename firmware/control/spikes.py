@@ -7,13 +7,12 @@ winds up climbs on, and no faster than the pulley can turn it.
 from framesaw.firmware.control.alarms import count_disturbance, raise_cell_alarm
 from framesaw.shared.layout.codes import Channel, Disturbance, Fault, Source
 from framesaw.shared.layout.groups import Memory
-from framesaw.shared.layout.groups.loads import DOUBT_MAX, DOUBT_WEIGHT, STEEP_LOAD, Cell, Spike
+from framesaw.shared.layout.groups.loads import DOUBT_MAX, DOUBT_WEIGHT, SLOW_TICK_US, STEEP_LOAD, Cell, Spike
 from framesaw.shared.layout.memory import ONE
 
 _WIND_UP_SAMPLES = 4
 _HOLD_US = 2000  # and four ticks
 _FASTEST_SAMPLE_US = 250
-_SLOW_TICK_US = 750  # no spike spans two readings then, and a rule of three would turn hum into a slow swing
 _SLOW_SPIKE_LOAD = ONE >> 2
 
 
@@ -82,7 +81,7 @@ def pass_if_lasting(m: Memory, cell: Cell, load: int) -> None:
     """The same with three samples, for the channels that are read in turns."""
     before = cell.load
     agreed = _within(before, load, cell.last_load)
-    if cell.source != Source.HX711 and m.clock.period_us < _SLOW_TICK_US:
+    if cell.source != Source.HX711 and m.clock.period_us < SLOW_TICK_US:
         agreed = _within(before, agreed, cell.load_before)
     cell.load_before = cell.last_load
     cell.load, cell.last_load = agreed, load

@@ -130,12 +130,10 @@ def test_spikes(operator, channel):
 def test_spikes_without_end(operator):
     """A spike in every 3 ms stops the feed, and is not called an overload."""
     operator.feed()
+    slower = 2 if operator.on_esp32 else 1  # its samples are so long that closer spikes merge into an overload
     for step in range(400):
-        operator.plant.later(step * 0.003, lambda: operator.plant.spike(Channel.TORQUE, 3e6, 0.001))
-    if operator.on_esp32:  # its samples are so long that these spikes merge, so it can only trip
-        operator.trips(Fault.OVERLOAD, operator.now_s, 0.3)
-    else:
-        operator.feed_stops(Fault.CELL_NOISY, operator.now_s, 0.3 + operator.ramp_s)
+        operator.plant.later(step * 0.003 * slower, lambda: operator.plant.spike(Channel.TORQUE, 3e6, 0.001))
+    operator.feed_stops(Fault.CELL_NOISY, operator.now_s, (1.5 if operator.on_esp32 else 0.3) + operator.ramp_s)
 
 
 def test_jam_after_the_torque_cell_has_failed(operator):

@@ -4,6 +4,7 @@ from framesaw.shared.layout.fields import ANY, FLAG, LOAD, READING, TIMER_US, Gr
 from framesaw.shared.layout.memory import LOAD_MAX, ONE, CellParam, In, S
 
 STEEP_LOAD = 400  # of torque from one sample to the next: ten times what a jam gives
+SLOW_TICK_US = 750  # from here on, no spike spans two readings of a channel that is read in turns
 DOUBT_WEIGHT = 4  # of a bad sample in a score from which each good one takes 1
 DOUBT_MAX = 400
 _SCORE = 0, DOUBT_MAX + DOUBT_WEIGHT
