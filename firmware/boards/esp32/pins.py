@@ -64,7 +64,10 @@ def drive_outputs(m: Memory, state: TickState, registers: ptr32) -> None:
     if m.hardware.permit_toggled and state.permit_level:
         permit = 0
     state.permit_level = permit
+    if not outputs & Output.BRAKE:  # the brake is never on together with the permit
+        set_pin(registers, m.hardware.gpio[Signal.BRAKE], 0)
     set_pin(registers, m.hardware.gpio[Signal.PERMIT], permit)
     set_pin(registers, m.hardware.gpio[Signal.ENABLE], outputs & Output.ENABLE)
-    set_pin(registers, m.hardware.gpio[Signal.BRAKE], outputs & Output.BRAKE)
+    if outputs & Output.BRAKE:
+        set_pin(registers, m.hardware.gpio[Signal.BRAKE], 1)
     set_pin(registers, m.hardware.gpio[Signal.LAMP], outputs & Output.LAMP)
