@@ -197,6 +197,8 @@ def test_belt_slips(operator):
     operator.saw.belt_nm = 200
     slow = operator.when(lambda: operator.saw.rpm < operator.limits.min_rpm + 1)
     operator.feed_stops(Fault.UNDERSPEED, slow, operator.ramp_s + operator.turn_s, timeout_s=3)
+    operator.saw.belt_nm = 2000  # the jam trip is still at work, so the saw must truly run up
+    assert operator.run_until(lambda: operator.saw.rpm > operator.machine.frame.rpm, 5)
     operator.saw.belt_nm = math.inf
     operator.recover()
 

@@ -109,7 +109,9 @@ class Sheet:
     def _gullets_text(self, limiting: Check) -> str:
         """The gullets limit only deep cuts, so they are named beside the machine's own limits."""
         check = next((c for c in self.assessment.checks if c.name == "gullet" and c.headroom is None), None)
-        if check is None or not check.value or (room := check.limit / check.value) >= _headroom(limiting):
+        if check is None or not check.value or check.limit is None:
+            return ""
+        if (room := check.limit / check.value) >= _headroom(limiting):
             return ""
         depth = show(self.assessment.file.machine.frame.cut_depth_mm, "mm")
         more = f"only about {100 * (room - 1):.0f} % more feed" if room > 1.005 else "no more feed"

@@ -116,8 +116,8 @@ class JamWatch:
         low_nm, high_nm = surprise_nm - most_nm - doubt_nm, surprise_nm - least_nm + doubt_nm
         great_nm, peak_nm = method.GREAT_EXCESS * levels.full_scale_nm, _held(high_nm, self.peak_excess_nm, kept)
         self.peak_excess_nm = float(peak_nm[-1])
-        low, must = self._lose(0, low_nm, 1.1 * limit_nms, 1.0 * (peak_nm > great_nm))
-        high, may = self._lose(1, high_nm, 0.9 * limit_nms, 0.5 * (low_nm > great_nm))
+        low, must = self._lose(0, low_nm, 1.1 * limit_nms, np.where(peak_nm > great_nm, 1.0, 0.0))
+        high, may = self._lose(1, high_nm, 0.9 * limit_nms, np.where(low_nm > great_nm, 0.5, 0.0))
         must &= (peak_nm <= great_nm) | (low_nm + 3 * doubt_nm >= peak_nm)
         self.lost_nms, self.losing_ticks = (low[0], high[0]), (low[1], high[1])
         armed = self.turns > method.LEARNING_TURNS
