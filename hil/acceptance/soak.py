@@ -161,7 +161,7 @@ def _saw_until_struck(operator: Operator, fault: LastingFault, dice: random.Rand
     operator.bench.press(Panel.START, 0.1)
     operator.run(_ARMED_S + dice.uniform(0, 2))
     if fault.needs_wood:
-        operator.run_until(lambda: cut.wood_at(cut.front_mm - 200) and cut.wood_at(cut.front_mm + _WOOD_AHEAD_MM), 30)
+        operator.run_until(lambda: all(cut.wood_at(cut.front_mm + mm) for mm in range(-200, _WOOD_AHEAD_MM, 20)), 30)
     status = operator.status()
     check(status.state == State.FEEDING, f"a false stop before it: {status.fault.name.lower()}")
 

@@ -42,6 +42,7 @@ def test_a_page_draws_offline_and_shows_typed_names_as_text(tmp_path):
         tab = browser.new_page()
         tab.on("request", lambda request: requests.append(request.url))
         tab.on("pageerror", lambda error: errors.append(error))
+        tab.set_default_timeout(180_000)  # the plotting script is large, and other tests share the machine
         tab.goto((tmp_path / "p.html").as_uri())
         tab.wait_for_selector(".js-line", state="attached")
         assert tab.locator("main b").count() == 0

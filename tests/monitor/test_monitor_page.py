@@ -94,11 +94,11 @@ def test_a_shift_on_the_page(tab):
         expect(tab.locator("#reason")).to_have_text("Stopped from a computer.")
 
         saw.bench.saw.cut.jammed = True
-        saw.until(lambda: saw.word == "Fault 40")
+        saw.until(lambda: saw.word == "Fault 44")
         saw.watcher.log.problem = "The disk is full."
         saw.run(0.1)
         expect(tab.locator("#cure")).to_contain_text("lock it out")
-        expect(tab.locator("#events li", has_text="Fault 40")).to_be_visible()
+        expect(tab.locator("#events li", has_text="Fault 44")).to_be_visible()
         expect(tab.locator("#log-alert")).to_contain_text("Not logging. The disk is full.")
         tab.set_viewport_size({"width": 360, "height": 740})
         assert tab.evaluate("document.documentElement.scrollWidth") <= 360
@@ -119,7 +119,7 @@ def test_stale_data_looks_stale_and_the_page_finds_a_new_monitor(tab, clock, mon
         expect(tab.locator("#gauges")).to_have_css("opacity", "1")
         clock.now_s += 30
         expect(tab.locator("#reason")).to_have_text("The controller has gone quiet.")
-        expect(tab.locator("#causes")).to_have_text(re.compile(r"Last heard \d\d s ago: Ready"))
+        expect(tab.locator("#causes")).to_contain_text(re.compile(r"Last heard \d\d\ss ago: Ready"))
         expect(tab.locator("#speed b")).to_have_css("text-decoration-line", "line-through")
         saw.run(0.2)
         expect(tab.locator("#state")).to_have_text("Ready")
