@@ -38,6 +38,7 @@ _GROWTH_MB = 10.0
 _SLICES = 60
 _NOISE = Noise()
 _ARMED_S = 2.0
+_SOFT_START_NM = 2000.0
 _WOOD_AHEAD_MM = 1200
 
 
@@ -154,8 +155,11 @@ def _saw_until_struck(operator: Operator, fault: LastingFault, dice: random.Rand
     saw, cut = operator.saw, operator.saw.cut
     if operator.status().state == State.FAULT:
         saw.set_rpm(operator.machine.frame.rpm)  # in place of a minute's coast and run-up
+        saw.belt_nm = _SOFT_START_NM  # switched straight onto a coasting saw, the motor truly overloads the coupling
         operator.run(1.0)
         operator.host.reset()
+        operator.run(1.5)
+        saw.belt_nm = math.inf
     operator.run_until(lambda: operator.status().state in (State.READY, State.FAULT), 5.0)
     operator.run(0.1)
     operator.bench.press(Panel.START, 0.1)
