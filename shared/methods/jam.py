@@ -14,6 +14,7 @@ from framesaw.shared.methods.feed import Floats
 
 SECTORS = 32  # of a turn, each with its own usual load. Sector n has its middle at n/32 of a turn.
 LEARNING = 0.75  # share of a sector's surprise that goes into its usual load
+MOST_LEARNED_TICKS = 512  # a sector learns no more than the full scale for this long: more is a jump of the encoder
 LEARNING_TURNS = 5
 COASTING_TURNS = 2  # with no feed and no gain of speed, each slower than the last by this share:
 COASTING_SHARE = 1 / 2048

@@ -155,7 +155,9 @@ class JamWatch:
 
     def _enter(self, sector: int, rad_s: float, force_n: float, fed: bool) -> None:
         levels, left = self.levels, self.sector
-        self.usual_nm[left] += method.LEARNING * self.unlearned_nms * SECTORS * levels.rad_s / math.tau
+        most_nms = method.MOST_LEARNED_TICKS * levels.tick_s * levels.full_scale_nm
+        learned_nms = method.LEARNING * max(-most_nms, min(self.unlearned_nms, most_nms))
+        self.usual_nm[left] += learned_nms * SECTORS * levels.rad_s / math.tau
         self.sector, self.unlearned_nms = sector, 0.0
         self.expected_nm = self.usual_nm[sector] * (rad_s / levels.rad_s) ** 2
         self.speed_sums_rad_s = self.speed_sums_rad_s[0], self.speed_sums_rad_s[1] + rad_s
