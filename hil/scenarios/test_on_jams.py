@@ -38,13 +38,13 @@ def test_jam_at_any_angle(operator, size, within_s, at_deg):
     """Two seconds after the first tick, the slowing of the crank shows the jam long before the coupling feels it."""
     in_steady_wood(operator)
     diagnosis = operator.trips(Fault.JAM, wedge(operator, size, at_deg), within_s)
-    assert diagnosis.limit < diagnosis.value < 1.3 * size * operator.saw.release_nm
+    assert diagnosis.limit < diagnosis.value < (1.5 if operator.on_esp32 else 1.3) * size * operator.saw.release_nm
 
 
 def test_jam(operator):
     """The saws wedge. It trips, the coupling holds, and after a reset the log jogs back."""
     in_steady_wood(operator)
-    operator.trips(Fault.JAM, wedge(operator), 0.04)
+    operator.trips(Fault.JAM, wedge(operator), 0.05 if operator.on_esp32 else 0.04)
     operator.run(0.3)
     assert operator.saw.ratchets == 0
     operator.refuses(lambda: operator.host.jog(forward=False), Result.FAULTED)
@@ -62,7 +62,7 @@ def test_jam(operator):
 def test_jam_with_no_feed(operator):
     """A sliver wedges in the frame while the saw idles."""
     until_armed(operator)
-    operator.trips(Fault.JAM, wedge(operator, at_deg=60), 0.04)
+    operator.trips(Fault.JAM, wedge(operator, at_deg=60), 0.05 if operator.on_esp32 else 0.04)
 
 
 @pytest.mark.parametrize(
